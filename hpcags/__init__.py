@@ -1,0 +1,3 @@
+"""Neutron-deuteron scattering from the Alt-Grassberger-Sandhas equations."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,1 @@
+"""Readers and writers: input, potential tables, measurements and results."""

@@ -1,0 +1,1 @@
+"""Nucleon-nucleon forces in partial waves, behind the interface of `base`."""

@@ -1,0 +1,1 @@
+"""Quadrature, interpolation and angular-momentum algebra, free of physics."""

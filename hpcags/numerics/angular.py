@@ -1,0 +1,119 @@
+"""Angular-momentum algebra with Condon-Shortley phases.
+
+Arguments named ``two_…`` are twice the quantum number, so that they are integers. The sums
+alternate in sign and are therefore done in exact integer arithmetic.
+"""
+
+from functools import cache
+from math import comb, factorial, pi, sqrt
+
+import numpy as np
+
+from hpcags.numerics.arrays import RealArray
+
+
+def is_triangle(two_a: int, two_b: int, two_c: int) -> bool:
+    """Whether a and b can couple to c."""
+    return abs(two_a - two_b) <= two_c <= two_a + two_b and (two_a + two_b + two_c) % 2 == 0
+
+
+def _excesses(two_a: int, two_b: int, two_c: int) -> tuple[int, int, int]:
+    """a + b - c, a - b + c and -a + b + c."""
+    half = (two_a + two_b + two_c) // 2
+    return half - two_c, half - two_b, half - two_a
+
+
+def _inverse_triangle(two_a: int, two_b: int, two_c: int) -> int:
+    """1/Δ(abc)² = (a+b+c+1)! / [(a+b-c)! (a-b+c)! (-a+b+c)!]."""
+    x, y, z = _excesses(two_a, two_b, two_c)
+    return factorial(x + y + z + 1) // (factorial(x) * factorial(y) * factorial(z))
+
+
+def _signed_root(total: int, numerator: int, denominator: int) -> float:
+    """total × √(numerator/denominator), without overflow."""
+    return (1 if total >= 0 else -1) * sqrt(total * total * numerator / denominator)
+
+
+@cache
+def clebsch_gordan(
+    two_a: int, two_ma: int, two_b: int, two_mb: int, two_c: int, two_mc: int
+) -> float:
+    """⟨a ma b mb | c mc⟩, by Racah's formula in binomial form."""
+    pairs = ((two_a, two_ma), (two_b, two_mb), (two_c, two_mc))
+    if two_ma + two_mb != two_mc or not is_triangle(two_a, two_b, two_c):
+        return 0.0
+    if any(abs(m) > j or (j + m) % 2 for j, m in pairs):
+        return 0.0
+    x, y, z = _excesses(two_a, two_b, two_c)
+    a_minus, b_plus = (two_a - two_ma) // 2, (two_b + two_mb) // 2
+    total = sum(
+        (-1) ** k * comb(x, k) * comb(y, a_minus - k) * comb(z, b_plus - k)
+        for k in range(min(x, a_minus, b_plus) + 1)
+    )
+    numerator = two_c + 1
+    for j, m in pairs:
+        numerator *= factorial((j + m) // 2) * factorial((j - m) // 2)
+    denominator = factorial(x + y + z + 1) * factorial(x) * factorial(y) * factorial(z)
+    return _signed_root(total, numerator, denominator)
+
+
+@cache
+def six_j(two_a: int, two_b: int, two_c: int, two_d: int, two_e: int, two_f: int) -> float:
+    """Wigner's {a b c; d e f}, by Racah's formula in binomial form."""
+    triads = (
+        (two_a, two_b, two_c),
+        (two_a, two_e, two_f),
+        (two_d, two_b, two_f),
+        (two_d, two_e, two_c),
+    )
+    if not all(is_triangle(*triad) for triad in triads):
+        return 0.0
+    sums = [sum(triad) // 2 for triad in triads]
+    x, y, z = _excesses(*triads[0])
+    total = sum(
+        (-1) ** k
+        * comb(k + 1, sums[0] + 1)
+        * comb(x, k - sums[3])
+        * comb(y, k - sums[2])
+        * comb(z, k - sums[1])
+        for k in range(max(sums), min(x + sums[3], y + sums[2], z + sums[1]) + 1)
+    )
+    first, *others = (_inverse_triangle(*triad) for triad in triads)
+    return _signed_root(total, first, others[0] * others[1] * others[2])
+
+
+def polar_harmonics(l_max: int, cosine: RealArray, m_max: int | None = None) -> RealArray:
+    """y[l, m, …] = √(2π) Y_lm(θ, 0) for 0 ≤ m ≤ m_max and 0 ≤ θ ≤ π; zero where m > l.
+
+    For each m the functions are orthonormal in cos θ on [-1, 1].
+    """
+    m_max = l_max if m_max is None else m_max
+    sine = np.sqrt(np.maximum(1 - cosine**2, 0))
+    table = np.zeros((l_max + 1, m_max + 1, *np.shape(cosine)))
+    diagonal = np.full(np.shape(cosine), sqrt(0.5))
+    for m in range(min(m_max, l_max) + 1):
+        table[m, m] = diagonal
+        for n in range(m + 1, l_max + 1):
+            rise = sqrt((4 * n * n - 1) / (n * n - m * m))
+            table[n, m] = rise * cosine * table[n - 1, m]
+            if n > m + 1:
+                fall = sqrt(((n - 1) ** 2 - m * m) / (4 * (n - 1) ** 2 - 1))
+                table[n, m] -= rise * fall * table[n - 2, m]
+        diagonal = -sqrt((2 * m + 3) / (2 * m + 2)) * sine * diagonal
+    return table
+
+
+@cache
+def _rotation_axes(orbital: int) -> RealArray:
+    """Eigenvectors of J_x in the |L M⟩ basis, for the eigenvalues -L, …, L."""
+    m = np.arange(-orbital, orbital)
+    raising = np.diag(np.sqrt(orbital * (orbital + 1) - m * (m + 1.0)), -1)
+    return np.asarray(np.linalg.eigh((raising + raising.T) / 2)[1], dtype=float)
+
+
+def wigner_d(orbital: int, m_max: int, angle: RealArray) -> RealArray:
+    """d[…, M + m, M' + m] = ⟨L M| exp(-iθ J_y) |L M'⟩ for |M|, |M'| ≤ m = m_max ≤ L."""
+    m = np.arange(-m_max, m_max + 1)
+    vectors = _rotation_axes(orbital)[orbital + m] * np.exp(-0.5j * pi * m)[:, None]
+    phases = np.exp(-1j * np.multiply.outer(angle, np.arange(-orbital, orbital + 1)))
+    return np.asarray(((vectors * phases[..., None, :]) @ vectors.conj().T).real)

@@ -1,0 +1,1 @@
+"""What is measured, computed from S matrices and breakup amplitudes."""

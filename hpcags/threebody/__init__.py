@@ -1,0 +1,1 @@
+"""The three-nucleon problem: channels, meshes, kernel and solvers."""

@@ -1,0 +1,88 @@
+"""The channel-spin basis |γ⟩ = |ℓ [(λ s) I ½] S_c; J; (t ½) T⟩ of Eq. (2.9).
+
+The paper has T = ½ only. Fields named ``two_…`` hold twice the quantum number.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from hpcags.interactions.base import Wave, waves_up_to
+
+SINGLET = Wave("np", s=0, j=0, t=1)
+DEUTERON = Wave("np", s=1, j=1, t=0)
+
+
+class Channel(NamedTuple):
+    """One state γ of a J^π block."""
+
+    spectator_orbital: int  # ℓ
+    pair_orbital: int  # λ
+    pair_spin: int  # s
+    pair_total: int  # I
+    pair_isospin: int  # t
+    two_channel_spin: int  # 2 S_c
+    two_isospin: int  # 2 T
+
+    @property
+    def wave(self) -> Wave:
+        """The pair's partial wave."""
+        return Wave("np", self.pair_spin, self.pair_total, self.pair_isospin)
+
+
+class OpenChannel(NamedTuple):
+    """A neutron and a deuteron in the state (ℓ S_c), Eq. (2.31)."""
+
+    orbital: int
+    two_channel_spin: int
+
+
+def _spectator_orbitals(two_j: int, two_channel_spin: int, parity: int) -> list[int]:
+    """The ℓ that couple with S_c to J and have (-1)^ℓ = parity."""
+    orbitals = range(abs(two_j - two_channel_spin) // 2, (two_j + two_channel_spin) // 2 + 1)
+    return [orbital for orbital in orbitals if (-1) ** orbital == parity]
+
+
+@dataclass(frozen=True)
+class ModelSpace:
+    """The pair waves in which the force acts, the cut in ℓ, and the treatment of isospin."""
+
+    i_max: int | str = 4  # or "S+D", "S"
+    l_max: int | str | None = None  # or "paper"
+    isospin: str = "average"  # or "np", "full"
+
+    def waves(self) -> list[Wave]:
+        """The np waves of the space."""
+        return [SINGLET, DEUTERON] if isinstance(self.i_max, str) else waves_up_to(self.i_max)
+
+    def orbitals(self, wave: Wave) -> tuple[int, ...]:
+        """The λ of a wave that belong to the space."""
+        return (0,) if self.i_max == "S" else wave.orbitals
+
+    def _allows(self, spectator_orbital: int) -> bool:
+        if isinstance(self.l_max, str):  # the paper's min(2 λ_max, 10), Section 3.1
+            largest = max(max(self.orbitals(wave)) for wave in self.waves())
+            return spectator_orbital <= min(2 * largest, 10)
+        return self.l_max is None or spectator_orbital <= self.l_max
+
+    def open_channels(self, two_j: int, parity: int) -> list[OpenChannel]:
+        """The (ℓ S_c) of a block, doublet first; a cut in ℓ may leave none."""
+        return [
+            OpenChannel(orbital, two_channel_spin)
+            for two_channel_spin in (1, 3)
+            for orbital in _spectator_orbitals(two_j, two_channel_spin, parity)
+            if self._allows(orbital)
+        ]
+
+    def channels(self, two_j: int, parity: int) -> list[Channel]:
+        """The channels of a block by wave, then by (S_c, ℓ), then by T, then by λ."""
+        return [
+            Channel(orbital, pair_orbital, wave.s, wave.j, wave.t, two_channel_spin, two_isospin)
+            for wave in self.waves()
+            for two_channel_spin in range(abs(2 * wave.j - 1), 2 * wave.j + 2, 2)
+            for orbital in _spectator_orbitals(
+                two_j, two_channel_spin, parity * (-1) ** wave.orbitals[0]
+            )
+            if self._allows(orbital)
+            for two_isospin in ((1, 3) if self.isospin == "full" and wave.t else (1,))
+            for pair_orbital in self.orbitals(wave)
+        ]

@@ -1,0 +1,1 @@
+"""The two-nucleon problem: deuteron, t-matrix and phase shifts."""

@@ -1,0 +1,1 @@
+"""Whole calculations, from settings to a result."""
