@@ -1,0 +1,99 @@
+"""What the launcher, the scheduler and the node give this process. Needs neither MPI nor numpy."""
+
+from __future__ import annotations
+
+import os
+import resource
+from collections.abc import Iterator
+from pathlib import Path
+
+# Set by Open MPI's mpiexec, by MPICH's and Intel's, and by srun. Not SLURM_NTASKS, which a
+# batch script has too.
+LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+THREAD_VARIABLES = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "BLIS_NUM_THREADS",
+)
+MEBIBYTE = 2**20
+
+
+def limit_blas_threads() -> None:
+    """One BLAS thread per rank unless the user says otherwise. Call it before numpy loads.
+
+    OpenBLAS, MKL and BLIS read their own variable first and OMP_NUM_THREADS second, so giving
+    the latter a default overrides nothing. Apple's Accelerate reads only its own.
+    """
+    for name in ("OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        if not os.environ.get(name):
+            os.environ[name] = "1"
+
+
+def _count(name: str) -> int:
+    """The whole number in an environment variable; 0 if it holds none."""
+    value = os.environ.get(name, "").strip()
+    return int(value) if value.isdecimal() else 0
+
+
+def launcher_problem(world_size: int) -> str | None:
+    """Cause and cure if the launcher started several tasks that each believe they are alone."""
+    if world_size > 1 or _count("HPCAGS_TASK_FARM"):
+        return None
+    for name in LAUNCHER_SIZES:
+        if (tasks := _count(name)) > 1:
+            return (
+                f"the launcher started {tasks} copies of rank 0 ({name}={tasks}, but "
+                "MPI_COMM_WORLD has one rank), so it does not belong to the MPI library that "
+                "mpi4py loaded. Use that library's own mpiexec or, with srun, a plugin from "
+                "`srun --mpi=list` (pmix for Open MPI, pmi2 for MPICH). If each task is meant to "
+                "run its own input, set HPCAGS_TASK_FARM=1"
+            )
+    return None
+
+
+def _lines(path: Path) -> list[str]:
+    try:
+        return path.read_text(errors="replace").splitlines()
+    except OSError:
+        return []
+
+
+def _node_memory(root: Path) -> int:
+    for line in _lines(root / "proc/meminfo"):
+        if line.startswith("MemAvailable:"):
+            return int(line.split()[1]) * 1024
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+
+
+def _cgroup_limits(root: Path) -> Iterator[int]:
+    """The limits of this process's control group and of those above it, version 1 or 2."""
+    for line in _lines(root / "proc/self/cgroup"):
+        _, controllers, group = line.split(":", 2)
+        if not controllers:
+            mount, name = root / "sys/fs/cgroup", "memory.max"
+        elif "memory" in controllers.split(","):
+            mount, name = root / "sys/fs/cgroup/memory", "memory.limit_in_bytes"
+        else:
+            continue
+        path = Path(group.lstrip("/"))
+        for folder in (path, *path.parents):
+            yield from (int(text) for text in _lines(mount / folder / name) if text.isdecimal())
+
+
+def available_memory(ranks_on_node: int | None = None, root: Path = Path("/")) -> int:
+    """Bytes that all ranks on this node may use together.
+
+    It is the least of the free memory, the control group's limit and Slurm's allocation (which
+    not every site enforces by a control group). With `ranks_on_node`, `ulimit -v` counts too.
+    """
+    limits = [
+        _node_memory(root),
+        *_cgroup_limits(root),
+        _count("SLURM_MEM_PER_NODE") * MEBIBYTE,
+        _count("SLURM_MEM_PER_CPU") * _count("SLURM_CPUS_ON_NODE") * MEBIBYTE,
+    ]
+    per_process = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if ranks_on_node and per_process != resource.RLIM_INFINITY:
+        limits.append(per_process * ranks_on_node)
+    return min(limit for limit in limits if limit > 0)
