@@ -1,0 +1,115 @@
+"""The `hpcags` command: choose a subcommand, run it, and turn its errors into exit statuses."""
+
+import argparse
+import contextlib
+import importlib
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hpcags import __version__
+from hpcags.errors import HpcagsError, InputError
+from hpcags.parallel.environment import limit_blas_threads
+from hpcags.parallel.launch import world_communicator
+from hpcags.parallel.stopping import catch_stop_signals
+
+# Each is a module here, with its help as docstring, `add_arguments(parser)` and `run(arguments)`.
+COMMANDS = (
+    "solve",
+    "show",
+    "plot",
+    "breakup",
+    "triton",
+    "nn",
+    "merge",
+    "paper",
+    "tabulate",
+    "fit",
+    "example",
+    "jobscript",
+    "doctor",
+)
+ON_ALL_RANKS = ("solve", "triton", "doctor")  # the others run on rank 0 alone
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
+    """The parser for some of the commands; each costs an import."""
+    description = "Neutron-deuteron scattering from the Alt-Grassberger-Sandhas equations."
+    parser = _Parser(prog="hpcags", description=description, allow_abbrev=False)
+    parser.add_argument("--version", action="version", version=f"hpcags {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
+    for name in names:
+        module = importlib.import_module(f"hpcags.cli.{name}")
+        summary = (module.__doc__ or "").partition("\n")[0]
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+    return parser
+
+
+def _parse(words: Sequence[str], rank: int) -> argparse.Namespace:
+    parser = build_parser(words[:1] if words and words[0] in COMMANDS else COMMANDS)
+    with contextlib.redirect_stdout(sys.stdout if rank == 0 else io.StringIO()):
+        return parser.parse_args(words)
+
+
+def _prepare_streams() -> None:
+    """Progress goes to stderr line by line, and no character can fail in a plain C locale."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    log = logging.getLogger("hpcags")
+    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log.setLevel(logging.INFO)
+    log.propagate = False
+
+
+def _complain(error: BaseException, rank: int) -> int:
+    """Print an error that every rank has, once, and return its exit status."""
+    if isinstance(error, BrokenPipeError):  # `hpcags show ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    elif rank == 0 and isinstance(error, KeyboardInterrupt):
+        print("hpcags: interrupted", file=sys.stderr, flush=True)
+    elif rank == 0:
+        from hpcags.parallel.world import report
+
+        print(report(error), file=sys.stderr, flush=True)
+    return error.exit_status if isinstance(error, HpcagsError) else 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if words[:1] == ["solve"]:
+        catch_stop_signals()  # first of all: until now SIGUSR1 kills
+    limit_blas_threads()
+    _prepare_streams()
+    rank = 0
+    try:
+        try:
+            comm = world_communicator()
+        except HpcagsError:
+            if words[:1] != ["doctor"]:  # whose job it is to explain this
+                raise
+            comm = None
+        rank = 0 if comm is None else comm.Get_rank()
+        arguments = _parse(words, rank)
+        if arguments.command in ON_ALL_RANKS:
+            from hpcags.parallel.world import World
+
+            arguments.world = World(comm)
+            with arguments.world.together():
+                arguments.run(arguments)
+        elif rank == 0:
+            arguments.run(arguments)
+        sys.stdout.flush()
+    except (Exception, KeyboardInterrupt) as error:
+        return _complain(error, rank)
+    return 0

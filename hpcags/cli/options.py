@@ -1,0 +1,21 @@
+"""Arguments that several commands share."""
+
+import argparse
+
+
+def add_input_arguments(parser: argparse.ArgumentParser) -> None:
+    """The input file, as `input`, and the changes to it, as `overrides`."""
+    parser.add_argument("input", metavar="INPUT.toml", help="the input file")
+    parser.add_argument(
+        "--set",
+        dest="overrides",
+        action="append",
+        default=[],
+        metavar="table.key=VALUE",
+        help="replace one value of the input; may be repeated",
+    )
+
+
+def add_overwrite_argument(parser: argparse.ArgumentParser) -> None:
+    """The permission to replace the output, as `overwrite`."""
+    parser.add_argument("--overwrite", action="store_true", help="replace an existing output")

@@ -1,0 +1,48 @@
+"""When a run must stop: on a signal from the scheduler, or before its wall time is over."""
+
+import math
+import os
+import signal
+import time
+from contextlib import suppress
+from pathlib import Path
+from types import FrameType
+
+_received: list[str] = []
+_imported = time.monotonic()
+
+
+def _note_signal(number: int, frame: FrameType | None) -> None:
+    _received.append(signal.Signals(number).name)
+
+
+def catch_stop_signals() -> None:
+    """From now on SIGUSR1 and SIGTERM ask for a stop at the end of the block in progress."""
+    for number in (signal.SIGUSR1, signal.SIGTERM):
+        signal.signal(number, _note_signal)
+        signal.siginterrupt(number, False)  # MPI and HDF5 do not all retry a system call
+
+
+def process_age() -> float:
+    """Seconds since this process began, which a slow start from a shared disk makes many."""
+    with suppress(OSError, AttributeError):
+        ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+        age = time.clock_gettime(time.CLOCK_BOOTTIME) - ticks / os.sysconf("SC_CLK_TCK")
+        if 0 <= age - (time.monotonic() - _imported) < 600:  # containers may shift that clock
+            return age
+    return time.monotonic() - _imported
+
+
+class Deadline:
+    """The stop signals and a wall time in seconds, counted from the start of the process."""
+
+    def __init__(self, wall_time: float | None = None) -> None:
+        self._end = math.inf if wall_time is None else time.monotonic() + wall_time - process_age()
+
+    def signal(self) -> str | None:
+        """The name of the stop signal that this rank has received, if any."""
+        return _received[0] if _received else None
+
+    def allows(self, seconds: float) -> bool:
+        """Whether work of this length ends in time."""
+        return time.monotonic() + seconds <= self._end
