@@ -1,0 +1,88 @@
+"""The elastic amplitude as a matrix in spin space, Eqs. (2.84) and (2.92).
+
+The neutron comes in along z and leaves in the xz plane with x > 0, so y is along k_in × k_out.
+Spin states are |m_d m_n⟩, quantised along z, each projection descending and m_n running fastest.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from math import pi, sqrt
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcags.errors import InputError
+from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
+from hpcags.numerics.arrays import ComplexArray, RealArray
+from hpcags.threebody.channels import OpenChannel
+from hpcags.threebody.solution import Block, Kinematics
+
+MB_PER_FM2 = 10.0
+SPIN_STATES = tuple((two_md, two_mn) for two_md in (2, 0, -2) for two_mn in (1, -1))
+_TWO_M = np.array([two_md + two_mn for two_md, two_mn in SPIN_STATES])
+_TRANSFER = (_TWO_M[None, :] - _TWO_M[:, None]) // 2  # the outgoing m_ℓ of [final, initial]
+
+
+def scattering_angles(degrees: ArrayLike) -> RealArray:
+    """The angles in radians, as a vector."""
+    try:
+        angles = np.asarray(degrees, dtype=float).ravel()
+    except (TypeError, ValueError):
+        raise InputError(f"angles must be numbers, in degrees; got {degrees!r}") from None
+    outside = angles[~((angles >= 0) & (angles <= 180))]
+    if outside.size:
+        raise InputError(f"a scattering angle must lie from 0 to 180 degrees; got {outside[0]:g}")
+    return np.asarray(np.radians(angles))
+
+
+def partial_amplitudes(block: Block, kinematics: Kinematics) -> ComplexArray:
+    """f^J = (S - 1)/(2i q0) in fm, [final, initial]: Eq. (2.92) with S of Eq. (2.63)."""
+    difference = block.s_matrix - np.eye(len(block.channels))
+    return np.asarray(difference / (2j * kinematics.q0), dtype=complex)
+
+
+@cache
+def _projections(two_j: int, channel: OpenChannel) -> RealArray:
+    """⟨1 m_d ½ m_n|S_c m⟩ ⟨ℓ M-m S_c m|J M⟩ as [spin state, initial state that sets M]."""
+    orbital, two_spin = channel
+    return np.array(
+        [
+            [
+                clebsch_gordan(2, two_md, 1, two_mn, two_spin, two_md + two_mn)
+                * clebsch_gordan(
+                    2 * orbital, two_m - two_md - two_mn, two_spin, two_md + two_mn, two_j, two_m
+                )
+                for two_m in _TWO_M.tolist()
+            ]
+            for two_md, two_mn in SPIN_STATES
+        ]
+    )
+
+
+def incoming_wave(block: Block) -> RealArray:
+    """⟨(ℓ S_c) J M | ẑ; m_d m_n⟩ as [open channel, spin state], with Y_ℓ0(ẑ) = √((2ℓ+1)/4π)."""
+    return np.array(
+        [
+            sqrt((2 * channel.orbital + 1) / (4 * pi))
+            * np.diagonal(_projections(block.two_j, channel))
+            for channel in block.channels
+        ]
+    )
+
+
+def elastic_amplitude(
+    blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike
+) -> ComplexArray:
+    """M[angle, final, initial] in fm, at centre-of-mass angles in degrees.
+
+    M = 4π Σ f^J ⟨ℓ' m' S_c' m_c'|J M⟩ Y_ℓ'm'(θ, 0) ⟨ℓ 0 S_c M|J M⟩ Y_ℓ0(ẑ), Eq. (2.84).
+    """
+    l_max = max((channel.orbital for block in blocks for channel in block.channels), default=0)
+    by_orbital = np.zeros((l_max + 1, 6, 6), dtype=complex)
+    for block in blocks:
+        outgoing = partial_amplitudes(block, kinematics) @ incoming_wave(block)
+        for channel, row in zip(block.channels, outgoing, strict=True):
+            by_orbital[channel.orbital] += _projections(block.two_j, channel) * row
+    by_orbital *= np.where(_TRANSFER < 0, (-1.0) ** _TRANSFER, 1) * 4 * pi / sqrt(2 * pi)
+    harmonics = polar_harmonics(l_max, np.cos(scattering_angles(angles)), m_max=3)
+    return np.asarray(np.einsum("lfi,lfia->afi", by_orbital, harmonics[:, abs(_TRANSFER)]))

@@ -1,0 +1,55 @@
+"""Elastic scattering in the laboratory: nonrelativistic, with a deuteron of two nucleon masses."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcags.numerics.arrays import RealArray
+from hpcags.observables.amplitude import scattering_angles
+from hpcags.observables.elastic import elastic_observables
+from hpcags.threebody.solution import Block, Kinematics
+
+NUCLEON_BEAM, DEUTERON_BEAM = 0.5, 2.0  # mass of the beam particle over that of the target
+
+
+def scattered_angle(theta_cm: RealArray, mass_ratio: float) -> RealArray:
+    """The laboratory angle of the scattered beam particle; both in radians."""
+    return np.asarray(np.arctan2(np.sin(theta_cm), np.cos(theta_cm) + mass_ratio))
+
+
+def recoil_angle(theta_cm: RealArray) -> RealArray:
+    """The laboratory angle of the recoiling target, on the other side of the beam; in radians."""
+    return (np.pi - theta_cm) / 2
+
+
+def nucleon_cm_angle(theta_lab: RealArray) -> RealArray:
+    """The inverse of `scattered_angle` for a nucleon beam; in radians."""
+    return np.asarray(theta_lab + np.arcsin(NUCLEON_BEAM * np.sin(theta_lab)))
+
+
+def nucleon_solid_angle_ratio(theta_cm: RealArray) -> RealArray:
+    """dΩ_cm/dΩ_lab = (1 + 2γ cos θ + γ²)^(3/2)/(1 + γ cos θ) for a nucleon beam, γ = ½."""
+    shift = NUCLEON_BEAM * np.cos(theta_cm)
+    return np.asarray((1 + 2 * shift + NUCLEON_BEAM**2) ** 1.5 / (1 + shift))
+
+
+def laboratory_cross_sections(
+    blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike
+) -> dict[str, RealArray]:
+    """Angle (degrees), energy (MeV) and dσ/dΩ (mb/sr) of the neutron and the recoil deuteron.
+
+    The beam is the neutron, and `angles` are its centre-of-mass angles in degrees.
+    """
+    theta = scattering_angles(angles)
+    dsigma = elastic_observables(blocks, kinematics, angles)["dsigma"]
+    recoil_cosine = np.sin(theta / 2)
+    recoil_energy = 8 / 9 * kinematics.e_lab * recoil_cosine**2
+    return {
+        "theta_neutron": np.degrees(scattered_angle(theta, NUCLEON_BEAM)),
+        "energy_neutron": kinematics.e_lab - recoil_energy,
+        "dsigma_neutron": dsigma * nucleon_solid_angle_ratio(theta),
+        "theta_deuteron": np.degrees(recoil_angle(theta)),
+        "energy_deuteron": recoil_energy,
+        "dsigma_deuteron": dsigma * 4 * recoil_cosine,
+    }
