@@ -1,0 +1,182 @@
+"""The Argonne forces.
+
+v14: Wiringa, Smith, Ainsworth, Phys. Rev. C 29, 1207 (1984).
+v18: Wiringa, Stoks, Schiavilla, Phys. Rev. C 51, 38 (1995).
+"""
+
+from dataclasses import dataclass
+from math import exp
+
+import numpy as np
+
+from hpcags.interactions.base import Wave
+from hpcags.interactions.constants import (
+    HBAR_C,
+    NEUTRON_MASS,
+    NP_HBAR2_OVER_M,
+    NP_MASS,
+    PROTON_MASS,
+)
+from hpcags.interactions.local import RadialFunctions, bessel_transform
+from hpcags.interactions.operators import pion_weights
+from hpcags.numerics.arrays import RealArray
+
+_CORE_RADIUS, _CORE_SURFACE = 0.5, 0.2  # fm
+_CORE_AT_ORIGIN = 1 / (1 + exp(-_CORE_RADIUS / _CORE_SURFACE))
+
+_V14_CUTOFF = 2.0  # fm⁻²
+_V14_PION = 138.03 / 197.33  # fm⁻¹
+_V14_PION_STRENGTH = 3.72681  # MeV
+# (I, S) in MeV of I T² + S W, for the operator times 1, τ·τ, σ·σ and σ·σ τ·τ.
+_V14 = {
+    "central": (
+        (-4.801125, 2061.5625),
+        (0.798925, -477.3125),
+        (1.189325, -502.3125),
+        (0.182875, 97.0625),
+    ),
+    "l_squared": ((0.070625, 8.625), (-0.148125, 5.625), (-0.040625, 17.375), (-0.001875, -33.625)),
+    "tensor": ((-0.1575, 108.75), (-0.7525, 297.25)),
+    "spin_orbit": ((0.5625, -719.75), (0.0475, -159.25)),
+    "spin_orbit_squared": ((-0.5425, 391.0), (0.0025, 145.0)),
+}
+
+_V18_CUTOFF = 2.1  # fm⁻²
+_V18_COUPLING = 0.075  # f²
+_NEUTRAL_PION, _CHARGED_PION = 134.9739, 139.5675  # MeV
+# (I, P, Q, R) in MeV of I T² + [P (1 + κr) + Q μr + R (μr)²] W. The slope κ makes the potential
+# flat at the origin; with the like term of the pion it stands for the paper's central Q.
+_V18_CENTRAL = {  # by pair, s, t
+    ("np", 0, 0): (-2.09971, 1204.4301, 0, 0),
+    ("np", 0, 1): (-10.66788, 3126.5542, 0, 0),
+    ("nn", 0, 1): (-11.27028, 3342.7664, 0, 0),
+    ("np", 1, 0): (-8.62770, 2605.2682, 0, 441.9733),
+    ("np", 1, 1): (-7.62701, 1813.5315, 0, 1847.8059),
+    ("nn", 1, 1): (-7.62701, 1811.5710, 0, 1847.8059),
+}
+_V18_OTHERS = {  # by s, t: L², then for s = 1 also S12, L·S and (L·S)²
+    (0, 0): ((-0.31452, 217.4559, 0, 0),),
+    (0, 1): ((0.12472, 16.7780, 0, 0),),
+    (1, 0): (
+        (-0.13201, 253.4350, 0, -1.0076),
+        (1.485601, 0, -1126.8359, 370.1324),
+        (0.10180, 86.0658, 0, -356.5175),
+        (0.07357, -217.5791, 0, 18.3935),
+    ),
+    (1, 1): (
+        (0.06709, 342.0669, 0, -615.2339),
+        (1.07985, 0, -190.0949, -811.2040),
+        (-0.62697, -570.5571, 0, 819.1222),
+        (0.74129, 9.3418, 0, -376.4384),
+    ),
+}
+
+_FINE_STRUCTURE = 1 / 137.035989
+_PROTON_MOMENT, _NEUTRON_MOMENT = 2.7928474, -1.9130427
+_FORM_FACTOR_MASS = 4.27  # b, fm⁻¹
+_NEUTRON_CHARGE_SLOPE = 0.0189  # β, fm²
+
+
+@dataclass(frozen=True)
+class ArgonneV14:
+    """Argonne v14, which is charge independent."""
+
+    hbar2_over_m: float = 197.33**2 / 938.9
+    p_max: float = 60.0  # unlike v18 it has a cusp at r = 0, so V falls off slowly
+
+    def radial(self, wave: Wave, r: RealArray) -> RadialFunctions:
+        """The radial functions of the wave's spin and isospin, at r in fm."""
+        spin, isospin = 4 * wave.s - 3, 4 * wave.t - 3
+        factors = np.array([1, isospin, spin, spin * isospin])
+        yukawa, tensor = _pion_shapes(_V14_PION, _V14_CUTOFF, r)
+        shapes = np.array([tensor**2, _core(r)])
+        parts = {
+            name: factors[: len(rows)] @ np.array(rows) @ shapes for name, rows in _V14.items()
+        }
+        parts["central"] += _V14_PION_STRENGTH * spin * isospin * yukawa
+        parts["tensor"] += _V14_PION_STRENGTH * isospin * tensor
+        return RadialFunctions(**parts)
+
+    def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
+        """V_l'l(p', p) in MeV fm³."""
+        return bessel_transform(self.radial, wave, momenta)
+
+
+@dataclass(frozen=True)
+class ArgonneV18:
+    """Argonne v18 for np and nn, with or without the electromagnetic terms it was fitted with."""
+
+    hbar2_over_m: float = NP_HBAR2_OVER_M
+    electromagnetic: bool = True
+    p_max: float = 25.0
+
+    def radial(self, wave: Wave, r: RealArray) -> RadialFunctions:
+        """The radial functions of the wave's pair, spin and isospin, at r in fm."""
+        parts = _v18_short_range(wave, r) + _v18_pion(wave, r)
+        if self.electromagnetic:
+            parts += _v18_electromagnetic(wave, r)
+        return RadialFunctions(*parts)
+
+    def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
+        """V_l'l(p', p) in MeV fm³."""
+        return bessel_transform(self.radial, wave, momenta)
+
+
+def _core(r: RealArray) -> RealArray:
+    """The Woods-Saxon function W."""
+    return np.asarray(1 / (1 + np.exp((r - _CORE_RADIUS) / _CORE_SURFACE)))
+
+
+def _pion_shapes(mass: float, cutoff: float, r: RealArray) -> tuple[RealArray, RealArray]:
+    """Y = e^(-x)/x (1 - e^(-cr²)) and T = (1 + 3/x + 3/x²) Y (1 - e^(-cr²)), with x = μr."""
+    x = mass * r
+    damping = -np.expm1(-cutoff * r**2)
+    yukawa = np.exp(-x) / x * damping
+    return yukawa, (1 + 3 / x + 3 / x**2) * yukawa * damping
+
+
+def _v18_short_range(wave: Wave, r: RealArray) -> RealArray:
+    mass = (_NEUTRAL_PION + 2 * _CHARGED_PION) / (3 * HBAR_C)
+    slope = (1 - _CORE_AT_ORIGIN) / _CORE_SURFACE
+    core = _core(r)
+    _, tensor = _pion_shapes(mass, _V18_CUTOFF, r)
+    shapes = np.array([tensor**2, (1 + slope * r) * core, mass * r * core, (mass * r) ** 2 * core])
+    rows = (_V18_CENTRAL[wave.pair, wave.s, wave.t], *_V18_OTHERS[wave.s, wave.t])
+    parts = np.zeros((len(RadialFunctions._fields), r.size))
+    parts[: len(rows)] = np.array(rows) @ shapes
+    return parts
+
+
+def _v18_pion(wave: Wave, r: RealArray) -> RealArray:
+    """f² (m/m±)² (m/3) (Y σ·σ + T S12) for each pion, with Y made flat at the origin."""
+    central, tensor_part, zero = np.zeros((3, r.size))
+    for weight, mass in zip(pion_weights(wave), (_NEUTRAL_PION, _CHARGED_PION), strict=True):
+        strength = weight * _V18_COUPLING * (mass / _CHARGED_PION) ** 2 * mass / 3
+        yukawa, tensor = _pion_shapes(mass / HBAR_C, _V18_CUTOFF, r)
+        flattening = _V18_CUTOFF * HBAR_C / mass * r * _core(r) / _CORE_AT_ORIGIN
+        central += (4 * wave.s - 3) * strength * (yukawa - flattening)
+        tensor_part += strength * tensor
+    return np.array([central, zero, tensor_part, zero, zero])
+
+
+def _v18_electromagnetic(wave: Wave, r: RealArray) -> RealArray:
+    """Magnetic moments and the neutron's charge distribution; no singlet-triplet mixing."""
+    b = _FORM_FACTOR_MASS
+    x = b * r
+    decay = np.exp(-x)
+    # 1 - (1 + x + x²/2) e^(-x), then the form factors F_δ, F_t/r³, F_ls/r³ and F_np.
+    remainder = -np.expm1(-x) - (x + x**2 / 2) * decay
+    contact = b**3 * (1 + x + x**2 / 3) * decay / 16
+    tensor = (remainder - (x**3 / 6 + x**4 / 24 + x**5 / 144) * decay) / r**3
+    spin_orbit = (remainder - (7 * x**3 + x**4) / 48 * decay) / r**3
+    charge = b**3 * (15 + 15 * x + 6 * x**2 + x**3) * decay / 384
+
+    neutron = _FINE_STRUCTURE * HBAR_C**3 * _NEUTRON_MOMENT / NEUTRON_MASS
+    is_np = wave.pair == "np"
+    moments = neutron * (_PROTON_MOMENT / PROTON_MASS if is_np else _NEUTRON_MOMENT / NEUTRON_MASS)
+    central = -(4 * wave.s - 3) * moments * contact / 6
+    zero = np.zeros_like(r)
+    if is_np:
+        central += _FINE_STRUCTURE * HBAR_C * _NEUTRON_CHARGE_SLOPE * charge
+    orbit = -neutron * spin_orbit / NP_MASS if is_np else zero
+    return np.array([central, zero, -moments * tensor / 4, orbit, zero])

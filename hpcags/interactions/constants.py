@@ -1,0 +1,7 @@
+"""Constants that the forces and the two-body kinematics share."""
+
+HBAR_C = 197.327053  # MeV fm
+PROTON_MASS = 938.27231  # MeV
+NEUTRON_MASS = 939.56563  # MeV
+NP_MASS = 2 * PROTON_MASS * NEUTRON_MASS / (PROTON_MASS + NEUTRON_MASS)  # twice the reduced mass
+NP_HBAR2_OVER_M = HBAR_C**2 / NP_MASS  # MeV fm²

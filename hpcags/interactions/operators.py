@@ -1,0 +1,35 @@
+"""Spin and isospin factors of a partial wave, and its spectroscopic name."""
+
+from math import sqrt
+
+from hpcags.interactions.base import Wave
+
+_LETTERS = "SPDFGHIKLMNOQRTUVWXYZ"
+
+
+def wave_name(wave: Wave, orbital: int) -> str:
+    """The name (2s+1)Lj, such as 3P2."""
+    letter = _LETTERS[orbital] if orbital < len(_LETTERS) else f"[l={orbital}]"
+    return f"{2 * wave.s + 1}{letter}{wave.j}"
+
+
+def spin_orbit(wave: Wave, orbital: int) -> float:
+    """⟨L·S⟩."""
+    return (wave.j * (wave.j + 1) - orbital * (orbital + 1) - wave.s * (wave.s + 1)) / 2
+
+
+def tensor(wave: Wave, final: int, initial: int) -> float:
+    """⟨l'|S12|l⟩ between the angular functions of r."""
+    j = wave.j
+    if wave.s == 0:
+        return 0.0
+    if final != initial:
+        return 6 * sqrt(j * (j + 1)) / (2 * j + 1)
+    if final == j:
+        return 2.0
+    return -2 * (j - 1 if final < j else j + 2) / (2 * j + 1)
+
+
+def pion_weights(wave: Wave) -> tuple[int, int]:
+    """The isospin factors of neutral and of charged pion exchange."""
+    return (1, 0) if wave.pair == "nn" else (-1, 2 if wave.t else -2)
