@@ -115,5 +115,7 @@ def wigner_d(orbital: int, m_max: int, angle: RealArray) -> RealArray:
     """d[…, M + m, M' + m] = ⟨L M| exp(-iθ J_y) |L M'⟩ for |M|, |M'| ≤ m = m_max ≤ L."""
     m = np.arange(-m_max, m_max + 1)
     vectors = _rotation_axes(orbital)[orbital + m] * np.exp(-0.5j * pi * m)[:, None]
-    phases = np.exp(-1j * np.multiply.outer(angle, np.arange(-orbital, orbital + 1)))
-    return np.asarray(((vectors * phases[..., None, :]) @ vectors.conj().T).real)
+    series = (vectors[:, None] * vectors.conj()).transpose(2, 0, 1)  # of exp(-ikθ)
+    multiples = np.multiply.outer(angle, np.arange(-orbital, orbital + 1))
+    even = np.tensordot(np.cos(multiples), series.real, 1)
+    return np.asarray(even + np.tensordot(np.sin(multiples), series.imag, 1))

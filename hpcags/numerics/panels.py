@@ -88,3 +88,14 @@ class PanelMesh:
                 columns = slice(self.offsets[index], self.offsets[index + 1])
                 table[inside, columns] = panel.basis(points[inside])
         return table
+
+
+class SplineMesh(PanelMesh):
+    """The same nodes and weights, interpolated by one cubic spline (not-a-knot ends)."""
+
+    def basis(self, points: Array) -> RealArray:
+        """S[…, n]: the spline that is 1 at node n and 0 at the others; zero beyond the mesh."""
+        from scipy.interpolate import CubicSpline  # slow to import, and seldom needed
+
+        table = CubicSpline(self.nodes, np.eye(self.nodes.size))(points)
+        return np.asarray(table * (np.asarray(points) <= self.edges[-1])[..., None])

@@ -1,0 +1,67 @@
+"""Rough time and memory of a calculation, known before it starts.
+
+Times are for one core that multiplies matrices at 35 GFlop/s; the constants are fitted to the
+benchmark's stage times.
+"""
+
+from math import ceil, log
+
+import numpy as np
+
+from hpcags.threebody.forces import PairForces
+from hpcags.threebody.kernel import TableColumns
+from hpcags.threebody.scattering import angular_nodes, spectator_mesh
+
+_INTERPRETER_BYTES = 85e6  # Python with NumPy, HDF5 and MPI loaded
+
+
+def row_count(forces: PairForces, e_lab: float) -> int:
+    """The number of q nodes; further ranks in a team would have no rows."""
+    return spectator_mesh(forces, e_lab)[1].nodes.size
+
+
+def _block_size(forces: PairForces, two_j: int, parity: int) -> int:
+    return sum(forces.basis.sizes[one.pair_orbital] for one in forces.channels(two_j, parity))
+
+
+def unknowns(forces: PairForces, e_lab: float, two_j: int, parity: int) -> int:
+    """The number of rows (i μ γ) of a block."""
+    return row_count(forces, e_lab) * _block_size(forces, two_j, parity)
+
+
+def _steps(forces: PairForces, e_lab: float, two_j: int) -> float:
+    """The steps that a block takes; the coupling falls geometrically with J."""
+    falloff = 0.55 * (10 / e_lab) ** 0.2
+    digits = log(forces.sizes.tolerance) / log(2e-3)
+    return float(max(8 * digits * np.exp(-0.25 * falloff * (two_j - 1) / digits) - 0.5, 0))
+
+
+def _table_bytes(forces: PairForces, rows: int, columns: int, x_nodes: int) -> int:
+    entry = np.dtype(forces.sizes.precision).itemsize
+    return 2 * rows * columns * x_nodes * TableColumns(forces.basis).size * entry
+
+
+def setup_cost(forces: PairForces, e_lab: float) -> float:
+    """Core seconds for the t-matrices and tables of one energy."""
+    nodes = row_count(forces, e_lab)
+    return 0.03 + 3e-9 * _table_bytes(forces, nodes, nodes, forces.sizes.x_nodes)
+
+
+def block_cost(forces: PairForces, e_lab: float, two_j: int, parity: int) -> float:
+    """Core seconds for one block."""
+    kinematics, mesh = spectator_mesh(forces, e_lab)
+    columns = len(forces.space.open_channels(two_j, parity)) * (2 if kinematics.q_breakup else 1)
+    values = mesh.nodes.size**2 * angular_nodes(forces, two_j) * columns
+    size = _block_size(forces, two_j, parity)
+    return 0.005 + 2e-5 * size + 5e-10 * _steps(forces, e_lab, two_j) * values * size
+
+
+def memory_per_rank(forces: PairForces, e_lab: float, team_size: int) -> float:
+    """The peak resident bytes of a rank."""
+    kinematics, mesh = spectator_mesh(forces, e_lab)
+    nodes = mesh.nodes.size
+    rows = ceil(nodes / team_size)
+    tables = _table_bytes(forces, rows, nodes, angular_nodes(forces, 23))
+    vector = 3 * rows * _block_size(forces, 9, 1) * (16 if kinematics.q_breakup else 8)
+    two_body = sum(2 * t_matrix.potential.nbytes for t_matrix in forces.t_matrices.values())
+    return _INTERPRETER_BYTES + tables + two_body + (_steps(forces, e_lab, 3) + 10) * vector

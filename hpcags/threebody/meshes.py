@@ -1,0 +1,199 @@
+"""The meshes in the spectator momentum q, and the presets that size all meshes.
+
+t(E - 3q²/4) has a square-root branch at q_M, with the 1S0 virtual state next to it and the
+deuteron pole q0 a little further out; the solution has weaker singularities at q_M/2 and
+(√3/2) q_M. Panels end at these points, and their variables remove the square root.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from hpcags.numerics.arrays import RealArray
+from hpcags.numerics.panels import Mapping, Panel, PanelMesh, SplineMesh
+from hpcags.threebody.solution import Kinematics
+
+
+@dataclass(frozen=True)
+class MeshSizes:
+    """All that sets the numerical accuracy."""
+
+    preset: str
+    q_nodes: int  # at about 30 MeV; fewer at lower energies and more at higher ones
+    p_nodes: int  # basis functions for λ = 0; fewer for higher λ
+    x_nodes: int  # for low J; more are added as J grows
+    tolerance: float  # on the residual; the error in S is of the order of its square
+    max_steps: int = 60
+    q_max: float = 12.0  # fm⁻¹
+    pair_panel_size: int = 10  # nodes in each panel of the two-nucleon quadrature
+
+    @property
+    def precision(self) -> type[np.floating]:
+        """The kernel's arithmetic: single precision while its rounding is far below tolerance."""
+        return np.float32 if self.tolerance >= 1e-4 else np.float64
+
+
+PRESETS = {
+    "coarse": MeshSizes("coarse", 34, 10, 10, 1e-2, q_max=9.0, pair_panel_size=8),
+    "default": MeshSizes("default", 48, 16, 14, 2e-3),
+    "fine": MeshSizes("fine", 72, 24, 20, 2e-4, q_max=18.0, pair_panel_size=14),
+    "paper": MeshSizes("paper", 32, 18, 20, 2e-3, q_max=6.0),
+}
+LIMITS: dict[str, tuple[float, float]] = {
+    "q_nodes": (16, 240),
+    "p_nodes": (4, 60),
+    "x_nodes": (4, 96),
+    "tolerance": (1e-12, 0.1),
+    "max_steps": (1, 500),
+}
+_NOMINAL_Q_NODES = 48  # the panel sizes below add up to about this
+
+
+@dataclass(frozen=True)
+class SpectatorMesh:
+    """Nodes q_μ and weights ω_μ."""
+
+    nodes: RealArray
+    weights: RealArray
+    singular: PanelMesh | None  # the leading nodes, among which product integration is used
+    end: float  # the upper limit of the integral that the weights stand for
+
+    @classmethod
+    def of(cls, panels: list[Panel], singular: PanelMesh | None = None) -> "SpectatorMesh":
+        """The mesh made of the singular part, if any, followed by the panels."""
+        whole = PanelMesh([*(singular.panels if singular else ()), *panels])
+        return cls(whole.nodes, whole.weights, singular, float(whole.edges[-1]))
+
+    def pole_weight(self, q0: float) -> float:
+        """What the sum over nodes misses of (4/3) q0² P∫dq/(q0² - q²); Eq. (2.62) at finite q."""
+        exact = 0.5 * q0 * np.log((self.end + q0) / (self.end - q0))
+        return float(4 / 3 * (exact - q0**2 * np.sum(self.weights / (q0**2 - self.nodes**2))))
+
+
+def _scaled(size: float, sizes: MeshSizes, nominal: int = _NOMINAL_Q_NODES) -> int:
+    return max(2, round(size * sizes.q_nodes / nominal))
+
+
+def _even(size: float, sizes: MeshSizes) -> int:
+    """The size of a panel centred on the deuteron pole, which must have no node there."""
+    return 2 * max(1, round(size / 2 * sizes.q_nodes / _NOMINAL_Q_NODES))
+
+
+def _logarithm(shift: float) -> Mapping:
+    """u = ln(x + shift): even spacing up to `shift`, logarithmic beyond."""
+    return Mapping(lambda u: np.exp(u) - shift, lambda x: np.log(x + shift), np.exp)
+
+
+def _hyperangle(q_breakup: float) -> Mapping:
+    """q = q_M cos α."""
+    return Mapping(
+        lambda angle: q_breakup * np.cos(angle),
+        lambda q: np.arccos(np.minimum(q / q_breakup, 1)),
+        lambda angle: -q_breakup * np.sin(angle),
+    )
+
+
+def _pair_binding(q_breakup: float, inner: Mapping) -> Mapping:
+    """`inner` applied to the pair's binding momentum κ = √(3(q² - q_M²)/4)."""
+
+    def position(u: RealArray) -> RealArray:
+        return np.asarray(np.sqrt(q_breakup**2 + 4 / 3 * inner.position(u) ** 2))
+
+    return Mapping(
+        position,
+        lambda q: inner.variable(np.sqrt(0.75 * np.maximum(q**2 - q_breakup**2, 0))),
+        lambda u: 4 / 3 * inner.position(u) * inner.slope(u) / position(u),
+    )
+
+
+def _tail(start: float, end: float, sizes: MeshSizes, size: float) -> list[Panel]:
+    """The smooth region far from the energy shell."""
+    return [Panel(start, end, _scaled(size, sizes), _logarithm(0.0))]
+
+
+def hyperangle_mesh(kinematics: Kinematics, sizes: MeshSizes) -> PanelMesh:
+    """Panels in the angle α of the breakup shell, q = q_M cos α."""
+    reach = kinematics.q_breakup
+    edges = (0, 0.14 / max(reach, 0.6), np.pi / 6, np.pi / 3, np.pi / 2)
+    counts = (TUNE["a0"] + reach, TUNE["a1"] + 2 * reach, TUNE["a2"] + 3 * reach, TUNE["a3"] + 3 * reach)
+    spans = zip(pairwise(edges), counts, strict=True)
+    return PanelMesh([Panel(*span, _scaled(count, sizes)) for span, count in spans])
+
+TUNE = dict(a0=3, a1=3, a2=4, a3=4, k0=4, k1=4, k2=8, tail=8, b0=6, b1=6, b2=9, mid=2.0)
+
+def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, end: float) -> SpectatorMesh:
+    reach = kinematics.q_breakup
+    inside = [
+        Panel(reach * np.cos(span.upper), reach * np.cos(span.lower), span.size, _hyperangle(reach))
+        for span in reversed(hyperangle_mesh(kinematics, sizes).panels)
+    ]
+    pole = np.sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)
+    middle = max(TUNE["mid"], 3 * pole)
+    bindings = np.array([0, pole / 2, 3 * pole / 2, middle])
+    edges = np.sqrt(reach**2 + 4 / 3 * bindings**2)
+    even, graded = (_pair_binding(reach, _logarithm(shift)) for shift in (1e3, 0.1))
+    near = Panel(reach, edges[1], _scaled(TUNE["k0"], sizes), graded)
+    panels = [
+        Panel(edges[1], edges[2], _even(TUNE["k1"], sizes), even),
+        Panel(edges[2], edges[3], _scaled(TUNE["k2"] + 2 * reach, sizes), _pair_binding(reach, _logarithm(0.3))),
+        *_tail(edges[3], max(end, 2 * edges[3]), sizes, TUNE["tail"]),
+    ]
+    return SpectatorMesh.of(panels, PanelMesh([*inside, near]))
+
+
+def _below_breakup(q0: float, sizes: MeshSizes, end: float) -> SpectatorMesh:
+    middle = max(1.15 * TUNE["mid"], 3 * q0)
+    nearness = min(q0 / 0.267, 1)  # 1 at the threshold
+    panels = [
+        Panel(0, q0 / 2, _scaled(2 + (TUNE["b0"] - 2) * nearness, sizes), _logarithm(0.05)),
+        Panel(q0 / 2, 1.5 * q0, _even(2 + (TUNE["b1"] - 2) * nearness, sizes)),
+        Panel(1.5 * q0, middle, _scaled(TUNE["b2"] + 5 * (1 - nearness), sizes), _logarithm(0.2)),
+        *_tail(middle, max(end, 2 * middle), sizes, TUNE["tail"]),
+    ]
+    return SpectatorMesh.of(panels)
+
+
+def _paper_panels(edges: list[float], sizes: MeshSizes) -> list[Panel]:
+    """Three intervals of n1 = 5 nodes, then intervals of n2 = 6 (Section 3.1)."""
+    counts = [_scaled(count, sizes, PRESETS["paper"].q_nodes) for count in (5, 5, 5, 6, 6)]
+    return [Panel(*span, count) for span, count in zip(pairwise(edges), counts, strict=True)]
+
+
+def _paper_mesh(kinematics: Kinematics, sizes: MeshSizes) -> SpectatorMesh:
+    q0, reach, cut = kinematics.q0, kinematics.q_breakup, sizes.q_max
+    if not reach:  # Eq. (3.2)
+        return SpectatorMesh.of(_paper_panels([0, q0 / 2, q0, 2 * q0, 3, cut], sizes))
+    panels = _paper_panels([0, reach / 2, reach * np.sqrt(0.75), reach, q0, 2 * q0], sizes)  # (3.1)
+    tangent = Mapping(
+        lambda u: 2 * q0 + np.tan(u), lambda q: np.arctan(q - 2 * q0), lambda u: np.cos(u) ** -2
+    )
+    whole = PanelMesh([*panels, Panel(2 * q0, np.inf, panels[0].size, tangent)])
+    kept = whole.nodes <= cut
+    weights = whole.weights[kept]
+    return SpectatorMesh(whole.nodes[kept], weights, SplineMesh(panels[:3]), float(weights.sum()))
+
+
+def scattering_mesh(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
+    """The q mesh for one energy and a force that ends at p_max."""
+    if sizes.preset == "paper":
+        return _paper_mesh(kinematics, sizes)
+    end = min(sizes.q_max, 1.5 * p_max)
+    if kinematics.q_breakup:
+        return _above_breakup(kinematics, sizes, end)
+    return _below_breakup(kinematics.q0, sizes, end)
+
+
+def bound_state_mesh(sizes: MeshSizes, p_max: float) -> SpectatorMesh:
+    """The q mesh for the triton."""
+    if sizes.preset == "paper":  # Eq. (3.3)
+        return SpectatorMesh.of(_paper_panels([0, 0.2, 0.5, 1, 3, sizes.q_max], sizes))
+    end = max(min(2 * sizes.q_max, 1.5 * p_max), 4.0)
+    inner = Panel(0, 2.0, _scaled(14, sizes), _logarithm(0.4))
+    return SpectatorMesh.of([inner, *_tail(2.0, end, sizes, 18)])
+
+
+def paper_pair_mesh(sizes: MeshSizes) -> SplineMesh:
+    """The paper's nodes in p, Eq. (3.4) up to the cut."""
+    spans = pairwise((0, 1, 3, sizes.q_max))
+    return SplineMesh([Panel(*span, max(2, round(sizes.p_nodes / 3))) for span in spans])

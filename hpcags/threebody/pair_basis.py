@@ -1,0 +1,92 @@
+"""The basis S_i(p) in which t is expanded: t(p, p') = Σ S_i(p) t_ij S_j(p').
+
+The paper takes cardinal splines, Eq. (2.44). Because t has low numerical rank, far fewer
+functions serve if they are adapted to the force: for each λ we take the leading left singular
+vectors of the weighted t-matrices of all waves with that λ, sampled at a few energies. Each
+function is scaled by the root of its singular value, so that the Euclidean norm of a solution
+vector measures its effect on the S matrix.
+"""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.panels import PanelMesh
+from hpcags.twobody.tmatrix import TMatrix
+
+TUNE = dict(beta=1.5, power=1.0, low=0.3)
+_SAMPLE_ENERGIES = np.array([1.0, -0.2, -3.0, -30.0])  # fm⁻²
+_LOOKUP_SIZE = 8192
+_LOOKUP_SCALE = 2.0  # fm⁻¹: the look-up table is uniform in p/(p + this)
+
+
+def _importance(carrier: PanelMesh) -> RealArray:
+    """The root of the measure in which errors of t(p, ·) are weighed."""
+    p = carrier.nodes
+    return np.asarray(np.sqrt(carrier.weights * (p * p + TUNE["low"] ** 2)) / (1 + (p / TUNE["beta"]) ** 2) ** TUNE["power"])
+
+
+def _sampled_spans(
+    waves: Iterable[tuple[tuple[int, ...], TMatrix]], sampling: RealArray
+) -> dict[int, RealArray]:
+    """For each λ, Σ t t† over the sampled t-matrices whose final state has that λ."""
+    spans: dict[int, RealArray] = {}
+    for orbitals, t_matrix in waves:
+        samples = t_matrix.between(np.kron(np.eye(len(orbitals)), sampling), _SAMPLE_ENERGIES)
+        for orbital, rows in zip(orbitals, np.split(samples, len(orbitals), axis=1), strict=True):
+            columns = np.hstack([*rows.real, rows[0].imag])
+            spans[orbital] = spans.get(orbital, 0) + columns @ columns.T
+    return spans
+
+
+class PairBasis:
+    """The functions S_i(p) of every λ, as combinations of a carrier mesh's cardinal functions."""
+
+    def __init__(
+        self,
+        waves: Iterable[tuple[tuple[int, ...], TMatrix]],
+        grid: PanelMesh,
+        carrier: PanelMesh,
+        sizes: Mapping[int, int],
+    ) -> None:
+        """`waves` gives the λ and the t-matrix, on `grid`, of each wave in which the force acts."""
+        importance = _importance(carrier)
+        sampling = importance[:, None] * grid.basis(carrier.nodes)
+        self.carrier = carrier
+        self.values: dict[int, RealArray] = {}  # S_i at the carrier's nodes, [node, i]
+        self.duals: dict[int, RealArray] = {}  # from values on the grid to coefficients, [i, node]
+        for orbital, span in sorted(_sampled_spans(waves, sampling).items()):
+            squares, vectors = np.linalg.eigh(span)
+            leading = slice(None, -sizes[orbital] - 1, -1)
+            scale = np.maximum(squares[leading], 1e-14 * squares[-1]) ** 0.25
+            vectors = vectors[:, leading] * np.where(importance @ vectors[:, leading] < 0, -1, 1)
+            self.values[orbital] = vectors * scale / importance[:, None]
+            self.duals[orbital] = (vectors / scale).T @ sampling
+        self.sizes = {orbital: len(dual) for orbital, dual in self.duals.items()}
+
+        end = carrier.edges[-1]
+        self._step = end / (end + _LOOKUP_SCALE) / _LOOKUP_SIZE
+        fractions = self._step * np.arange(_LOOKUP_SIZE + 1)
+        cardinal = carrier.basis(np.minimum(_LOOKUP_SCALE * fractions / (1 - fractions), end))
+        self._lookup: dict[int, RealArray] = {}  # [interval, value or difference, i]
+        for orbital, values in self.values.items():
+            table = cardinal @ values
+            intervals = np.stack([table[:-1], np.diff(table, axis=0)], axis=1)
+            self._lookup[orbital] = np.concatenate([intervals, 0 * intervals[:1]])
+
+    def at(self, momenta: RealArray) -> dict[int, Array]:
+        """S[λ][…, i] at any momenta, interpolated linearly in a dense table; zero beyond it."""
+        position = momenta / (momenta + _LOOKUP_SCALE) / self._step
+        interval = np.minimum(position.astype(np.intp), _LOOKUP_SIZE)
+        offset = (position - interval)[..., None]
+        functions = {}
+        for orbital, lookup in self._lookup.items():
+            entries = lookup.take(interval, axis=0)
+            functions[orbital] = entries[..., 0, :] + offset * entries[..., 1, :]
+        return functions
+
+    def dual(self, orbitals: tuple[int, ...]) -> RealArray:
+        """From a wave's values on the grid to its coefficients, both in blocks of λ."""
+        duals = [self.duals[orbital] for orbital in orbitals]
+        return np.block([[dual * (other is dual) for other in duals] for dual in duals])

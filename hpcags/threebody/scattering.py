@@ -1,0 +1,208 @@
+"""Neutron-deuteron scattering at one energy, block by block. Units inside: ħ²/M = 1."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from time import perf_counter
+
+import numpy as np
+
+from hpcags.errors import ConvergenceError
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.panels import gauss_legendre
+from hpcags.parallel.team import Team
+from hpcags.threebody.breakup import breakup_probability
+from hpcags.threebody.forces import PairForces
+from hpcags.threebody.gmres import BlockKrylov
+from hpcags.threebody.kernel import Kernel, KernelTables
+from hpcags.threebody.layout import BlockLayout
+from hpcags.threebody.meshes import SpectatorMesh, hyperangle_mesh, scattering_mesh
+from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
+from hpcags.threebody.propagator import propagator_weights
+from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics, SolutionRows
+
+_ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
+
+TUNE = dict(margin=1, tier=6)
+
+def angular_nodes(forces: PairForces, two_j: int) -> int:
+    """The number of x nodes for a block. It must exceed L, and grows in steps to share tables."""
+    base = forces.sizes.x_nodes
+    needed = (two_j + 3) // 2 + TUNE["margin"] + (base - 14)
+    return base + TUNE["tier"] * max(0, -((base - needed) // TUNE["tier"]))
+
+
+def spectator_mesh(forces: PairForces, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
+    """The on-shell momenta and the q mesh of one energy."""
+    kinematics = Kinematics(e_lab, forces.hbar2_over_m, forces.binding_energy)
+    return kinematics, scattering_mesh(kinematics, forces.sizes, forces.p_max)
+
+
+def energy_meshes(forces: PairForces, e_lab: float) -> dict[str, Array]:
+    """The nodes and weights in q, and the x nodes of the low partial waves."""
+    mesh = spectator_mesh(forces, e_lab)[1]
+    cosines = gauss_legendre(forces.sizes.x_nodes)[0]
+    return {"q_nodes": mesh.nodes, "q_weights": mesh.weights, "x_nodes": cosines}
+
+
+class ScatteringProblem:
+    """One rank's share of one energy: its nodes μ, their t-matrices and their kernel tables."""
+
+    def __init__(self, forces: PairForces, e_lab: float, team: Team) -> None:
+        self.forces, self.team = forces, team
+        self.kinematics, self.mesh = spectator_mesh(forces, e_lab)
+        self.own = team.share(self.mesh.nodes.size)
+        self.rows = self.mesh.nodes[self.own]
+        # Unknowns carry q_μ √ω_μ, as in Eq. (2.42), so that sums over μ are integrals.
+        self.measure = (self.mesh.nodes * np.sqrt(self.mesh.weights))[self.own, None]
+        self.t_matrices = forces.expand(self.kinematics.energy - 0.75 * self.rows**2)
+        self.dtype = complex if self.kinematics.q_breakup else float
+        self._tables: dict[str, KernelTables] = {}
+        self._report: dict[str, float] = {}
+
+    @contextmanager
+    def _timed(self, stage: str) -> Iterator[None]:
+        start = perf_counter()
+        yield
+        key = f"seconds_{stage}"
+        self._report[key] = self._report.get(key, 0) + perf_counter() - start
+
+    def tables(self, part: str, x_nodes: int) -> KernelTables:
+        """The "interior" of G0 P, or its "edge": the column q0, with q0 itself as a last row."""
+        if part not in self._tables or self._tables[part].shape[2] != x_nodes:
+            self._tables.pop(part, None)  # free the old tables first
+            rows, mesh, precision = self.rows, self.mesh, self.forces.sizes.precision
+            if part == "edge":
+                q0 = np.array([self.kinematics.q0])
+                rows, precision = np.append(rows, q0), np.float64
+                mesh = SpectatorMesh(q0, q0**-2, None, mesh.end)  # q0 √ω0 = 1
+            weights = propagator_weights(self.kinematics.energy, rows, mesh, x_nodes)
+            self._tables[part] = KernelTables(
+                self.forces.basis, rows, mesh.nodes, weights, precision
+            )
+        return self._tables[part]
+
+    def driving_term(self, layout: BlockLayout) -> tuple[RealArray, DeuteronPole]:
+        """This rank's rows of P|φ⟩ = G0 P g, and the pole with Z; Eqs. (2.46) to (2.48)."""
+        x_nodes = self.forces.sizes.x_nodes + 10 + 12 * (layout.two_j // 24)
+        residues = layout.deuteron_states(self.forces.form_factor)
+        permuted = Kernel(self.tables("edge", x_nodes), layout).apply(residues, Team())
+        exchange = residues[:, 0] @ permuted[:, -1].T
+        exchange = self.team.broadcast((exchange + exchange.T) / 2)
+        shift = self.team.broadcast(regularising_shift(exchange))
+        q0 = self.kinematics.q0
+        pole = DeuteronPole(exchange, shift, self.mesh.pole_weight(q0), q0)
+        return permuted[:, :-1] * self.measure, pole
+
+    def kernel(self, layout: BlockLayout) -> Kernel:
+        """G0 P between the nodes."""
+        return Kernel(self.tables("interior", angular_nodes(self.forces, layout.two_j)), layout)
+
+    def _overlap(self, left: Array, right: Array) -> Array:
+        """Σ leftᵀ right over all rows, without conjugation: the kernel is complex symmetric."""
+        return self.team.sum(np.tensordot(left, right, ((1, 2), (1, 2))))
+
+    def _iterate(
+        self, layout: BlockLayout, driving: Array, pole: DeuteronPole
+    ) -> tuple[Array, Array]:
+        """Q̃ of Eq. (2.33), and X - w0 before it is symmetrised."""
+        source = np.tensordot(pole.inverse, driving, 1).astype(self.dtype)  # P̃, Eq. (2.32)
+        dressed = layout.apply(self.t_matrices, source)
+        kernel: Kernel | None = None
+
+        def operator(state: Array) -> Array:
+            assert kernel is not None
+            with self._timed("kernel"):
+                scattered = layout.apply(self.t_matrices, state) / self.measure
+                permuted = kernel.apply(scattered, self.team) * self.measure
+            return np.asarray(permuted - np.tensordot(self._overlap(state, dressed), driving, 1))
+
+        krylov = BlockKrylov(operator, source, self.team)
+        sizes = self.forces.sizes
+        while True:
+            solution, residual = krylov.minimise()
+            # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.
+            rescattering = self._overlap(dressed, krylov.combine(solution))
+            scale = pole.on_shell(rescattering).normalisation
+            error = self.team.broadcast(float(np.linalg.norm(residual @ scale, axis=0).max()))
+            if error <= sizes.tolerance:
+                break
+            if krylov.steps == sizes.max_steps or not np.isfinite(error):
+                raise ConvergenceError(
+                    f"the block J = {layout.two_j}/2{'+' if layout.parity > 0 else '-'} at "
+                    f"{self.kinematics.e_lab:g} MeV did not converge: residual {error:.2g} after "
+                    f"{krylov.steps} steps, mesh.tolerance = {sizes.tolerance:g} "
+                    "(mesh.max_steps sets the limit)"
+                )
+            if kernel is None:
+                with self._timed("tables"):
+                    kernel = self.kernel(layout)
+            krylov.extend()
+        flops = self.team.sum(np.array([kernel.flops if kernel else 0.0], dtype=float))[0]
+        self._report.update(steps=krylov.steps, residual=error, kernel_flops=float(flops))
+
+        # ⟨Q̃, residual⟩ makes X stationary: its error is of second order in the residual.
+        state, remainder = krylov.combine(solution), krylov.combine(residual)
+        trial = state if krylov.steps else source
+        rescattering += self._overlap(layout.apply(self.t_matrices, trial), remainder)
+        return state + remainder, rescattering
+
+    def _breakup_amplitude(self, layout: BlockLayout, state: Array) -> BreakupAmplitude:
+        """T = t G0 U|φ⟩ on the energy shell."""
+        momenta = np.sqrt(np.maximum(self.kinematics.energy - 0.75 * self.rows**2, 0))
+        scattered = layout.apply(self.t_matrices, state)
+        own = layout.evaluate(self.forces.basis.at(momenta), scattered)
+        nodal = self.team.gather_rows(own, self.mesh.nodes.size)
+        angles = hyperangle_mesh(self.kinematics, self.forces.sizes)
+        assert self.mesh.singular is not None
+        basis = self.mesh.singular.basis(self.kinematics.q_breakup * np.cos(angles.nodes))
+        values = np.tensordot(basis, nodal[: basis.shape[1]], 1)
+        return BreakupAmplitude(layout.channels, angles.edges, np.diff(angles.offsets), values)
+
+    def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
+        """Solve one J^π. Every rank of the team must call this."""
+        self._report = {f"seconds_{stage}": 0.0 for stage in ("tables", "kernel", "breakup")}
+        messages, traffic = self.team.messages, self.team.bytes
+        with self._timed("total"):
+            with self._timed("driving"):
+                layout = BlockLayout(self.forces, two_j, parity)
+                driving, pole = self.driving_term(layout)
+            state, rescattering = self._iterate(layout, driving, pole)
+            unsymmetrised = pole.on_shell(rescattering).s_matrix
+            result = pole.on_shell((rescattering + rescattering.T) / 2)
+            state = np.tensordot(result.normalisation.T, state, 1) / self.measure
+            amplitude, direct = None, np.zeros(len(state))
+            if self.kinematics.q_breakup:
+                with self._timed("breakup"):
+                    amplitude = self._breakup_amplitude(layout, state)
+                    direct = breakup_probability(
+                        amplitude, layout.recoupling, self.kinematics, self.team
+                    )
+        eigenvalues = np.abs(np.linalg.eigvalsh(pole.exchange))
+        self._report.update(
+            asymmetry=float(np.abs(unsymmetrised - unsymmetrised.T).max()),
+            z_condition=float(eigenvalues.max() / max(eigenvalues.min(), 1e-100)),
+            z_shift=pole.shift,
+            unknowns=layout.size * self.mesh.nodes.size,
+            messages=self.team.messages - messages,
+            bytes=self.team.bytes - traffic,
+        )
+        s_matrix, absorption, diagnostics = self.team.broadcast(
+            (result.s_matrix, result.absorption, dict(sorted(self._report.items())))
+        )
+        block = Block(
+            two_j, parity, layout.open_channels, s_matrix, absorption, direct, amplitude, diagnostics
+        )
+        values = np.ascontiguousarray(state.transpose(1, 2, 0), np.complex64)
+        return block, SolutionRows(layout.channels, self.mesh.nodes.size, self.own, values)
+
+
+def scattering_lengths(forces: PairForces, team: Team) -> tuple[float, float]:
+    """The doublet and quartet lengths a = -lim tan δ / q0, in fm."""
+    problem = ScatteringProblem(forces, _ZERO_ENERGY, team)
+    lengths = []
+    for two_j in (1, 3):
+        block = problem.solve_block(two_j, 1)[0]
+        index = [channel.orbital for channel in block.channels].index(0)
+        phase = np.angle(block.s_matrix[index, index]) / 2
+        lengths.append(float(-np.tan(phase) / problem.kinematics.q0))
+    return lengths[0], lengths[1]

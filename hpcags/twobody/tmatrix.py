@@ -1,0 +1,70 @@
+"""The off-shell t-matrix at any real energy, from one diagonalisation. Units: ħ²/M = 1."""
+
+import numpy as np
+
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray
+from hpcags.numerics.panels import PanelMesh
+
+
+def pole_remainder(grid: PanelMesh, energies: RealArray) -> ComplexArray:
+    """What the grid's quadrature misses of ∫ k² dk / (E + i0 - k²), for each energy."""
+    end = grid.edges[-1]
+    root = np.sqrt(np.abs(energies))
+    above = 0.5 * np.log(np.abs((end + root) / (end - root))) - 0.5j * np.pi
+    exact = root * np.where(energies > 0, above, np.arctan2(end, root))
+    summed = energies * (grid.weights / (energies[:, None] - grid.nodes**2)).sum(axis=1)
+    return np.asarray(exact - summed)
+
+
+class TMatrix:
+    """t(E) = V + V (E + i0 - H)⁻¹ V of one partial wave, coupled or not.
+
+    On the grid, the resolvent is a sum over the eigenstates of H. The pole of the free
+    propagator at k0 = √E (for E < 0, its peak at k0 = 0) is then restored by subtraction, which
+    adds to the propagator a term of rank one for each orbital momentum. The Woodbury identity
+    takes that term into account without another solve.
+    """
+
+    def __init__(self, potential: RealArray, grid: PanelMesh) -> None:
+        """`potential` is V M/ħ² in fm at the grid's nodes, in blocks of orbital momentum."""
+        self.grid = grid
+        self.potential = potential
+        self.orbital_count = len(potential) // grid.nodes.size
+        self._measure = np.tile(grid.nodes * np.sqrt(grid.weights), self.orbital_count)
+        hamiltonian = potential * np.outer(self._measure, self._measure)
+        hamiltonian += np.diag(np.tile(grid.nodes**2, self.orbital_count))
+        self.levels, self._states = np.linalg.eigh(hamiltonian)
+
+    def form_factor(self, level: int = 0) -> RealArray:
+        """g = V|ψ⟩ of a bound state at the nodes, Eq. (2.45), with ψ positive at small p."""
+        state = self._states[:, level]
+        sign = np.sign(state[: self.grid.panels[0].size].sum())
+        return np.asarray(self.potential @ (sign * self._measure * state))
+
+    def between(self, left: RealArray, energies: RealArray) -> Array:
+        """left · t(E) · leftᵀ for each energy in fm⁻²; real if no energy is positive.
+
+        The rows of `left` are linear functionals of values at the nodes, such as interpolation.
+        """
+        acting = left @ self.potential
+        vertices = (acting * self._measure) @ self._states
+        resolvent = 1 / (energies[:, None] - self.levels)
+        result = acting @ left.T + (vertices * resolvent[:, None]) @ vertices.T
+
+        # The elements of the unsubtracted t at k0, from t = G0⁻¹ G G0⁻¹ - G0⁻¹. Unlike
+        # V + V G V, this form stays accurate when k0 comes close to a node.
+        size = self.grid.nodes.size
+        shell = self.grid.basis(np.sqrt(np.maximum(energies, 0))) / self._measure[:size]
+        inverse_free = shell * (energies[:, None] - self.grid.nodes**2)
+        overlaps = (inverse_free @ self._states.reshape(self.orbital_count, size, -1)).swapaxes(0, 1)
+        propagated = overlaps * resolvent[:, None]
+        half_shell = propagated @ vertices.T
+        identity = np.eye(self.orbital_count)
+        on_shell = propagated @ overlaps.swapaxes(1, 2)
+        on_shell -= (shell * inverse_free).sum(axis=1)[:, None, None] * identity
+
+        remainder: Array = pole_remainder(self.grid, energies)[:, None, None]
+        if not (energies > 0).any():
+            remainder = remainder.real
+        rescattered = np.linalg.solve(identity - remainder * on_shell, remainder * half_shell)
+        return np.asarray(result + half_shell.swapaxes(1, 2) @ rescattered)
