@@ -1,8 +1,11 @@
 """Spin and isospin factors of a partial wave, and its spectroscopic name."""
 
+from collections.abc import Iterable
 from math import sqrt
 
-from hpcags.interactions.base import Wave
+import numpy as np
+
+from hpcags.interactions.base import Interaction, Wave
 
 _LETTERS = "SPDFGHIKLMNOQRTUVWXYZ"
 
@@ -33,3 +36,10 @@ def tensor(wave: Wave, final: int, initial: int) -> float:
 def pion_weights(wave: Wave) -> tuple[int, int]:
     """The isospin factors of neutral and of charged pion exchange."""
     return (1, 0) if wave.pair == "nn" else (-1, 2 if wave.t else -2)
+
+
+def is_charge_independent(force: Interaction, waves: Iterable[Wave]) -> bool:
+    """Whether nn is the same as np in all these waves, judged at a few momenta."""
+    momenta = np.array([0.2, 0.7, 1.5, 3.0])
+    twins = ((wave._replace(pair="np"), wave._replace(pair="nn")) for wave in waves if wave.t)
+    return all(np.array_equal(force.matrix(a, momenta), force.matrix(b, momenta)) for a, b in twins)

@@ -1,0 +1,117 @@
+"""A force given by its values on momentum grids."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcags.errors import InputError
+from hpcags.interactions.base import Wave
+from hpcags.interactions.operators import wave_name
+from hpcags.numerics.arrays import RealArray
+
+BlockKey = tuple[Wave, int, int]  # the wave, l' and l
+
+_DEGREE = 5
+LEAST_POINTS = 4  # with their mirror images, enough for a spline of that degree
+_SCALE = 1.0  # fm⁻¹; the splines' variable is linear in p below this and logarithmic above
+
+
+def block_name(key: BlockKey) -> str:
+    """Such as "np 3D1-3S1 (s=1, j=1, t=0, lf=2, li=0)"."""
+    wave, final, initial = key
+    names = "-".join(dict.fromkeys(wave_name(wave, orbital) for orbital in (final, initial)))
+    return f"{wave.pair} {names} (s={wave.s}, j={wave.j}, t={wave.t}, lf={final}, li={initial})"
+
+
+@dataclass(frozen=True)
+class GridValues:
+    """V_l'l[p', p] on ascending final and initial momenta."""
+
+    final: RealArray
+    initial: RealArray
+    values: RealArray
+
+    def transposed(self) -> "GridValues":
+        """V_ll'(p, p'), as symmetry demands it."""
+        return GridValues(self.initial, self.final, self.values.T)
+
+    def at(self, orbitals: tuple[int, int], final: RealArray, initial: RealArray) -> RealArray:
+        """The values on other momenta, zero beyond the grid."""
+        left = _interpolation(self.final, orbitals[0], final)
+        return left @ self.values @ _interpolation(self.initial, orbitals[1], initial).T
+
+
+@dataclass(frozen=True)
+class TabulatedForce:
+    """Blocks on grids of their own; without any nn block, the force is charge independent."""
+
+    blocks: dict[BlockKey, GridValues]
+    hbar2_over_m: float
+    source: str
+    s_waves_only: bool = False  # 3S1 is wanted without 3D1, which may then be absent
+
+    @property
+    def p_max(self) -> float:
+        """The end of the longest grid."""
+        return float(max(max(each.final[-1], each.initial[-1]) for each in self.blocks.values()))
+
+    def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
+        """V_l'l(p', p) in MeV fm³."""
+        if not any(key[0].pair == "nn" for key in self.blocks):
+            wave = wave._replace(pair="np")
+        orbitals = wave.orbitals
+        matrix = np.block(
+            [[self._block((wave, a, b), momenta) for b in orbitals] for a in orbitals]
+        )
+        return np.asarray((matrix + matrix.T) / 2)
+
+    def _block(self, key: BlockKey, momenta: RealArray) -> RealArray:
+        wave, final, initial = key
+        own, mirror = self.blocks.get(key), self.blocks.get((wave, initial, final))
+        given = [each for each in (own, mirror and mirror.transposed()) if each]
+        if not given and self.s_waves_only and wave.orbitals[0] == 0 and final + initial:
+            return np.zeros((len(momenta),) * 2)
+        if not given:
+            raise InputError(
+                f"{self.source} has no rows for {block_name(key)}, which the model space needs. "
+                "If the file is not truncated, add them (zeros if there is no force), "
+                "or lower basis.i_max"
+            )
+        inside = np.outer(
+            momenta <= min(each.final[-1] for each in given),
+            momenta <= min(each.initial[-1] for each in given),
+        )
+        return np.where(inside, given[0].at((final, initial), momenta, momenta), 0)
+
+
+def _interpolation(nodes: RealArray, orbital: int, points: RealArray) -> RealArray:
+    """S[point, node] for a function that is p^l times a smooth function of p².
+
+    Between the nodes no more than p² is divided out, as a higher power would magnify the rounding
+    of a file's smallest values. Below the first node all of p^l is.
+    """
+    table = np.zeros((len(points), len(nodes)))
+    used = (nodes > 0) | (orbital == 0)
+    below = points < nodes[used][0]
+    between = ~below & (points <= nodes[-1])
+    for rows, power in ((below, orbital), (between, min(orbital, 2))):
+        if rows.any():
+            table[np.ix_(rows, used)] = _spline(nodes[used], orbital, power, points[rows])
+    return table
+
+
+def _spline(nodes: RealArray, orbital: int, power: int, points: RealArray) -> RealArray:
+    """Splines through V/p^power, mirrored about p = 0 so that the origin is no boundary."""
+    from scipy.interpolate import make_interp_spline
+
+    def envelope(p: RealArray) -> RealArray:
+        return np.asarray((p / np.hypot(p, _SCALE)) ** power)
+
+    variable, unit = np.arcsinh(nodes / _SCALE), np.diag(1 / envelope(nodes))
+    positive = nodes > 0
+    spline = make_interp_spline(
+        np.concatenate([-variable[positive][::-1], variable]),
+        np.concatenate([(-1) ** (orbital - power) * unit[positive][::-1], unit]),
+        k=_DEGREE,
+    )
+    return np.asarray(envelope(points)[:, None] * spline(np.arcsinh(points / _SCALE)))
