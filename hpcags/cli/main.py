@@ -32,7 +32,7 @@ COMMANDS = (
     "jobscript",
     "doctor",
 )
-ON_ALL_RANKS = ("solve", "triton", "doctor")  # the others run on rank 0 alone
+ON_ALL_RANKS = ("solve", "triton", "paper", "doctor")  # the others run on rank 0 alone
 
 
 class _Parser(argparse.ArgumentParser):
@@ -87,7 +87,7 @@ def _complain(error: BaseException, rank: int) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
-    if words[:1] == ["solve"]:
+    if words[:1] in (["solve"], ["paper"]):
         catch_stop_signals()  # first of all: until now SIGUSR1 kills
     limit_blas_threads()
     _prepare_streams()

@@ -19,3 +19,12 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
 def add_overwrite_argument(parser: argparse.ArgumentParser) -> None:
     """The permission to replace the output, as `overwrite`."""
     parser.add_argument("--overwrite", action="store_true", help="replace an existing output")
+
+
+def add_error_argument(parser: argparse.ArgumentParser) -> None:
+    """The request for a second mesh, as `estimate_errors`."""
+    parser.add_argument(
+        "--estimate-errors",
+        action="store_true",
+        help="solve on a second mesh too, and give each value's change as its error",
+    )

@@ -190,7 +190,8 @@ def build_interaction(settings: Settings) -> Interaction:
         from hpcags.files.potential_table import read_table
 
         rgm = settings.table("interaction.rgm") or None
-        return read_table(Path(options.pop("file")), rgm=rgm, **options)
+        s_waves = settings["basis.i_max"] == "S"
+        return read_table(Path(options.pop("file")), rgm=rgm, s_waves_only=s_waves, **options)
     if isinstance(model, str):
         from hpcags.interactions.models import built_in
 

@@ -1,0 +1,55 @@
+"""How many J an energy needs: the rule behind j_max = "auto".
+
+At high J only the exchange of a nucleon is left, whose pole in cos θ lies at -z with
+z = 5/4 + κ²/q0². Its partial waves fall like Q_ℓ(z), by a factor z + √(z² - 1) from each J to the
+next, and add up at backward angles. The rule looks at nothing but the energy and the S matrices,
+so neither the split over ranks nor a restart changes it.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from hpcags.files.keys import MAX_J
+from hpcags.observables.elastic import elastic_observables
+from hpcags.threebody.channels import ModelSpace
+from hpcags.threebody.solution import Block, Kinematics
+
+TOLERANCE = 1e-4  # relative in dσ/dΩ, absolute in the analysing powers
+MAX_TWO_J = round(2 * MAX_J)
+_ANGLES = np.linspace(0, 180, 37)
+
+
+def _decay(kinematics: Kinematics) -> float:
+    """The logarithm of the factor between neighbouring J."""
+    return math.acosh(1.25 + kinematics.binding_energy / kinematics.hbar2_over_m / kinematics.q0**2)
+
+
+def first_two_j(kinematics: Kinematics) -> int:
+    """Twice the J up to which to solve at first: usually enough, since going on costs a set-up."""
+    return 3 + 2 * math.ceil(12.5 / _decay(kinematics))
+
+
+def truncation_error(blocks: Sequence[Block], kinematics: Kinematics) -> float:
+    """What the highest J changes at any angle, which bounds the sum of all beyond it."""
+    lower = [block for block in blocks if block.two_j < blocks[-1].two_j]
+    full, cut = (elastic_observables(some, kinematics, _ANGLES) for some in (blocks, lower))
+    scales = {"dsigma": full["dsigma"]}
+    return max(float(np.max(abs(full[name] - cut[name]) / scales.get(name, 1))) for name in full)
+
+
+def needed_two_j(blocks: Sequence[Block], kinematics: Kinematics, two_j: int) -> int:
+    """Twice the J that is needed, given the blocks up to `two_j`; `two_j` itself if enough."""
+    if blocks[-1].two_j < two_j:  # the cut in ℓ has ended the series
+        return two_j
+    excess = truncation_error(blocks, kinematics) / TOLERANCE
+    if not excess > 1:
+        return two_j
+    return min(two_j + 2 * math.ceil(math.log(excess) / _decay(kinematics) + 0.5), MAX_TWO_J)
+
+
+def blocks_up_to(space: ModelSpace, two_j_max: int) -> list[tuple[int, int]]:
+    """The (2J, parity) that have an open channel."""
+    candidates = ((two_j, parity) for two_j in range(1, two_j_max + 1, 2) for parity in (1, -1))
+    return [block for block in candidates if space.open_channels(*block)]

@@ -1,0 +1,113 @@
+"""One group's way through its blocks, and then through those that other groups have not begun."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from hpcags.files.checkpoint import BlockKey
+from hpcags.parallel.stopping import Deadline
+from hpcags.parallel.team import Team
+from hpcags.threebody.scattering import ScatteringProblem
+from hpcags.workflow.board import Board
+from hpcags.workflow.job import Job
+from hpcags.workflow.progress import Progress
+from hpcags.workflow.schedule import Load
+from hpcags.workflow.stores import Store
+
+_NEIGHBOURS = 8  # the groups that one helps, so that thousands do not all search the board
+_CAUTION = 1.5  # how much longer than predicted a block may take without passing the wall time
+
+
+@dataclass
+class Pace:
+    """The time that this rank's blocks took, against their estimates."""
+
+    deadline: Deadline
+    seconds: float = 0.0
+    estimated: float = 0.0
+    blocks: int = 0
+
+    def allows(self, estimate: float) -> bool:
+        """Whether such work fits. A first block always does, so that every run gets on."""
+        if self.blocks == 0:
+            return True
+        return self.deadline.allows(_CAUTION * estimate * self.seconds / self.estimated)
+
+
+@dataclass
+class Sweep:
+    """Every rank of the team runs this; the team's rank 0 makes the decisions."""
+
+    job: Job
+    store: Store
+    board: Board
+    team: Team
+    pace: Pace
+    progress: Progress
+    queues: Sequence[Sequence[Load]]
+    group: int
+    _problem: ScatteringProblem | None = None
+    _energy: int | None = None
+
+    def run(self) -> None:
+        """Solve until no block is left or the run must stop."""
+        choices = self._choices()
+        while True:
+            if self.pace.deadline.signal():
+                self.board.stop()
+            choice = self.team.broadcast(next(choices, None) if self.team.rank == 0 else None)
+            if choice is None:
+                return
+            self._solve(*choice)
+
+    def _loads(self) -> Iterator[Load]:
+        """The group's own work, then that which its neighbours will come to last."""
+        yield from self.queues[self.group]
+        if self.board.folder is None:
+            return
+        others = [*self.queues[self.group + 1 :], *self.queues[: self.group]][:_NEIGHBOURS]
+        loads = [load for queue in others for load in reversed(queue)]
+        current = self._energy
+        for load in sorted(loads, key=lambda load: load.energy != current):
+            left = load.only([key for key in load.costs if not self.board.is_claimed(key)])
+            if load.energy == self._energy or left.total > 3 * load.setup:
+                yield left
+
+    def _choices(self) -> Iterator[tuple[BlockKey, float]]:
+        """The blocks that the group has won, each with its estimated cost."""
+        for load in self._loads():
+            for key, estimate in load.costs.items():
+                estimate += load.setup * (load.energy != self._energy)
+                if self.board.is_stopped() or not self.pace.allows(estimate):
+                    return
+                if self.board.claim(key):
+                    yield key, estimate
+
+    def _solve(self, key: BlockKey, estimate: float) -> None:
+        start = time.monotonic()
+        e_lab = self.job.settings.energies[key.energy]
+        if self._problem is None or key.energy != self._energy:
+            with self.progress.stage("setup"):
+                self._problem = None  # free its tables before the next are built
+                self._problem = ScatteringProblem(self.job.forces[key.mesh], e_lab, self.team)
+                self._energy = key.energy
+        with self.progress.stage("blocks"):
+            block, rows = self._problem.solve_block(key.two_j, key.parity)
+        with self.progress.stage("checkpoint"):
+            self.store.save(key, block, rows, self.team)
+        self.pace.seconds += time.monotonic() - start
+        self.pace.estimated += estimate
+        self.pace.blocks += 1
+        if self.progress.is_due():
+            name = f"{e_lab:g} MeV, J = {key.two_j}/2{'+' if key.parity > 0 else '-'}"
+            self.progress.say(f"solved {name}; {self._standing()}")
+
+    def _standing(self) -> str:
+        """How far all groups are, or this one if it cannot see the others."""
+        queues = self.queues if self.board.folder else [self.queues[self.group]]
+        costs = {str(k): c for queue in queues for load in queue for k, c in load.costs.items()}
+        taken = self.board.claims() & costs.keys()
+        share = sum(costs[name] for name in taken) / sum(costs.values())
+        return f"{len(taken)} of {len(costs)} blocks, {100 * share:.0f} % of the work"
