@@ -1,0 +1,183 @@
+"""The S-curve, the plane-wave breakup amplitude and the fivefold cross section."""
+
+from dataclasses import replace
+from functools import cache
+from itertools import product
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.stats import qmc
+
+from hpcags.errors import InputError
+from hpcags.interactions.models import built_in
+from hpcags.observables.breakup import along_s_curve, fivefold_cross_section
+from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
+from hpcags.observables.s_curve import CurvePoints, Detectors, SCurve
+from hpcags.observables.totals import total_cross_sections
+from hpcags.parallel.team import Team
+from hpcags.threebody.channels import ModelSpace
+from hpcags.threebody.forces import PairForces
+from hpcags.threebody.meshes import PRESETS
+from hpcags.threebody.scattering import ScatteringProblem
+from hpcags.threebody.solution import Kinematics
+
+KINEMATICS = Kinematics(13.0, 41.47, 2.2246)
+
+
+@cache
+def solved(model, i_max, isospin, e_lab, two_j_max):
+    forces = PairForces(built_in(model), ModelSpace(i_max, None, isospin), PRESETS["default"])
+    problem = ScatteringProblem(forces, e_lab, Team())
+    labels = product(range(1, two_j_max + 1, 2), (1, -1))
+    return [problem.solve_block(*label)[0] for label in labels], problem.kinematics
+
+
+@cache
+def coincidence_rule(kinematics, pairs, per_curve=6):
+    """Points and weights for ∫ dΩ1 dΩ2 dS: Sobol directions that favour forward angles."""
+    found, weights = [], []
+    for u1, u2, u3, shift in qmc.Sobol(4, seed=1).random(pairs):
+        u = np.array([u1, u2])
+        theta = np.pi / 2 * u * (1 + u**6)
+        curve = SCurve(kinematics, Detectors(*np.degrees(theta), 180 * u3))
+        if curve.length:
+            found.append(curve.at((np.arange(per_curve) + shift) * curve.length / per_curve))
+            solid_angles = np.prod(np.pi**2 * np.sin(theta) * (1 + 7 * u**6))
+            weights += [solid_angles * curve.length / per_curve / pairs] * per_curve
+    fields = zip(*(vars(points).values() for points in found), strict=True)
+    return CurvePoints(*map(np.concatenate, fields)), np.array(weights)
+
+
+def test_phase_space_integrates_to_its_closed_form():
+    """∫ d³p d³q δ(E - p² - 3q²/4) = (4/3)^(3/2) π³ E²/2."""
+    kinematics = solved("mt13", "S", "np", 14.1, 7)[1]
+    points, weights = coincidence_rule(kinematics, 2048)
+    volume = (4 / 3) ** 1.5 * np.pi**3 * kinematics.energy**2 / 2
+    assert weights @ points.phase_space == pytest.approx(volume, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    "case, detected", [(("mt13", "S", "np", 14.1, 7), "nn"), (("av18", 2, "full", 28.0, 5), "np")]
+)
+def test_fivefold_cross_section_integrates_to_twice_the_total(case, detected):
+    blocks, kinematics = solved(*case)
+    points, weights = coincidence_rule(kinematics, 2048)
+    fivefold = fivefold_cross_section(PlaneWaveBreakup(blocks), kinematics, points, detected)
+    totals = total_cross_sections(blocks, kinematics)
+    assert weights @ fivefold / 2 == pytest.approx(totals["sigma_breakup"], rel=0.01)
+    assert weights @ fivefold / 2 == pytest.approx(totals["sigma_breakup_direct"], rel=0.01)
+
+
+@settings(derandomize=True, max_examples=150, deadline=None)
+@given(st.floats(3.4, 200), st.floats(0, 180), st.floats(0, 180), st.floats(-360, 360))
+def test_every_point_conserves_energy_and_momentum(e_lab, theta1, theta2, phi12):
+    kinematics, detectors = replace(KINEMATICS, e_lab=e_lab), Detectors(theta1, theta2, phi12)
+    curve = SCurve(kinematics, detectors)
+    if curve.length == 0:  # then no pair of momenta on a grid has energy to spare
+        k = np.linspace(0, 1.5 * kinematics.q0, 60)
+        first, second = (k[:, None] * direction for direction in detectors.directions())
+        third = [0, 0, k[-1]] - first[:, None] - second
+        needed = 41.47 / 2 * (k[:, None] ** 2 + k**2 + np.sum(third**2, axis=2))
+        assert needed.min() > e_lab - 2.2246
+        return
+    points = curve.at(np.linspace(0, curve.length, 2001))
+    assert points.energies.sum(1) == pytest.approx(e_lab - 2.2246)
+    assert abs(points.momenta.sum(1)).max() < 1e-12
+    assert np.isfinite(points.phase_space).all()
+    steps = np.linalg.norm(np.diff(points.energies[:, :2], axis=0), axis=1)
+    assert np.median(steps) == pytest.approx(curve.length / 2000, rel=1e-4)
+    assert points.energies[0, 1] <= points.energies[:, 1].min() + 1e-9
+
+
+def ends(detectors):
+    curve = SCurve(KINEMATICS, detectors)
+    spans = zip(curve.edges[:-1] + 1e-12, curve.edges[1:] - 1e-12, strict=True)
+    return np.array([curve.at(np.array(span)).energies[:, :2] for span in spans])
+
+
+def test_closed_open_and_two_branch_curves():
+    ((start, end),) = ends(Detectors(55, 55, 150))
+    assert start == pytest.approx(end) and start.min() > 0
+    ((start, end),) = ends(Detectors(15, 70, 180))
+    assert (start[1], end[1]) == pytest.approx((0, 0), abs=1e-9) and start[0] > end[0]
+    outer, inner = ends(Detectors(15, 15, 180))
+    assert (outer[0, 1], outer[1, 0], inner[0, 0], inner[1, 1]) == pytest.approx([0] * 4, abs=1e-9)
+
+
+def test_the_textbook_geometries_lie_on_their_curves():
+    def closest(detectors, distance):
+        curve = SCurve(KINEMATICS, detectors)
+        return distance(curve.at(np.linspace(0, curve.length, 20001))).min()
+
+    quasi_free = np.degrees(np.arccos(2.2246 / (13 - 2.2246))) / 2
+    assert closest(Detectors(quasi_free, quasi_free, 180), lambda p: p.energies[:, 2]) < 1e-6
+    star = np.degrees(np.arctan(np.sqrt(2 * KINEMATICS.energy / 3) / (KINEMATICS.q0 / 2)))
+    assert closest(Detectors(star, star, 120), lambda p: np.ptp(p.energies, axis=1)) < 1e-3
+
+
+def test_amplitude_is_antisymmetric():
+    blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
+    momenta = SCurve(kinematics, Detectors(30, 55, 130)).at(np.array([3.0, 11.0])).momenta
+    amplitude = PlaneWaveBreakup(blocks)
+    original = amplitude(momenta, "nnp")
+    assert abs(original).max() > 1e-3
+    assert amplitude(momenta[:, [1, 0, 2]], "nnp").swapaxes(1, 2) == pytest.approx(-original)
+    assert amplitude(momenta[:, [0, 2, 1]], "npn").swapaxes(2, 3) == pytest.approx(-original)
+
+
+def test_neutrons_without_a_force_have_no_faddeev_component():
+    """This holds only if T = 1/2 and 3/2 are projected on nnp with the solver's phases."""
+    v18 = built_in("av18")
+    force = SimpleNamespace(
+        hbar2_over_m=v18.hbar2_over_m,
+        p_max=v18.p_max,
+        matrix=lambda wave, momenta: v18.matrix(wave, momenta) * (wave.pair != "nn"),
+    )
+    forces = PairForces(force, ModelSpace("S+D", None, "full"), PRESETS["coarse"])
+    problem = ScatteringProblem(forces, 13.0, Team())
+    amplitude = PlaneWaveBreakup([problem.solve_block(1, 1)[0]])
+    momenta = SCurve(problem.kinematics, Detectors(40, 45, 150)).at(np.array([4.0])).momenta
+    nn, np_pair = (abs(amplitude.faddeev_component(momenta, n)).max() for n in ("nnp", "npn"))
+    assert nn < 1e-6 * np_pair
+
+
+def test_final_state_interaction_peaks_where_two_nucleons_move_together():
+    blocks, kinematics = solved("mt13", "S", "np", 14.1, 7)
+    table = along_s_curve(blocks, kinematics, Detectors(25, 25, 0), step=0.01)
+    peak = table["d5sigma"].argmax()
+    assert np.diff(table["s"]) == pytest.approx(0.01)
+    assert table["e1"][peak] == pytest.approx(table["e2"][peak], abs=0.05)
+
+
+def test_swapping_the_detectors_mirrors_the_curve():
+    blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
+    first = along_s_curve(blocks, kinematics, Detectors(20, 35, 140), "np")
+    second = along_s_curve(blocks, kinematics, Detectors(35, 20, 140), "pn")
+    index = first["d5sigma"].argmax()
+    curve = SCurve(kinematics, Detectors(35, 20, 140))
+    fine = curve.at(np.linspace(0, second["s"][-1], 100001))
+    target = [first[name][index] for name in ("e2", "e1", "e3")]
+    nearest = [np.linalg.norm(fine.energies - target, axis=1).argmin()]
+    point = CurvePoints(*(field[nearest] for field in vars(fine).values()))
+    value = fivefold_cross_section(PlaneWaveBreakup(blocks), kinematics, point, "pn")
+    assert value == pytest.approx(first["d5sigma"][index], rel=1e-3)
+
+
+def test_impossible_requests_name_their_cause():
+    blocks, kinematics = solved("mt13", "S", "np", 14.1, 7)
+    star = Detectors(50, 50, 120)
+    requests = {
+        "no coincidence": (blocks, kinematics, Detectors(120, 120, 180)),
+        "threshold is 3.34": (blocks, replace(kinematics, e_lab=3.0), star),
+        "no breakup amplitudes": ([replace(blocks[0], breakup=None)], kinematics, star),
+        "detected pair": (blocks, kinematics, star, "pp"),
+        "step in S": (blocks, kinematics, star, "nn", 0.0),
+    }
+    for message, arguments in requests.items():
+        with pytest.raises(InputError, match=message):
+            along_s_curve(*arguments)
+    with pytest.raises(InputError, match="theta2"):
+        Detectors(10, -10, 0)
