@@ -1,15 +1,17 @@
-"""What the launcher, the scheduler and the node give this process. Needs neither MPI nor numpy."""
+"""What the launcher, the scheduler and the node give this process. It starts no MPI."""
 
 from __future__ import annotations
 
 import os
 import resource
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 # Set by Open MPI's mpiexec, by MPICH's and Intel's, and by srun. Not SLURM_NTASKS, which a
 # batch script has too.
 LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
+LAUNCHER_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -50,6 +52,39 @@ def launcher_problem(world_size: int) -> str | None:
                 "run its own input, set HPCAGS_TASK_FARM=1"
             )
     return None
+
+
+def defer_to_first_copy(status: int) -> None:
+    """End all but the first of several copies of rank 0 in silence, so that one explains why.
+
+    They cannot talk to each other, and a launcher may kill all when one fails: hence the pause.
+    """
+    if any(_count(name) for name in LAUNCHER_RANKS):
+        time.sleep(5)
+        raise SystemExit(status)
+
+
+def mpi_library() -> str:
+    """The library that mpi4py loads, without starting it. ImportError or RuntimeError if none."""
+    import mpi4py
+
+    mpi4py.rc.initialize = False
+    from mpi4py import MPI
+
+    name = MPI.Get_library_version().strip("\0").splitlines()[0].partition(",")[0]
+    return f"{' '.join(name.split())}, mpi4py {mpi4py.__version__}"
+
+
+def requested_threads() -> tuple[int, str]:
+    """The most BLAS threads that a variable asks for, and that variable."""
+    return max((_count(name), name) for name in THREAD_VARIABLES)
+
+
+def usable_cpus() -> set[int]:
+    """The processors that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return os.sched_getaffinity(0)
+    return set(range(os.cpu_count() or 1))
 
 
 def _lines(path: Path) -> list[str]:

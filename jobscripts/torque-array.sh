@@ -1,0 +1,33 @@
+#!/bin/bash
+# hpcags under Torque: one array task per energy.
+#     qsub THIS_FILE                           # again, if a task has run out of time
+#     hpcags merge result-*.h5 -o result.h5    # when all have ended
+#PBS -N hpcags
+#PBS -S /bin/bash
+#PBS -j oe
+#PBS -r y
+# ---- Edit for your site and your run --------------------------------------------------------
+# 0 to the number of energies less one:
+#PBS -t 0-3
+#PBS -l nodes=1:ppn=16
+#PBS -l walltime=1:00:00
+##PBS -q QUEUE
+##PBS -A ACCOUNT
+# module load python openmpi hdf5    # the modules that hpcags was installed with
+HPCAGS=hpcags
+INPUT=input.toml
+OUTPUT=result.h5
+LAUNCH=(mpiexec -n "$(wc -l <"$PBS_NODEFILE")")
+WALL_TIME=0:55:00    # some minutes less than the walltime above
+# ---- Nothing below needs editing ------------------------------------------------------------
+set -u
+cd "$PBS_O_WORKDIR" || exit 1
+export OMP_NUM_THREADS=1
+
+OUTPUT=${OUTPUT%.h5}-$PBS_ARRAYID.h5
+if [[ -e $OUTPUT ]]; then
+    echo "$OUTPUT exists; remove it to solve this energy again"
+    exit 0
+fi
+"${LAUNCH[@]}" "$HPCAGS" solve --wall-time "$WALL_TIME" --energy-index "$PBS_ARRAYID" \
+    --output="$OUTPUT" -- "$INPUT"
