@@ -32,6 +32,12 @@ def _allowed_pairs(first: str, second: str) -> Iterator[tuple[str, str]]:
             yield a, b
 
 
+SPIN_COEFFICIENTS = (
+    *(f"c_{a}_{b}" for a, b in _allowed_pairs("n", "d")),
+    *(f"k_{i}{o}_{a}_{b}" for i, o in product("nd", repeat=2) for a, b in _allowed_pairs(i, o)),
+)
+
+
 def _along(spin: Array, polar_angle: RealArray, y_sign: int) -> Array:
     """The spin along axes with z' at a signed angle from z towards x, and y' = ±y."""
     cosine, sine = np.cos(polar_angle)[:, None, None], np.sin(polar_angle)[:, None, None]
