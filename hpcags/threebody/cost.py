@@ -10,7 +10,8 @@ import numpy as np
 
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.kernel import TableColumns
-from hpcags.threebody.scattering import angular_nodes, spectator_mesh
+from hpcags.threebody.meshes import angular_nodes
+from hpcags.threebody.scattering import spectator_mesh
 
 _INTERPRETER_BYTES = 85e6  # Python with NumPy, HDF5 and MPI loaded
 
@@ -51,7 +52,7 @@ def block_cost(forces: PairForces, e_lab: float, two_j: int, parity: int) -> flo
     """Core seconds for one block."""
     kinematics, mesh = spectator_mesh(forces, e_lab)
     columns = len(forces.space.open_channels(two_j, parity)) * (2 if kinematics.q_breakup else 1)
-    values = mesh.nodes.size**2 * angular_nodes(forces, two_j) * columns
+    values = mesh.nodes.size**2 * angular_nodes(kinematics, forces.sizes, two_j) * columns
     size = _block_size(forces, two_j, parity)
     return 0.005 + 2e-5 * size + 5e-10 * _steps(forces, e_lab, two_j) * values * size
 
@@ -61,7 +62,7 @@ def memory_per_rank(forces: PairForces, e_lab: float, team_size: int) -> float:
     kinematics, mesh = spectator_mesh(forces, e_lab)
     nodes = mesh.nodes.size
     rows = ceil(nodes / team_size)
-    tables = _table_bytes(forces, rows, nodes, angular_nodes(forces, 23))
+    tables = _table_bytes(forces, rows, nodes, angular_nodes(kinematics, forces.sizes, 23))
     vector = 3 * rows * _block_size(forces, 9, 1) * (16 if kinematics.q_breakup else 8)
     two_body = sum(2 * t_matrix.potential.nbytes for t_matrix in forces.t_matrices.values())
     return _INTERPRETER_BYTES + tables + two_body + (_steps(forces, e_lab, 3) + 10) * vector

@@ -95,7 +95,9 @@ class KernelTables:
             part = slice(start, start + _BUILD_POINTS)
             momenta, harmonics = pair_geometry(*points[:3, part], max(basis.sizes))
             factors = _narrow(harmonics * points[3, part], self.precision)[..., None]
-            functions = {key: _narrow(one, self.precision) for key, one in basis.at(momenta).items()}
+            functions = {
+                key: _narrow(one, self.precision) for key, one in basis.at(momenta).items()
+            }
             for (orbital, projection), first in self.columns.starts.items():
                 component = Component(orbital % 2, projection)
                 first -= self.columns.spans[component].start
@@ -158,8 +160,12 @@ class Kernel:
         width, points = sectors * planes, columns * cosines
         source = source.reshape(columns, -1, width)
         result = np.zeros((rows, width, tables.columns.size), source.dtype)
-        slab = max(1, min(rows, _SLAB_BYTES // (len(components) * width * points * source.itemsize)))
-        buffers = np.empty((2, slab, len(components), sectors, planes, cosines, columns), source.dtype)
+        slab = max(
+            1, min(rows, _SLAB_BYTES // (len(components) * width * points * source.itemsize))
+        )
+        buffers = np.empty(
+            (2, slab, len(components), sectors, planes, cosines, columns), source.dtype
+        )
         scratch = np.empty((slab, cosines, columns, width), source.dtype)
         for start in range(0, rows, slab):
             own = slice(start, start + slab)

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from hpcags.numerics.arrays import RealArray
-from hpcags.numerics.panels import Mapping, Panel, PanelMesh, SplineMesh
+from hpcags.numerics.panels import LINEAR, LOGARITHMIC, Mapping, Panel, PanelMesh, SplineMesh
 from hpcags.threebody.solution import Kinematics
 
 
@@ -22,10 +22,10 @@ class MeshSizes:
     preset: str
     q_nodes: int  # at about 30 MeV; fewer at lower energies and more at higher ones
     p_nodes: int  # basis functions for λ = 0; fewer for higher λ
-    x_nodes: int  # for low J; more are added as J grows
+    x_nodes: int  # up to 65 MeV and J = 31/2; more are added beyond
     tolerance: float  # on the residual; the error in S is of the order of its square
     max_steps: int = 60
-    q_max: float = 12.0  # fm⁻¹
+    q_max: float = 16.0  # fm⁻¹
     pair_panel_size: int = 10  # nodes in each panel of the two-nucleon quadrature
 
     @property
@@ -35,9 +35,9 @@ class MeshSizes:
 
 
 PRESETS = {
-    "coarse": MeshSizes("coarse", 34, 10, 10, 1e-2, q_max=9.0, pair_panel_size=8),
-    "default": MeshSizes("default", 48, 16, 14, 2e-3),
-    "fine": MeshSizes("fine", 72, 24, 20, 2e-4, q_max=18.0, pair_panel_size=14),
+    "coarse": MeshSizes("coarse", 32, 8, 6, 1e-2, q_max=10.0, pair_panel_size=8),
+    "default": MeshSizes("default", 42, 12, 8, 2e-3),
+    "fine": MeshSizes("fine", 63, 20, 14, 2e-4, q_max=24.0, pair_panel_size=14),
     "paper": MeshSizes("paper", 32, 18, 20, 2e-3, q_max=6.0),
 }
 LIMITS: dict[str, tuple[float, float]] = {
@@ -47,7 +47,7 @@ LIMITS: dict[str, tuple[float, float]] = {
     "tolerance": (1e-12, 0.1),
     "max_steps": (1, 500),
 }
-_NOMINAL_Q_NODES = 48  # the panel sizes below add up to about this
+_NOMINAL_Q_NODES = 42  # the panel sizes below add up to about this
 
 
 @dataclass(frozen=True)
@@ -107,49 +107,49 @@ def _pair_binding(q_breakup: float, inner: Mapping) -> Mapping:
     )
 
 
-def _tail(start: float, end: float, sizes: MeshSizes, size: float) -> list[Panel]:
-    """The smooth region far from the energy shell."""
-    return [Panel(start, end, _scaled(size, sizes), _logarithm(0.0))]
+def _tail(start: float, sizes: MeshSizes, p_max: float, size: int = 7) -> Panel:
+    """The smooth region far from the energy shell, as far as the force reaches."""
+    end = max(min(sizes.q_max, 1.5 * p_max), 2 * start)
+    return Panel(start, end, _scaled(size, sizes), LOGARITHMIC)
 
 
 def hyperangle_mesh(kinematics: Kinematics, sizes: MeshSizes) -> PanelMesh:
-    """Panels in the angle α of the breakup shell, q = q_M cos α."""
+    """Panels in the angle α of the breakup shell, q = q_M cos α; the first holds the 1S0 peak."""
     reach = kinematics.q_breakup
     edges = (0, 0.14 / max(reach, 0.6), np.pi / 6, np.pi / 3, np.pi / 2)
-    counts = (TUNE["a0"] + reach, TUNE["a1"] + 2 * reach, TUNE["a2"] + 3 * reach, TUNE["a3"] + 3 * reach)
+    counts = (3 + 5 * min(reach, 0.4), 3.3 + 2.5 * reach, 4 + 3 * reach, 4 + 3 * reach)
     spans = zip(pairwise(edges), counts, strict=True)
     return PanelMesh([Panel(*span, _scaled(count, sizes)) for span, count in spans])
 
-TUNE = dict(a0=3, a1=3, a2=4, a3=4, k0=4, k1=4, k2=8, tail=8, b0=6, b1=6, b2=9, mid=2.0)
 
-def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, end: float) -> SpectatorMesh:
+def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
     reach = kinematics.q_breakup
     inside = [
         Panel(reach * np.cos(span.upper), reach * np.cos(span.lower), span.size, _hyperangle(reach))
         for span in reversed(hyperangle_mesh(kinematics, sizes).panels)
     ]
-    pole = np.sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)
-    middle = max(TUNE["mid"], 3 * pole)
-    bindings = np.array([0, pole / 2, 3 * pole / 2, middle])
-    edges = np.sqrt(reach**2 + 4 / 3 * bindings**2)
-    even, graded = (_pair_binding(reach, _logarithm(shift)) for shift in (1e3, 0.1))
-    near = Panel(reach, edges[1], _scaled(TUNE["k0"], sizes), graded)
+    pole = np.sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)  # κ at q0
+    bindings = np.array([pole / 2, 3 * pole / 2, max(2.0, 3 * pole)])
+    before, after, middle = np.sqrt(reach**2 + 4 / 3 * bindings**2)
+    nearness = max(1 - (reach / 0.35) ** 2, 0)  # 1 at the threshold
+    graded = _pair_binding(reach, _logarithm(0.03 + reach))
+    near = Panel(reach, before, _scaled(3 + 4 * nearness, sizes), graded)
     panels = [
-        Panel(edges[1], edges[2], _even(TUNE["k1"], sizes), even),
-        Panel(edges[2], edges[3], _scaled(TUNE["k2"] + 2 * reach, sizes), _pair_binding(reach, _logarithm(0.3))),
-        *_tail(edges[3], max(end, 2 * edges[3]), sizes, TUNE["tail"]),
+        Panel(before, after, _even(4, sizes), _pair_binding(reach, LINEAR)),
+        Panel(after, middle, _scaled(5 + 2 * reach, sizes), _pair_binding(reach, _logarithm(0.3))),
+        _tail(middle, sizes, p_max),
     ]
     return SpectatorMesh.of(panels, PanelMesh([*inside, near]))
 
 
-def _below_breakup(q0: float, sizes: MeshSizes, end: float) -> SpectatorMesh:
-    middle = max(1.15 * TUNE["mid"], 3 * q0)
+def _below_breakup(q0: float, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
+    middle = max(2.3, 3 * q0)
     nearness = min(q0 / 0.267, 1)  # 1 at the threshold
     panels = [
-        Panel(0, q0 / 2, _scaled(2 + (TUNE["b0"] - 2) * nearness, sizes), _logarithm(0.05)),
-        Panel(q0 / 2, 1.5 * q0, _even(2 + (TUNE["b1"] - 2) * nearness, sizes)),
-        Panel(1.5 * q0, middle, _scaled(TUNE["b2"] + 5 * (1 - nearness), sizes), _logarithm(0.2)),
-        *_tail(middle, max(end, 2 * middle), sizes, TUNE["tail"]),
+        Panel(0, q0 / 2, _scaled(2 + 3 * nearness, sizes), _logarithm(0.05)),
+        Panel(q0 / 2, 1.5 * q0, _even(2 + 2 * nearness, sizes)),
+        Panel(1.5 * q0, middle, _scaled(11 - 4 * nearness, sizes), _logarithm(0.2)),
+        _tail(middle, sizes, p_max),
     ]
     return SpectatorMesh.of(panels)
 
@@ -178,19 +178,22 @@ def scattering_mesh(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> S
     """The q mesh for one energy and a force that ends at p_max."""
     if sizes.preset == "paper":
         return _paper_mesh(kinematics, sizes)
-    end = min(sizes.q_max, 1.5 * p_max)
     if kinematics.q_breakup:
-        return _above_breakup(kinematics, sizes, end)
-    return _below_breakup(kinematics.q0, sizes, end)
+        return _above_breakup(kinematics, sizes, p_max)
+    return _below_breakup(kinematics.q0, sizes, p_max)
+
+
+def angular_nodes(kinematics: Kinematics, sizes: MeshSizes, two_j: int) -> int:
+    """The number of x nodes between the q nodes. It grows in steps, so that blocks share tables."""
+    return sizes.x_nodes + 2 * int(max(kinematics.q0 - 0.95, 0) / 0.25) + 4 * (two_j // 32)
 
 
 def bound_state_mesh(sizes: MeshSizes, p_max: float) -> SpectatorMesh:
     """The q mesh for the triton."""
     if sizes.preset == "paper":  # Eq. (3.3)
         return SpectatorMesh.of(_paper_panels([0, 0.2, 0.5, 1, 3, sizes.q_max], sizes))
-    end = max(min(2 * sizes.q_max, 1.5 * p_max), 4.0)
     inner = Panel(0, 2.0, _scaled(14, sizes), _logarithm(0.4))
-    return SpectatorMesh.of([inner, *_tail(2.0, end, sizes, 18)])
+    return SpectatorMesh.of([inner, _tail(2.0, sizes, p_max, 14)])
 
 
 def paper_pair_mesh(sizes: MeshSizes) -> SplineMesh:

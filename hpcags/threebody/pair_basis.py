@@ -15,16 +15,19 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import PanelMesh
 from hpcags.twobody.tmatrix import TMatrix
 
-TUNE = dict(beta=1.5, power=1.0, low=0.3)
 _SAMPLE_ENERGIES = np.array([1.0, -0.2, -3.0, -30.0])  # fm⁻²
 _LOOKUP_SIZE = 8192
 _LOOKUP_SCALE = 2.0  # fm⁻¹: the look-up table is uniform in p/(p + this)
 
 
 def _importance(carrier: PanelMesh) -> RealArray:
-    """The root of the measure in which errors of t(p, ·) are weighed."""
+    """The root of the measure in which errors of t(p, ·) are weighed.
+
+    It falls like the functions on which t acts, and stays finite at p = 0, where the breakup
+    amplitude is needed. Its constants affect only how fast the expansion converges.
+    """
     p = carrier.nodes
-    return np.asarray(np.sqrt(carrier.weights * (p * p + TUNE["low"] ** 2)) / (1 + (p / TUNE["beta"]) ** 2) ** TUNE["power"])
+    return np.asarray(np.sqrt(carrier.weights * (p * p + 0.5)) / (1 + (p / 1.3) ** 2) ** 2.2)
 
 
 def _sampled_spans(

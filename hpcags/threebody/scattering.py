@@ -15,20 +15,12 @@ from hpcags.threebody.forces import PairForces
 from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.kernel import Kernel, KernelTables
 from hpcags.threebody.layout import BlockLayout
-from hpcags.threebody.meshes import SpectatorMesh, hyperangle_mesh, scattering_mesh
+from hpcags.threebody.meshes import SpectatorMesh, angular_nodes, hyperangle_mesh, scattering_mesh
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
 from hpcags.threebody.propagator import propagator_weights
 from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics, SolutionRows
 
 _ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
-
-TUNE = dict(margin=1, tier=6)
-
-def angular_nodes(forces: PairForces, two_j: int) -> int:
-    """The number of x nodes for a block. It must exceed L, and grows in steps to share tables."""
-    base = forces.sizes.x_nodes
-    needed = (two_j + 3) // 2 + TUNE["margin"] + (base - 14)
-    return base + TUNE["tier"] * max(0, -((base - needed) // TUNE["tier"]))
 
 
 def spectator_mesh(forces: PairForces, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
@@ -39,8 +31,8 @@ def spectator_mesh(forces: PairForces, e_lab: float) -> tuple[Kinematics, Specta
 
 def energy_meshes(forces: PairForces, e_lab: float) -> dict[str, Array]:
     """The nodes and weights in q, and the x nodes of the low partial waves."""
-    mesh = spectator_mesh(forces, e_lab)[1]
-    cosines = gauss_legendre(forces.sizes.x_nodes)[0]
+    kinematics, mesh = spectator_mesh(forces, e_lab)
+    cosines = gauss_legendre(angular_nodes(kinematics, forces.sizes, 1))[0]
     return {"q_nodes": mesh.nodes, "q_weights": mesh.weights, "x_nodes": cosines}
 
 
@@ -83,7 +75,9 @@ class ScatteringProblem:
 
     def driving_term(self, layout: BlockLayout) -> tuple[RealArray, DeuteronPole]:
         """This rank's rows of P|φ⟩ = G0 P g, and the pole with Z; Eqs. (2.46) to (2.48)."""
-        x_nodes = self.forces.sizes.x_nodes + 10 + 12 * (layout.two_j // 24)
+        x_nodes = (
+            16 + angular_nodes(self.kinematics, self.forces.sizes, 0) + 12 * (layout.two_j // 24)
+        )
         residues = layout.deuteron_states(self.forces.form_factor)
         permuted = Kernel(self.tables("edge", x_nodes), layout).apply(residues, Team())
         exchange = residues[:, 0] @ permuted[:, -1].T
@@ -95,7 +89,8 @@ class ScatteringProblem:
 
     def kernel(self, layout: BlockLayout) -> Kernel:
         """G0 P between the nodes."""
-        return Kernel(self.tables("interior", angular_nodes(self.forces, layout.two_j)), layout)
+        x_nodes = angular_nodes(self.kinematics, self.forces.sizes, layout.two_j)
+        return Kernel(self.tables("interior", x_nodes), layout)
 
     def _overlap(self, left: Array, right: Array) -> Array:
         """Σ leftᵀ right over all rows, without conjugation: the kernel is complex symmetric."""
@@ -190,7 +185,14 @@ class ScatteringProblem:
             (result.s_matrix, result.absorption, dict(sorted(self._report.items())))
         )
         block = Block(
-            two_j, parity, layout.open_channels, s_matrix, absorption, direct, amplitude, diagnostics
+            two_j,
+            parity,
+            layout.open_channels,
+            s_matrix,
+            absorption,
+            direct,
+            amplitude,
+            diagnostics,
         )
         values = np.ascontiguousarray(state.transpose(1, 2, 0), np.complex64)
         return block, SolutionRows(layout.channels, self.mesh.nodes.size, self.own, values)

@@ -57,7 +57,7 @@ class _BoundState:
 
     def _kernel(self, energy: float, power: int) -> Kernel:
         """G0^power P."""
-        cosines, x_weights = gauss_legendre(self.forces.sizes.x_nodes + 2)
+        cosines, x_weights = gauss_legendre(self.forces.sizes.x_nodes + 6)
         q, other = self.rows[:, None, None], self.mesh.nodes[:, None]
         propagator = 1 / (energy - q**2 - other**2 - q * other * cosines)
         weights = propagator**power * self.mesh.weights[:, None] * other**2 * x_weights
@@ -98,7 +98,9 @@ class _BoundState:
         )
         basis, recoupling = self.forces.basis, self.layout.recoupling
         p = basis.carrier.nodes
-        propagator = p * np.sqrt(basis.carrier.weights) / (energy - p**2 - 0.75 * self.rows[:, None] ** 2)
+        propagator = (
+            p * np.sqrt(basis.carrier.weights) / (energy - p**2 - 0.75 * self.rows[:, None] ** 2)
+        )
         direct = np.zeros(len(recoupling.sectors))
         for orbital, matrix in recoupling.matrices.items():
             values = weighted[0][:, self.layout.positions[orbital]] @ basis.values[orbital].T
@@ -133,4 +135,4 @@ def solve_triton(forces: PairForces, team: Team) -> Triton:
         percent = float(100 * norm / norms.sum())
         probabilities[_state_name(sector)] += percent
         three_halves += percent * (sector.two_isospin == 3)
-    return Triton(-energy * forces.hbar2_over_m, probabilities, three_halves, problem.steps)
+    return Triton(float(-energy * forces.hbar2_over_m), probabilities, three_halves, problem.steps)

@@ -56,7 +56,9 @@ class TMatrix:
         size = self.grid.nodes.size
         shell = self.grid.basis(np.sqrt(np.maximum(energies, 0))) / self._measure[:size]
         inverse_free = shell * (energies[:, None] - self.grid.nodes**2)
-        overlaps = (inverse_free @ self._states.reshape(self.orbital_count, size, -1)).swapaxes(0, 1)
+        overlaps = (inverse_free @ self._states.reshape(self.orbital_count, size, -1)).swapaxes(
+            0, 1
+        )
         propagated = overlaps * resolvent[:, None]
         half_shell = propagated @ vertices.T
         identity = np.eye(self.orbital_count)
