@@ -91,12 +91,15 @@ class Programs:
         self.folder = folder
         self.jobs = []
 
-    def start(self, *command, ranks=None, cwd=None, env=None):
-        """A running Job: under mpiexec on `ranks` ranks, or a plain process without them."""
+    def environment(self, env=None):
         # os.environ lacks what MPI_Init put into this process's real environment, which would
         # make a new mpiexec take itself for a part of this job.
-        environment = {**os.environ, "PYTHONPATH": str(ROOT), **(env or {})}
-        environment = {name: str(value) for name, value in environment.items() if value is not None}
+        variables = {**os.environ, "PYTHONPATH": ROOT, **(env or {})}
+        return {name: str(value) for name, value in variables.items() if value is not None}
+
+    def start(self, *command, ranks=None, cwd=None, env=None):
+        """A running Job: under mpiexec on `ranks` ranks, or a plain process without them."""
+        environment = self.environment(env)
         if ranks is not None:
             environment["PATH"] = f"{Path(sys.executable).parent}:{environment['PATH']}"
             command = (ROOT / "run/mpiexec", ranks, *command)
@@ -148,3 +151,14 @@ def shared():
     if not (folder / "potentials").is_dir():
         pytest.skip("no reference tables beside the checkout")
     return folder
+
+
+@pytest.fixture
+def small_input(tmp_path):
+    """Writes input.toml, a run of a second or less with four blocks at each of two energies."""
+    path = tmp_path / "input.toml"
+    path.write_text(
+        '[interaction]\nmodel = "mt13"\n[basis]\ni_max = "S"\nj_max = 1.5\n'
+        '[scattering]\nenergies = [2.45, 14.1]\n[mesh]\npreset = "coarse"\n'
+    )
+    return path

@@ -1,0 +1,125 @@
+"""run/launch in a checkout with blanks in its path, around a program that reports what it gets."""
+
+import json
+import os
+import shutil
+import signal
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+PROGRAM = """
+import json, os, signal, sys, time
+stops = []
+for number in (signal.SIGUSR1, signal.SIGTERM):
+    signal.signal(number, lambda *_: stops.append(time.monotonic()))
+from mpi4py import MPI
+world, action = MPI.COMM_WORLD, sys.argv[2]
+world.Barrier()
+if world.rank == 0:
+    print(json.dumps(dict(os.environ, ranks=world.size, words=sys.argv[1:], cwd=os.getcwd())))
+    sys.stdout.flush()
+if action == "crash":
+    os.kill(os.getpid(), signal.SIGKILL)
+while action == "hang" or action == "wait" and not (stops and time.monotonic() > stops[0] + 1.2):
+    time.sleep(0.05)  # longer than mpiexec would let a rank live after SIGTERM
+sys.exit(75 if stops else int(action))
+"""
+
+
+@pytest.fixture
+def launch(programs, repository):
+    root = programs.folder / "my checkout"
+    shutil.copytree(repository / "run", root / "run")
+    shutil.copy(repository / "setup.cfg", root)
+    (root / ".venv/bin").mkdir(parents=True)
+    shutil.copy(root / "setup.cfg", root / ".venv/ready")
+    (root / ".venv/bin/hpcags").write_text(PROGRAM)
+    (root / ".venv/bin/python").write_text(f'#!/bin/sh\nexec "{sys.executable}" "$@"\n')
+    (root / ".venv/bin/python").chmod(0o755)
+    clean = {name: None for name in os.environ if name.startswith(("OMPI_MCA", "SLURM", "PBS"))}
+    clean |= {"HOME": programs.folder, "PATH": f"{sys.prefix}/bin:{os.environ['PATH']}"}
+    return lambda *words, before=(), **env: programs.start(
+        *before, "my checkout/run/launch", *words, env=clean | env
+    )
+
+
+@pytest.mark.parametrize(("ranks", "status"), [(1, 2), (2, 2), (2, 75), (5, 0)])
+def test_arguments_folder_and_status_pass_through(launch, programs, ranks, status):
+    words = ["solve", str(status), "a b", "", "-n", "*", "--set", 'basis.i_max="S"']
+    done = launch("-n", ranks, *words).finish()
+    seen = json.loads(done.stdout)
+    assert (done.returncode, done.stderr) == (status, "")
+    assert (seen["ranks"], seen["words"], seen["cwd"]) == (ranks, words, str(programs.folder))
+
+
+def test_default_ranks_follow_the_usable_cores(launch):
+    one_core = ("taskset", "-c", min(os.sched_getaffinity(0)))
+    assert json.loads(launch("solve", 0, before=one_core).finish().stdout)["ranks"] == 1
+    assert json.loads(launch("solve", 0, SLURM_NTASKS=3).finish().stdout)["ranks"] == 3
+
+
+@pytest.mark.parametrize("words", [["-n"], ["-n", "0", "solve"], ["-n", "solve"], ["-n2x"]])
+def test_a_bad_number_of_ranks(launch, words):
+    done = launch(*words).finish()
+    assert (done.returncode, done.stdout) == (2, "")
+    assert "number of ranks" in done.stderr
+
+
+@pytest.mark.parametrize("number", [signal.SIGUSR1, signal.SIGTERM, signal.SIGINT])
+def test_a_signal_to_the_process_group_stops_the_ranks_cleanly(launch, number):
+    if signal.getsignal(number) == signal.SIG_IGN:
+        pytest.skip("the tests were started with this signal ignored")
+    job = launch("-n", 2, "solve", "wait")
+    job.stdout.readline()
+    os.killpg(job.pid, number)
+    done = job.finish(60)
+    assert (done.returncode, done.stdout, done.stderr) == (75, "", "")
+
+
+def test_a_repeated_sigterm_ends_ranks_that_do_not_stop(launch):
+    job = launch("-n", 2, "solve", "hang")
+    job.stdout.readline()
+    job.terminate()
+    time.sleep(3)
+    assert job.poll() is None
+    job.terminate()
+    assert job.finish(60).returncode == 75
+
+
+@pytest.mark.skipif(not shutil.which("setpriv"), reason="needs util-linux")
+def test_no_rank_outlives_a_killed_launcher(launch):
+    job = launch("-n", 2, "solve", "hang")
+    job.stdout.readline()
+    os.kill(job.pid, signal.SIGKILL)
+    assert job.finish(30).returncode == -signal.SIGKILL  # only when no process holds its pipes
+
+
+def test_a_killed_rank_is_reported(launch):
+    done = launch("-n", 2, "solve", "crash").finish()
+    assert done.returncode == 128 + signal.SIGKILL
+    assert done.stderr.count("ended by SIGKILL") == 1
+
+
+def test_defaults_yield_to_the_user_and_to_a_batch_job(launch, programs):
+    def seen(**variables):
+        return json.loads(launch("-n", 1, "solve", 0, **variables).finish().stdout)
+
+    assert seen(OMPI_MCA_pml="^cm")["OMPI_MCA_pml"] == "^cm"
+    assert "OMPI_MCA_pml" not in seen(PBS_JOBID=1, OMPI_MCA_ess_singleton_isolated=1)
+    parameters = programs.folder / ".openmpi/mca-params.conf"
+    parameters.parent.mkdir()
+    parameters.write_text("# mpi_yield_when_idle = 0\n  orte_execute_quiet = 0\n")
+    variables = seen()
+    assert "OMPI_MCA_orte_execute_quiet" not in variables
+    assert variables["OMPI_MCA_mpi_yield_when_idle"] == "1"
+
+
+def test_changed_requirements_call_the_set_up_and_its_failure_ends_the_run(launch, programs):
+    root = Path(programs.folder, "my checkout")
+    (root / "setup.cfg").write_text("[options]\n")
+    (root / "run/setup").write_text("#!/bin/sh\nexit 9\n")
+    done = launch("solve", 0).finish()
+    assert (done.returncode, done.stdout) == (9, "")
