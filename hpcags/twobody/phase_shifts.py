@@ -12,7 +12,8 @@ from hpcags.numerics.panels import PanelMesh
 from hpcags.twobody.deuteron import hamiltonian
 from hpcags.twobody.grid import momentum_grid
 
-_CLEARANCE = 1e-8  # relative distance that k keeps from the nodes; balances shift and rounding
+_CLEARANCE = 1e-8  # relative distance that k keeps from the nodes
+_NEAR_NODE = 3e-5  # closer than this, the subtraction at p = k would lose too many digits
 
 
 def np_momentum(t_lab: RealArray) -> RealArray:
@@ -44,22 +45,35 @@ def on_shell_momenta(grid: PanelMesh, k: RealArray) -> RealArray:
     return np.concatenate([grid.nodes, np.where(touching, k * (1 - 2 * _CLEARANCE), k)])
 
 
+def _principal_value_weights(grid: PanelMesh, k: float) -> RealArray:
+    """Weights at the nodes and at k for P∫ p² dp f(p)/(k² - p²).
+
+    The integrand's value at k is subtracted, and its principal value added in closed form.
+    """
+    p_max = grid.edges[-1]
+    weights = grid.weights / (k**2 - grid.nodes**2)
+    at_pole = np.log(abs((p_max + k) / (p_max - k))) / (2 * k) - weights.sum()
+    nearest = np.abs(grid.nodes - k).argmin()
+    if abs(grid.nodes[nearest] / k - 1) < _NEAR_NODE:
+        # This node's term is a derivative; take its value at k from the panel's polynomial.
+        at_pole += weights[nearest]
+        weights -= weights[nearest] * grid.basis(np.array([k]))[0]
+    return np.append(grid.nodes**2 * weights, k**2 * at_pole)
+
+
 def reaction_matrices(
     potential: RealArray, grid: PanelMesh, k: RealArray, hbar2_over_m: float
 ) -> RealArray:
     """R[k, l', l] = -(π M k/2ħ²) K_l'l(k, k), which is tan δ in an uncoupled wave.
 
-    K = V + P∫ p² dp V K / [ħ²(k² - p²)/M], with the integrand at p = k subtracted and its
-    principal value added in closed form. The potential is given on `on_shell_momenta`.
+    K = V + P∫ p² dp V K / [ħ²(k² - p²)/M]. The potential is given on `on_shell_momenta`.
     """
     momenta = on_shell_momenta(grid, k)
-    size, p_max = grid.nodes.size, grid.edges[-1]
+    size = grid.nodes.size
     starts = np.arange(0, len(potential), momenta.size)
     matrices = np.empty((len(k), starts.size, starts.size))
     for index, pole in enumerate(momenta[size:]):
-        propagator = grid.weights / (pole**2 - grid.nodes**2)
-        exact = np.log(abs((p_max + pole) / (p_max - pole))) / (2 * pole)
-        weights = np.append(grid.nodes**2 * propagator, pole**2 * (exact - propagator.sum()))
+        weights = _principal_value_weights(grid, pole)
         chosen = np.add.outer(starts, np.append(np.arange(size), size + index)).ravel()
         v = potential[np.ix_(chosen, chosen)]
         system = np.eye(len(v)) - v * np.tile(weights / hbar2_over_m, starts.size)
