@@ -2,8 +2,9 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -18,21 +19,25 @@ Required = Sequence[str | tuple[str, ...]]
 
 _BLANKS = " "
 _DELIMITERS = (";", "\t", ",", "|", _BLANKS)
-_COMMENT = re.compile(r"""[\s"']*[#!%]+""")
-_ROWS_PER_BATCH = 20_000
+_COMMENT = re.compile(r"""[\s"']*(?:#+(?!N/A|[A-Z/0]+[!?])|[!%]+)""")  # but not #N/A, #REF!
+_HEADER_WITHIN = 5000  # lines
+_WORD = re.compile(r"""[^\s,;|"']+""")
+_SPECIAL = re.compile(r"""["'#!%]""")
 # Numbers such as 1,234 or 1.234, whose mark could be a decimal mark or separate thousands.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*(?!\1)[.,]\d+")
 
 
+@dataclass
 class Table:
     """Cells by column. Names are in lower case; comments include the title rows."""
 
-    def __init__(self, source: str, names: list[str], comments: list[str]) -> None:
-        self.source, self.names, self.comments = source, names, comments
-        self.lines: Sequence[int] = []  # the line of the file that each row is on
-        self.unterminated = False  # whether the file ends in its last row, without a line break
-        self._columns: list[list[str]] = [[] for _ in names]
+    source: str
+    names: list[str]
+    comments: list[str]
+    rows: list[str]  # each with its cells joined by tabs
+    lines: list[int]  # the line of the file that each row is on
+    unterminated: bool  # whether the file ends in its last row, without a line break
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -46,20 +51,38 @@ class Table:
             message += "; the file may be truncated"
         return InputError(f"{self.source}, line {self.lines[row]}: {message}")
 
-    def text(self, name: str) -> list[str]:
-        """The cells of a column, without surrounding blanks and quotes."""
+    def _index(self, name: str) -> int:
         if self.names.count(name.lower()) != 1:
             problem = "more than one column" if name in self else "no column"
             raise InputError(f'{self.source} has {problem} named "{name}"')
-        return self._columns[self.names.index(name.lower())]
+        return self.names.index(name.lower())
+
+    def text(self, name: str) -> list[str]:
+        """The cells of a column, without surrounding blanks and quotes."""
+        index = self._index(name)
+        return [row.split("\t", index + 1)[index].strip() for row in self.rows]
+
+    @cached_property
+    def _plain_columns(self) -> dict[int, RealArray]:
+        """The columns that NumPy's fast parser can read: all at once, or else one by one."""
+
+        def parse(rows: list[str], indices: list[int]) -> dict[int, RealArray]:
+            try:
+                values = np.loadtxt(rows, comments=None, delimiter="\t", usecols=indices, ndmin=2)
+            except ValueError:
+                return {}
+            return dict(zip(indices, values.T, strict=True))
+
+        likely = [index for index in range(len(self.names)) if parse(self.rows[:1], [index])]
+        together = parse(self.rows, likely) if likely else {}
+        return together or {i: v for index in likely for i, v in parse(self.rows, [index]).items()}
 
     def numbers(self, name: str, allow_empty: bool = False) -> RealArray:
         """The finite numbers of a column; NaN stands for an empty cell where that is allowed."""
+        plain = self._plain_columns.get(self._index(name))
+        if plain is not None and np.isfinite(plain).all():
+            return plain.copy()
         cells = self.text(name)
-        with suppress(ValueError):
-            plain = np.fromiter(map(float, cells), float, len(cells))
-            if np.isfinite(plain).all() and "_" not in "".join(cells):
-                return plain
         values = dict.fromkeys(cells, np.nan)
         for cell in values:
             try:
@@ -85,27 +108,20 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some number in the table can only be using for its decimals."""
-        number = re.compile(r"[+-]?\d*([.,])\d+(?:[ed][+-]?\d+)?", re.IGNORECASE)
-        cells = (cell for column in self._columns for cell in set(column))
-        matches = (number.fullmatch(cell) for cell in cells if not _MAYBE_THOUSANDS.fullmatch(cell))
-        return {match[1] for match in matches if match}
+        cells = "\t".join(["", *self.rows, ""])
+        number = r"\t *(?!{} *\t)[+-]?\d*[{}]\d+(?:[eEdD][+-]?\d+)? *\t"
+        used = (m for m in ".," if m in cells)
+        return {m for m in used if re.search(number.format(_MAYBE_THOUSANDS.pattern, m), cells)}
 
     def _refuse_points_among_commas(self) -> None:
         """Beside decimal commas, 1.234 is what a spreadsheet makes of 1234, or of a true 1.234."""
-        if self._decimal_marks != {","}:
+        if not any("," in row for row in self.rows) or self._decimal_marks != {","}:
             return
-        for column in self._columns:
-            for cell in dict.fromkeys(column):
+        for index, row in enumerate(self.rows):
+            for cell in map(str.strip, row.split("\t") if "." in row else ()):
                 if "." in cell and _MAYBE_THOUSANDS.fullmatch(cell):
                     message = f"{cell!r} is ambiguous in a table with decimal commas"
-                    raise self.error(column.index(cell), f"{message}; use one decimal mark")
-
-    def _extend(self, cells: list[str]) -> None:
-        """Append whole rows. Equal cells share one string, which keeps a large table small."""
-        for index, column in enumerate(self._columns):
-            fresh = cells[index :: len(self.names)]
-            shared = {cell: cell.strip() for cell in set(fresh)}
-            column.extend(map(shared.__getitem__, fresh))
+                    raise self.error(index, f"{message}; use one decimal mark")
 
 
 def read_columns(
@@ -119,23 +135,30 @@ def parse_columns(text: str, source: str, required: Required) -> Table:
     """The same for text that has been read; `source` names it in messages."""
     lines = text.split("\n")
     start, delimiter, names = _find_header(lines, source, required)
-    table = Table(source, names, [note for line in lines[:start] if (note := _note(line))])
-    numbers = []
-    for first in range(start + 1, len(lines), _ROWS_PER_BATCH):
-        batch = lines[first : first + _ROWS_PER_BATCH]
-        cells = _regular_cells(batch, delimiter, names)
-        kept = list(range(first + 1, first + len(batch) + 1))
-        if cells is None:
-            rows = dict(_irregular_rows(table, batch, first + 1, delimiter, len(lines)))
-            cells, kept = [cell for row in rows.values() for cell in row], list(rows)
-        table._extend(cells)
-        numbers.append(np.array(kept, dtype=int))
-    if not any(map(len, numbers)):
+    table = Table(source, names, list(filter(None, map(_note, lines[:start]))), [], [], False)
+    tabs, header = len(names) - 1, lines[start]
+    for number, line in enumerate(lines[start + 1 :], start + 2):
+        if delimiter == _BLANKS:
+            row: str | None = "\t".join(line.split())
+        else:
+            row = line.replace(delimiter, "\t").rstrip(" ")
+        # Nearly all rows of a large table pass this quick test; the others get a closer look.
+        if (
+            not row
+            or row.count("\t") != tabs
+            or not row[-1].isdigit()
+            or _SPECIAL.search(line)
+            or line == header
+            or ("\t" in line and delimiter not in "\t ")
+        ):
+            row = _irregular_row(table, line, number, delimiter, number == len(lines))
+        if row is not None:
+            table.rows.append(row)
+            table.lines.append(number)
+    if not table.rows:
         raise InputError(f"{source} has no rows below its header")
-    table.lines = np.concatenate(numbers).tolist()
     table.unterminated = table.lines[-1] == len(lines)
-    if any("," in "".join(column) for column in table._columns):
-        table._refuse_points_among_commas()
+    table._refuse_points_among_commas()
     return table
 
 
@@ -157,99 +180,88 @@ def _split(line: str, delimiter: str) -> list[str]:
     return [cell.strip().strip("'") for cell in cells]
 
 
+def _readings(line: str) -> list[tuple[str, list[str]]]:
+    """The names that a line would give as a header, with each delimiter."""
+    mark = _COMMENT.match(line)
+    return [(each, _split(line[mark.end() if mark else 0 :].lower(), each)) for each in _DELIMITERS]
+
+
+def _missing(required: Required, names: list[str]) -> list[str]:
+    entries = ((entry,) if isinstance(entry, str) else entry for entry in required)
+    return [" or ".join(entry) for entry in entries if not {*map(str.lower, entry)} & {*names}]
+
+
 def _find_header(lines: list[str], source: str, required: Required) -> tuple[int, str, list[str]]:
-    """The header's index, delimiter and names.
+    """The index, delimiter and names of the last line above the numbers that has the names.
 
     A header written as a comment, as numpy.savetxt does, counts if there is no other. Prose can
-    hold the names too, so the match with the fewest other words is taken.
+    hold the names too, so a line as wide as the first row is preferred.
     """
-    wanted = [(entry,) if isinstance(entry, str) else entry for entry in required]
-    wanted = [tuple(name.lower() for name in entry) for entry in wanted]
-    matches, closest, data_rows = [], (0, 0, wanted, [""]), 0
-    for index, line in enumerate(lines):
-        mark = _COMMENT.match(line)
-        for delimiter in _DELIMITERS:
-            names = _split(line[mark.end() if mark else 0 :].lower(), delimiter)
-            missing = [entry for entry in wanted if not set(entry) & set(names)]
-            if not missing:
-                words = len(re.findall(r"[^\s,;|]+", line))
-                matches.append(((bool(mark), words, -index), (index, delimiter, names)))
-                break
-            if not mark and len(wanted) - len(missing) > closest[0]:
-                closest = (len(wanted) - len(missing), index, missing, names)
-        data_rows += not mark and any(map(str.isdigit, line))
-        if data_rows > (20 if matches else 1000):
+    headers: list[tuple[int, str, list[str]]] = []
+    first_row = ""
+    for index, line in enumerate(lines[:_HEADER_WITHIN]):
+        fitting = [reading for reading in _readings(line) if not _missing(required, reading[1])]
+        if fitting and headers and not _COMMENT.match(lines[headers[-1][0]]):
+            fitting = [reading for reading in fitting[:1] if reading != headers[-1][1:]]  # a repeat
+        if fitting:
+            headers.append((index, *fitting[0]))
+        elif headers and not _COMMENT.match(line) and _is_data(line):
+            first_row = line
             break
-    if matches:
-        best = min(rank for rank, _ in matches)[:2]
-        # Of equal headers the first is the true one, unless they are comments.
-        equal = [header for rank, header in matches if rank[:2] == best]
-        return equal[-1 if best[0] else 0]
-    raise _no_header(source, not any(map(str.strip, lines)), *closest)
+    if not headers:
+        raise _no_header(lines, source, required)
+
+    def rank(header: tuple[int, str, list[str]]) -> tuple[bool, bool, int]:
+        index, delimiter, names = header
+        as_wide = len(_cells(first_row, delimiter, len(names))) == len(names)
+        return not _COMMENT.match(lines[index]), as_wide, index
+
+    return max(headers, key=rank)
 
 
-def _no_header(
-    source: str,
-    empty: bool,
-    found: int,
-    index: int,
-    missing: list[tuple[str, ...]],
-    names: list[str],
-) -> InputError:
-    if empty:
+def _no_header(lines: list[str], source: str, required: Required) -> InputError:
+    if not any(map(str.strip, lines)):
         return InputError(f"{source} is empty")
-    listed = ", ".join(" or ".join(entry) for entry in missing)
-    if not found:
+    candidates = (
+        (_missing(required, names), number, names)
+        for number, line in enumerate(lines[:_HEADER_WITHIN], 1)
+        for _, names in _readings("" if _COMMENT.match(line) else line)
+    )
+    missing, number, names = min(candidates, key=lambda candidate: len(candidate[0]))
+    listed = ", ".join(missing)
+    if len(missing) == len(required):
         return InputError(f"{source} has no header row that names the columns {listed}")
-    close = get_close_matches(missing[0][0], names, n=1, cutoff=0.7)
+    close = get_close_matches(missing[0].lower(), names, n=1, cutoff=0.7)
     hint = f' (is "{close[0]}" misspelt?)' if close else ""
-    return InputError(f"{source}, line {index + 1}: the header lacks the column {listed}{hint}")
+    return InputError(f"{source}, line {number}: the header lacks the column {listed}{hint}")
 
 
-def _regular_cells(batch: list[str], delimiter: str, names: list[str]) -> list[str] | None:
-    """The cells of lines that are all plain, full rows; None if they need a closer look."""
-    joined = delimiter.join(batch)
-    if any(character in joined for character in "\"'#!%") or len(names) < 2:
-        return None
-    if delimiter == _BLANKS:
-        widths, cells = {len(line.split()) for line in batch}, joined.split()
-    else:
-        widths, cells = {line.count(delimiter) + 1 for line in batch}, joined.split(delimiter)
-    if widths != {len(names)}:
-        return None
-    second_column = {cell.strip().lower() for cell in set(cells[1 :: len(names)])}
-    return None if second_column & {"", names[1]} else cells
-
-
-def _irregular_rows(
-    table: Table, batch: list[str], first: int, delimiter: str, last: int
-) -> Iterator[tuple[int, list[str]]]:
-    """Line numbers and full rows, passing over comments, titles, empty rows and more headers."""
+def _irregular_row(
+    table: Table, line: str, number: int, delimiter: str, is_last: bool
+) -> str | None:
+    """A full row, or None for a comment, a title, an empty row or the header again."""
     width = len(table.names)
-    for number, line in enumerate(batch, first):
-        if _COMMENT.match(line):
-            table.comments.append(_note(line))
-            continue
-        cells = _cells(line, delimiter, width)
-        filled = [cell for cell in cells if cell]
-        if not _note(line) or [cell.lower() for cell in cells] == table.names:
-            continue
-        if number != last and _is_title(filled, delimiter):
-            table.comments.append(_note(line))
-            continue
-        if any(cells[width:]) or (len(cells) < width and (delimiter == _BLANKS or number == last)):
-            problem = f"{len(cells)} cells, but the header has {width}"
-            if number == last and len(cells) < width:
-                problem += "; the file may be truncated"
-            elif delimiter == ",":
-                problem += "; with decimal commas, separate the columns by semicolons"
-            raise InputError(f"{table.source}, line {number}: {problem}")
-        yield number, (cells + [""] * width)[:width]
+    cells = _cells(line, delimiter, width)
+    if not _note(line) or [cell.lower() for cell in cells] == table.names:
+        return None
+    is_title = not is_last and (delimiter == _BLANKS or sum(map(bool, cells)) == 1)
+    if _COMMENT.match(line) or (is_title and not _count_numbers(line)):
+        table.comments.append(_note(line))
+        return None
+    # Spreadsheets may drop empty cells at the end of a row, but between blanks none can be empty.
+    if any(cells[width:]) or (len(cells) < width and (delimiter == _BLANKS or is_last)):
+        problem = f"{len(cells)} cells, but the header has {width}"
+        if is_last and len(cells) < width:
+            problem += "; the file may be truncated"
+        elif delimiter == ",":
+            problem += "; with decimal commas, separate the columns by semicolons"
+        raise InputError(f"{table.source}, line {number}: {problem}")
+    return "\t".join(cell.replace("\t", " ") for cell in (cells + [""] * width)[:width])
 
 
 def _cells(line: str, delimiter: str, width: int) -> list[str]:
     """Split as the header was, unless another delimiter gives a row of just the right width."""
-    if '"' not in line:
+    if '"' not in line and _SPECIAL.search(line):
         line = re.split(r"\s[#!]", line, maxsplit=1)[0]
     cells = _split(line, delimiter)
     if len(cells) == width:
@@ -260,11 +272,15 @@ def _cells(line: str, delimiter: str, width: int) -> list[str]:
     return next((split for split in splits if len(split) == width), cells)
 
 
-def _is_title(filled: list[str], delimiter: str) -> bool:
-    """Whether a row is a single cell of words, or a line of words, with no number among them."""
-    words = [word for cell in filled for word in re.split(r"[\s,;]+", cell)]
-    for word in words:
+def _is_data(line: str) -> bool:
+    """Whether two or more words are numbers, and they are not lost among others as in a title."""
+    return _count_numbers(line) >= max(2, len(_WORD.findall(line)) / 3)
+
+
+def _count_numbers(line: str) -> int:
+    numbers = 0
+    for word in _WORD.findall(line):
         with suppress(ValueError):
             parse_number(word)
-            return False
-    return len(filled) == 1 or delimiter == _BLANKS
+            numbers += 1
+    return numbers

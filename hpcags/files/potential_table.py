@@ -97,8 +97,9 @@ def _momenta(table: Table, name: str) -> RealArray:
 
 def _rows_by_block(table: Table) -> Iterator[tuple[BlockKey, Array]]:
     """The rows of each np and nn block."""
-    pairs = {cell: _PAIRS.get(cell.lower(), -1) for cell in set(table.text("pair"))}
-    code = np.fromiter(map(pairs.__getitem__, table.text("pair")), np.int64, len(table))
+    cells = table.text("pair")
+    pairs = {cell: _PAIRS.get(cell.lower(), -1) for cell in set(cells)}
+    code = np.fromiter(map(pairs.__getitem__, cells), np.int64, len(table))
     _require(table, "pair", code >= 0, "np, nn or pp")
     labels = [code]
     for name in COLUMNS[1:6]:
@@ -164,12 +165,11 @@ def _grid_values(
 
 def _check_last_value(table: Table, block: GridValues) -> None:
     """Without a final line break, the last V of the file may be cut short."""
-    *earlier, last = table.text("V")[-200:]
+    *earlier, last = (row.rpartition("\t")[2].strip() for row in table.rows[-200:])
     row = int(np.abs(block.final - table.numbers("pf")[-1]).argmin())
     column = int(np.abs(block.initial - table.numbers("pi")[-1]).argmin())
-    sizes = np.abs(block.values)
-    size, sizes[row, column] = sizes[row, column], 0
-    nearby = sizes[max(row - 2, 0) : row + 3, max(column - 2, 0) : column + 3].max()
+    sizes = np.pad(np.abs(block.values), 1)[row : row + 3, column : column + 3]
+    size, nearby = sizes[1, 1], sizes.ravel()[1::2].max()
     if is_cut_number(last, earlier, size, nearby):
         raise InputError(
             f"{table.source}, line {table.lines[-1]}: the file seems truncated within its last "

@@ -24,13 +24,13 @@ def is_part_of(axis: RealArray, other: RealArray) -> bool:
 def is_cut_number(last: str, earlier: Sequence[str], size: float, nearby: float) -> bool:
     """Whether a file's last number lacks characters.
 
-    It is compared in form with the cells before it, and in size with the largest value `nearby`
-    on its grid. What escapes both comparisons has lost only its last few digits.
+    It is compared in form with the cells before it, and in size with the largest of its neighbours
+    on the grid, `nearby`. What escapes both comparisons has lost only its last few digits.
     """
     if last in earlier or max(size, nearby) < _NEGLIGIBLE:
         return False
     decimals, exponent = _shape(last)
-    if exponent < 2 and size > 100 * nearby:  # it has lost a negative exponent
+    if exponent < 2 and 0.1 <= size < 10 and size > 100 * nearby:  # a bare mantissa
         return True
     earlier = [cell for cell in earlier if cell.strip("+-0.,")]
     shapes = {_shape(cell) for cell in earlier}
