@@ -1,0 +1,125 @@
+"""Matrix elements. The check values were computed with each force's own distributed program
+(v14: with the routine of swift.jl), and are not published numbers."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy.integrate import simpson
+from scipy.special import spherical_jn
+
+from hpcags.errors import InputError
+from hpcags.files.columns import read_columns
+from hpcags.interactions.base import Wave, waves_up_to
+from hpcags.interactions.models import built_in
+from hpcags.interactions.operators import is_charge_independent
+
+STRONG_V18 = built_in("av18", electromagnetic=False)
+FORCES = {"av18": STRONG_V18, "cdbonn": built_in("cdbonn"), "n2lo_opt": built_in("n2lo-opt")}
+MODELS = ["mt13", "av14", "av18", "cdbonn", "n2lo-opt"]
+
+
+def element(force, wave, lf, li, pf, pi):
+    matrix = force.matrix(wave, np.array([pf, pi]))
+    return matrix[2 * wave.orbitals.index(lf), 2 * wave.orbitals.index(li) + 1]
+
+
+def rows_of(path, *names):
+    """The np and nn rows of a check table, as a wave, l', l and the named columns."""
+    table = read_columns(path, "check table", ["pair"])
+    labels = np.array([table.numbers(name) for name in ("s", "j", "t", "lf", "li")], dtype=int)
+    columns = zip(table.text("pair"), labels.T.tolist(), *map(table.numbers, names), strict=True)
+    rows = [(Wave(pair, *ints[:3]), *ints[3:], *rest) for pair, ints, *rest in columns]
+    return [row for row in rows if row[0].pair != "pp"]
+
+
+@pytest.mark.parametrize(
+    ("where", "values"),
+    [
+        ((Wave("np", 0, 0, 1), 0, 0, 1.0, 1.0), (6.4153132994, -9.0413387129, -16.310364001)),
+        ((Wave("np", 0, 1, 0), 1, 1, 0.25, 1.0), (2.7934740080, 2.8529987342, 2.6021168983)),
+        ((Wave("np", 1, 1, 0), 2, 0, 2.0, 0.5), (28.271002761, 26.610231789, 21.166575788)),
+        ((Wave("nn", 1, 2, 1), 3, 3, 2.5, 3.0), (3.0962638390, 0.94470433146, -0.020407875694)),
+    ],
+)
+def test_single_elements(where, values):
+    assert [element(force, *where) for force in FORCES.values()] == pytest.approx(values, rel=1e-6)
+
+
+def test_cdbonn_above_j_5():
+    value = element(FORCES["cdbonn"], Wave("np", 1, 7, 1), 7, 7, 2.5, 3.0)
+    assert value == pytest.approx(9.2963107030e-02, rel=1e-6)
+
+
+@pytest.mark.parametrize(("name", "rtol"), [("av18", 1e-8), ("cdbonn", 1e-6), ("n2lo_opt", 1e-7)])
+def test_whole_check_tables(shared, name, rtol):
+    rows = rows_of(shared / "potentials" / f"{name}_vpp.csv", "pf", "pi", "V")
+    found = [element(FORCES[name], *row[:-1]) for row in rows]
+    np.testing.assert_allclose(found, [row[-1] for row in rows], rtol=rtol, atol=1e-9)
+
+
+def check_radial(wave, lf, li, r, strong, electromagnetic, v14):
+    found = [
+        force.radial(wave, np.array([r])).element(wave, lf, li)[0]
+        for force in (STRONG_V18, built_in("av18"), built_in("av14"))
+    ]
+    assert found[::2] == pytest.approx([strong, v14], rel=1e-8)
+    assert found[1] - found[0] == pytest.approx(electromagnetic, rel=1e-7, abs=1e-12)
+
+
+def test_argonne_at_one_fermi():
+    check_radial(Wave("np", 1, 1, 0), 2, 0, 1.0, -145.25277790, 0.068704326, -141.31974405)
+    check_radial(Wave("np", 1, 2, 1), 1, 1, 1.0, -53.672464816, 0.12060856, -45.553934604)
+    check_radial(Wave("nn", 0, 0, 1), 0, 0, 1.0, -93.597616713, 0.089726730, -93.075189218)
+
+
+def test_whole_argonne_radial_table(shared):
+    for row in rows_of(shared / "potentials" / "argonne_vr.csv", "r", "av18", "em", "av14"):
+        check_radial(*row)
+
+
+def transform(potential, orbital, pf, pi):
+    r = np.linspace(1e-3, 40**0.5, 40001) ** 2
+    bessel = spherical_jn(orbital, pf * r) * spherical_jn(orbital, pi * r)
+    return 2 / np.pi * simpson(r**2 * bessel * potential(r), x=r)
+
+
+@pytest.mark.parametrize(("j", "pf", "pi"), [(0, 1e-4, 2.0), (10, 1e-4, 0.3), (10, 20.0, 25.0)])
+def test_bessel_transform_against_simpsons_rule(j, pf, pi):
+    force, wave = built_in("av18"), Wave("np", 0, j, 1)
+    expected = transform(lambda r: force.radial(wave, r).element(wave, j, j), j, pf, pi)
+    assert element(force, wave, j, j, pf, pi) == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+def test_malfliet_tjon_is_the_transform_of_its_yukawas_in_l_0_alone():
+    def potential(r):
+        return (1438.720 * np.exp(-3.11 * r) - 626.885 * np.exp(-1.55 * r)) / r
+
+    matrix = built_in("mt13").matrix(Wave("np", 1, 1, 0), np.array([1e-4, 2.0]))
+    assert matrix[0, 1] == pytest.approx(transform(potential, 0, 1e-4, 2.0), rel=1e-7)
+    assert np.count_nonzero(matrix) == 4
+    assert not built_in("mt13").matrix(Wave("np", 1, 0, 1), np.ones(2)).any()
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_symmetric_and_independent_of_the_other_momenta(model):
+    force = pickle.loads(pickle.dumps(built_in(model)))
+    momenta = np.array([1.0, 1e-4, force.p_max, 0.3])
+    for wave in waves_up_to(10) + waves_up_to(10, "nn"):
+        matrix = force.matrix(wave, momenta)
+        np.testing.assert_allclose(matrix, matrix.T, rtol=1e-9, atol=1e-11)
+        corner = force.matrix(wave, momenta[:1])
+        np.testing.assert_allclose(matrix[::4, ::4], corner, rtol=1e-8, atol=1e-11)
+
+
+def test_which_forces_are_charge_independent():
+    found = [is_charge_independent(built_in(model), waves_up_to(1)) for model in MODELS]
+    assert found == [True, True, False, False, False]
+
+
+def test_options():
+    assert built_in("av14", hbar2_over_m=41.47, electromagnetic=None).hbar2_over_m == 41.47
+    with pytest.raises(InputError, match="electromagnetic does not apply"):
+        built_in("av14", electromagnetic=False)
+    with pytest.raises(InputError, match='did you mean "cdbonn"'):
+        built_in("CD-Bonn")
