@@ -1,5 +1,7 @@
 """The `hpcags` command: choose a subcommand, run it, and turn its errors into exit statuses."""
 
+from __future__ import annotations
+
 import argparse
 import contextlib
 import importlib
@@ -7,14 +9,17 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Sequence
-from typing import NoReturn
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NoReturn
 
 from hpcags import __version__
 from hpcags.errors import HpcagsError, InputError
 from hpcags.parallel.environment import limit_blas_threads
 from hpcags.parallel.launch import world_communicator
-from hpcags.parallel.stopping import catch_stop_signals
+from hpcags.parallel.stopping import catching_stop_signals
+
+if TYPE_CHECKING:
+    from mpi4py.MPI import Intracomm
 
 # Each is a module here, with its help as docstring, `add_arguments(parser)` and `run(arguments)`.
 COMMANDS = (
@@ -33,6 +38,7 @@ COMMANDS = (
     "doctor",
 )
 ON_ALL_RANKS = ("solve", "triton", "paper", "doctor")  # the others run on rank 0 alone
+RESUMABLE = ("solve", "paper")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,14 +67,20 @@ def _parse(words: Sequence[str], rank: int) -> argparse.Namespace:
         return parser.parse_args(words)
 
 
-def _prepare_streams() -> None:
+@contextlib.contextmanager
+def _plain_streams() -> Iterator[None]:
     """Progress goes to stderr line by line, and no character can fail in a plain C locale."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    log = logging.getLogger("hpcags")
-    log.handlers = [logging.StreamHandler(sys.stderr)]
+    log, handler = logging.getLogger("hpcags"), logging.StreamHandler(sys.stderr)
+    level = log.level
+    log.addHandler(handler)
     log.setLevel(logging.INFO)
-    log.propagate = False
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)
 
 
 def _complain(error: BaseException, rank: int) -> int:
@@ -84,21 +96,19 @@ def _complain(error: BaseException, rank: int) -> int:
     return error.exit_status if isinstance(error, HpcagsError) else 1
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run a command line and return its exit status."""
-    words = list(sys.argv[1:] if argv is None else argv)
-    if words[:1] in (["solve"], ["paper"]):
-        catch_stop_signals()  # first of all: until now SIGUSR1 kills
-    limit_blas_threads()
-    _prepare_streams()
+def _communicator(words: Sequence[str]) -> Intracomm | None:
+    try:
+        return world_communicator()
+    except HpcagsError:
+        if words[:1] != ["doctor"]:  # whose job it is to explain this
+            raise
+        return None
+
+
+def _dispatch(words: Sequence[str]) -> int:
     rank = 0
     try:
-        try:
-            comm = world_communicator()
-        except HpcagsError:
-            if words[:1] != ["doctor"]:  # whose job it is to explain this
-                raise
-            comm = None
+        comm = _communicator(words)
         rank = 0 if comm is None else comm.Get_rank()
         arguments = _parse(words, rank)
         if arguments.command in ON_ALL_RANKS:
@@ -113,3 +123,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (Exception, KeyboardInterrupt) as error:
         return _complain(error, rank)
     return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, by default this process's, and return its exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    with contextlib.ExitStack() as stack:
+        if words and words[0] in RESUMABLE:  # first of all: until now SIGUSR1 kills
+            stack.enter_context(catching_stop_signals(restore=argv is not None))
+        limit_blas_threads()
+        stack.enter_context(_plain_streams())
+        return _dispatch(words)

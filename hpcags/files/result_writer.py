@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import io
 import json
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -42,17 +43,39 @@ def open_file(path: Path, mode: str, **driver: Any) -> h5py.File:
     return h5py.File(path, mode, **driver)
 
 
+class _Forbearing(io.FileIO):
+    """Keeps a failed write from HDF5, which then could not close the file and would crash."""
+
+    failure: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        rest = memoryview(data).cast("B")
+        size = len(rest)
+        try:
+            while rest and self.failure is None:
+                rest = rest[super().write(rest) :]
+        except OSError as error:
+            self.failure = error
+        return size
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.failure = error
+            return size or 0
+
+
 @contextmanager
 def writing(path: Path, mode: str) -> Iterator[h5py.File]:
-    """A file that one process writes. If a write fails, closing fails too and is not reported."""
-    file = open_file(path, mode)
-    try:
-        yield file
-    except BaseException:
-        with suppress(Exception):
-            file.close()
-        raise
-    file.close()
+    """A file that one process writes ("w") or changes ("r+"); a full disk is an OSError."""
+    with _Forbearing(path, "w+" if mode == "w" else mode) as raw:
+        try:
+            with h5py.File(raw, mode) as file:
+                yield file
+        finally:
+            if raw.failure is not None:
+                raise raw.failure
 
 
 def write_header(file: h5py.File, tables: Mapping[str, Any], **attributes: Any) -> None:

@@ -4,10 +4,12 @@ import math
 import os
 import signal
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
+_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM)
 _received: list[str] = []
 _imported = time.monotonic()
 
@@ -16,11 +18,21 @@ def _note_signal(number: int, frame: FrameType | None) -> None:
     _received.append(signal.Signals(number).name)
 
 
-def catch_stop_signals() -> None:
-    """From now on SIGUSR1 and SIGTERM ask for a stop at the end of the block in progress."""
-    for number in (signal.SIGUSR1, signal.SIGTERM):
-        signal.signal(number, _note_signal)
+@contextmanager
+def catching_stop_signals(restore: bool) -> Iterator[None]:
+    """SIGUSR1 and SIGTERM ask for a stop at the end of the block in progress.
+
+    A process that is about to exit does not `restore` their power to kill it.
+    """
+    before = {number: signal.signal(number, _note_signal) for number in _STOP_SIGNALS}
+    for number in _STOP_SIGNALS:
         signal.siginterrupt(number, False)  # MPI and HDF5 do not all retry a system call
+    try:
+        yield
+    finally:
+        _received.clear()
+        for number, handler in before.items():
+            signal.signal(number, handler if restore else signal.SIG_IGN)
 
 
 def process_age() -> float:

@@ -30,7 +30,7 @@ def _portable(error: BaseException, rank: int) -> BaseException:
         copy: BaseException = pickle.loads(pickle.dumps(error))
     except Exception:
         copy = RuntimeError(f"{type(error).__name__}: {error}")
-    copy.__dict__["report"] = report(error, rank)
+    copy.__dict__["report"] = error.__dict__["report"] = report(error, rank)
     return copy
 
 
@@ -89,7 +89,7 @@ class World(Team):
                 self._abort(error)
             time.sleep(pause)
             pause = min(1.2 * pause, 1e-3)
-        errors = self._meeting.allgather(error and _portable(error, self.rank))
+        errors = self._meeting.allgather(None if error is None else _portable(error, self.rank))
         first = next((failure for failure in errors if failure is not None), None)
         if first is not None:
             self._shared_failure = error if first is errors[self.rank] else first

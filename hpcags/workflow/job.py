@@ -84,6 +84,7 @@ class Job:
         """All that saved blocks depend on, but the values of the potential."""
         tables = self.settings.as_dict()
         tables["interaction"].pop("file", None)  # the folder may have moved
-        tables["mesh"].pop("max_steps", None)  # so that it can be raised after a failure
+        tables["mesh"] = dataclasses.asdict(self.forces[0].sizes)
+        del tables["mesh"]["max_steps"]  # so that it can be raised after a failure
         del tables["scattering"]["angles"]
         return {**tables, "the version of hpcags": __version__}

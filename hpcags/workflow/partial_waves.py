@@ -28,11 +28,12 @@ def _decay(kinematics: Kinematics) -> float:
 
 def first_two_j(kinematics: Kinematics) -> int:
     """Twice the J up to which to solve at first: usually enough, since going on costs a set-up."""
-    return 3 + 2 * math.ceil(12.5 / _decay(kinematics))
+    shrinking_minima = max(kinematics.e_lab - 65, 0) / 30  # make the tolerance harder to meet
+    return 3 + 2 * math.ceil(11.6 / _decay(kinematics) + shrinking_minima)
 
 
 def truncation_error(blocks: Sequence[Block], kinematics: Kinematics) -> float:
-    """What the highest J changes at any angle, which bounds the sum of all beyond it."""
+    """What the highest J changes at any angle, which is about the sum of all beyond it, or more."""
     lower = [block for block in blocks if block.two_j < blocks[-1].two_j]
     full, cut = (elastic_observables(some, kinematics, _ANGLES) for some in (blocks, lower))
     scales = {"dsigma": full["dsigma"]}

@@ -1,0 +1,142 @@
+"""`hpcags.solve` and `hpcags.load`."""
+
+import dataclasses
+import os
+import tempfile
+
+import numpy as np
+import pytest
+
+import hpcags
+from hpcags.files.result import DISTRIBUTIONS, TOTALS
+from hpcags.interactions.models import built_in
+from hpcags.workflow import solve
+
+
+def tables(model="mt13", energies=14.1, **basis):
+    return {
+        "interaction": {"model": model},
+        "basis": {"i_max": "S", "j_max": 1.5, **basis},
+        "scattering": {"energies": energies},
+        "mesh": {"preset": "coarse"},
+    }
+
+
+def assert_same_s(first, second):
+    for energy, other in zip(first.energies, second.energies, strict=True):
+        for one, two in zip(energy.blocks, other.blocks, strict=True):
+            assert np.abs(one.s_matrix - two.s_matrix).max() < 1e-6
+
+
+def test_solve_and_load_give_the_same_and_no_file_is_left(small, undisturbed, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(small.parent))
+    solved, loaded = hpcags.solve(small), hpcags.load(undisturbed)
+    assert os.listdir() == ["in.toml"]
+    assert type(solved) is type(loaded) and solved.input == loaded.input
+    assert solved.run.keys() == loaded.run.keys()
+    for one, other in zip(solved.energies, loaded.energies, strict=True):
+        assert one.kinematics == other.kinematics and one.meshes.keys() == other.meshes.keys()
+        for name in (*TOTALS, *DISTRIBUTIONS, "theta_cm"):
+            assert getattr(one, name) == pytest.approx(getattr(other, name), abs=1e-9)
+        for block, stored in zip(one.blocks, other.blocks, strict=True):
+            expected, found = dataclasses.asdict(block), dataclasses.asdict(stored)
+            assert expected.pop("diagnostics").keys() == found.pop("diagnostics").keys()
+            np.testing.assert_equal(found, expected)
+    assert loaded.at(14.1).blocks[0].breakup is not None
+
+
+def test_the_stored_input_can_be_solved_again(undisturbed):
+    loaded = hpcags.load(undisturbed)
+    assert_same_s(hpcags.solve(loaded.input), loaded)
+    with pytest.raises(hpcags.InputError, match="nearest is 14.1"):
+        loaded.at(14)
+
+
+def test_an_object_serves_as_the_force():
+    force = built_in("mt13")
+
+    class Own:
+        hbar2_over_m, p_max, matrix = force.hbar2_over_m, force.p_max, force.matrix
+
+    result = hpcags.solve(tables(Own(), np.array([14.1])))
+    assert result.input["interaction"]["model"] == "python:Own"
+    assert_same_s(result, hpcags.solve(tables()))
+
+
+def test_importing_starts_nothing_and_one_process_needs_no_mpi_or_scipy(programs):
+    code = (
+        "import sys, hpcags; assert 'numpy' not in sys.modules\n"
+        f"hpcags.solve({tables()}, output='out.h5')\n"
+        "assert not {'mpi4py.MPI', 'scipy', 'matplotlib'} & set(sys.modules)"
+    )
+    job = programs.python("-c", code)
+    assert (job.returncode, job.stdout, job.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("e_lab", [0.001, 42])
+def test_auto_converges_the_backward_angles(e_lab):
+    auto = hpcags.solve(tables(energies=e_lab, j_max="auto")).energies[0]
+    more = hpcags.solve(tables(energies=e_lab, j_max=auto.j_max + 4)).energies[0]
+    assert auto.dsigma == pytest.approx(more.dsigma, rel=1.5e-4)
+    fewer = dataclasses.replace(auto, blocks=auto.blocks[:-8] or auto.blocks[:2])
+    assert fewer.observables(auto.theta_cm)["dsigma"] != pytest.approx(more.dsigma, rel=1.5e-4)
+
+
+def test_auto_goes_on_after_too_low_a_first_attempt(monkeypatch, tmp_path):
+    usual = hpcags.solve(tables(energies=[0.01, 3], j_max="auto"))
+    monkeypatch.setattr("hpcags.workflow.plan.first_two_j", lambda kinematics: 3)
+    raised = hpcags.solve(tables(energies=[0.01, 3], j_max="auto"), output=tmp_path / "out.h5")
+    for one, other in zip(usual.energies, raised.energies, strict=True):
+        assert one.dsigma == pytest.approx(other.dsigma, rel=2e-4)
+
+
+def test_auto_warns_at_the_limit_of_j(monkeypatch):
+    monkeypatch.setattr("hpcags.workflow.plan.first_two_j", lambda kinematics: 3)
+    monkeypatch.setattr("hpcags.workflow.partial_waves.MAX_TWO_J", 5)
+    monkeypatch.setattr(solve, "MAX_TWO_J", 5)
+    result = hpcags.solve(tables(energies=3, j_max="auto"))
+    assert result.energies[0].j_max == 2.5 and "limit" in result.warnings[0]
+
+
+def test_a_cut_in_l_ends_the_series():
+    blocks = hpcags.solve(tables(j_max="auto", l_max=0)).energies[0].blocks
+    assert [(block.two_j, block.parity) for block in blocks] == [(1, 1), (3, 1)]
+
+
+def test_the_error_estimate_is_the_distance_to_the_second_mesh():
+    energy = hpcags.solve(tables(), estimate_errors=True).energies[0]
+    finer = hpcags.solve({**tables(), "mesh": {"preset": "default"}}).energies[0]
+    assert energy.errors["dsigma"] == pytest.approx(abs(energy.dsigma - finer.dsigma), abs=1e-9)
+    assert 0 < energy.errors["sigma_total"] < 0.03 * energy.sigma_total
+    assert energy.with_angles([90]).errors["dsigma"] == pytest.approx(energy.errors["dsigma"][90])
+
+
+@pytest.mark.mpi
+def test_every_rank_gets_the_result_of_one_rank():
+    from mpi4py import MPI
+
+    alone = hpcags.solve(tables(energies=[2, 14.1]), MPI.COMM_SELF)
+    together = hpcags.solve(tables(energies=[2, 14.1]))
+    assert len(together.run["group"]) == MPI.COMM_WORLD.size
+    assert_same_s(together, alone)
+
+
+@pytest.mark.mpi
+def test_more_ranks_than_blocks(mpi_tmp_path):
+    from mpi4py import MPI
+
+    single = tables(j_max=0.5, l_max=0)
+    stored = hpcags.solve(single, MPI.COMM_WORLD, output=mpi_tmp_path / "out.h5")
+    assert len(stored.energies[0].blocks) == 1
+    assert_same_s(stored, hpcags.solve(single, MPI.COMM_SELF))
+
+
+@pytest.mark.mpi(min_size=2)
+def test_ranks_with_different_inputs_are_told_so_and_can_go_on():
+    from mpi4py import MPI
+
+    with pytest.raises(hpcags.InputError, match="different inputs"):
+        hpcags.solve(tables(energies=1 + MPI.COMM_WORLD.rank))
+    with pytest.raises(hpcags.InputError, match="energies"):
+        hpcags.solve(tables(energies=1 - MPI.COMM_WORLD.rank))
+    assert hpcags.solve(tables(energies=1)).at(1).sigma_total > 0

@@ -1,0 +1,43 @@
+"""The split into groups and the plan for each."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from hpcags.files.checkpoint import BlockKey
+from hpcags.workflow.schedule import Load, assign, choose_groups, predicted_seconds, team_sizes
+
+
+def loads(*scales):
+    """Energies whose cost falls with J as that of a realistic force does."""
+    keys = [(two_j, parity) for two_j in range(1, 24, 2) for parity in (1, -1)]
+    return [
+        Load(k, 0.25 * scale, 48, {BlockKey(0, k, *key): scale * 0.9 ** key[0] / 4 for key in keys})
+        for k, scale in enumerate(scales)
+    ]
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(st.lists(st.floats(0.1, 10), min_size=1, max_size=8), st.integers(1, 300), st.integers(0, 5))
+def test_every_block_is_planned_exactly_once(scales, groups, spare):
+    work, sizes = loads(*scales), team_sizes(groups + spare, groups)
+    planned = [key for queue in assign(work, sizes) for load in queue for key in load.costs]
+    assert sorted(planned) == sorted(key for load in work for key in load.costs)
+    members = [rank * groups // (groups + spare) for rank in range(groups + spare)]
+    assert sizes == [members.count(group) for group in range(groups)]
+
+
+@pytest.mark.parametrize("count", [1, 3, 14])
+def test_two_groups_finish_together_and_cut_at_most_one_energy(count):
+    work = loads(*(1 + energy / 10 for energy in range(count)))
+    queues = assign(work, [1, 1])
+    assert sum(map(len, queues)) <= count + 1
+    ideal = (sum(load.total for load in work) + work[-1].setup) / 2
+    assert predicted_seconds(queues, [1, 1]) < 1.03 * ideal
+
+
+def test_rows_are_shared_when_blocks_or_memory_run_out():
+    table = loads(*[1] * 14)
+    assert choose_groups(table, 8, smallest_team=1) == 8
+    assert choose_groups(table, 8, smallest_team=3) == 2
+    assert choose_groups(table, 1000, smallest_team=1) <= 250
