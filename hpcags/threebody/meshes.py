@@ -131,9 +131,9 @@ def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> Sp
     pole = np.sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)  # κ at q0
     bindings = np.array([pole / 2, 3 * pole / 2, max(2.0, 3 * pole)])
     before, after, middle = np.sqrt(reach**2 + 4 / 3 * bindings**2)
-    nearness = max(1 - (reach / 0.35) ** 2, 0)  # 1 at the threshold
-    graded = _pair_binding(reach, _logarithm(0.03 + reach))
-    near = Panel(reach, before, _scaled(3 + 4 * nearness, sizes), graded)
+    # Close to the threshold the kernel has structure on every scale down to q_M.
+    graded = _pair_binding(reach, _logarithm(0.01 + reach))
+    near = Panel(reach, before, _scaled(3 + 10 * np.exp(-reach / 0.12), sizes), graded)
     panels = [
         Panel(before, after, _even(4, sizes), _pair_binding(reach, LINEAR)),
         Panel(after, middle, _scaled(5 + 2 * reach, sizes), _pair_binding(reach, _logarithm(0.3))),
@@ -146,7 +146,7 @@ def _below_breakup(q0: float, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
     middle = max(2.3, 3 * q0)
     nearness = min(q0 / 0.267, 1)  # 1 at the threshold
     panels = [
-        Panel(0, q0 / 2, _scaled(2 + 3 * nearness, sizes), _logarithm(0.05)),
+        Panel(0, q0 / 2, _scaled(2 + 5 * nearness**4, sizes), _logarithm(0.05)),
         Panel(q0 / 2, 1.5 * q0, _even(2 + 2 * nearness, sizes)),
         Panel(1.5 * q0, middle, _scaled(11 - 4 * nearness, sizes), _logarithm(0.2)),
         _tail(middle, sizes, p_max),
