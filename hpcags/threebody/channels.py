@@ -4,6 +4,8 @@ The paper has T = ½ only. Fields named ``two_…`` hold twice the quantum numbe
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from math import inf
 from typing import NamedTuple
 
 from hpcags.interactions.base import Wave, waves_up_to
@@ -36,12 +38,6 @@ class OpenChannel(NamedTuple):
     two_channel_spin: int
 
 
-def _spectator_orbitals(two_j: int, two_channel_spin: int, parity: int) -> list[int]:
-    """The ℓ that couple with S_c to J and have (-1)^ℓ = parity."""
-    orbitals = range(abs(two_j - two_channel_spin) // 2, (two_j + two_channel_spin) // 2 + 1)
-    return [orbital for orbital in orbitals if (-1) ** orbital == parity]
-
-
 @dataclass(frozen=True)
 class ModelSpace:
     """The pair waves in which the force acts, the cut in ℓ, and the treatment of isospin."""
@@ -58,31 +54,37 @@ class ModelSpace:
         """The λ of a wave that belong to the space."""
         return (0,) if self.i_max == "S" else wave.orbitals
 
-    def _allows(self, spectator_orbital: int) -> bool:
+    @cached_property
+    def _largest_spectator(self) -> float:
         if isinstance(self.l_max, str):  # the paper's min(2 λ_max, 10), Section 3.1
-            largest = max(max(self.orbitals(wave)) for wave in self.waves())
-            return spectator_orbital <= min(2 * largest, 10)
-        return self.l_max is None or spectator_orbital <= self.l_max
+            return min(2 * max(max(self.orbitals(wave)) for wave in self.waves()), 10)
+        return inf if self.l_max is None else self.l_max
+
+    def _spectators(self, two_j: int, two_channel_spin: int, parity: int) -> range:
+        """The ℓ within the cut that couple with S_c to J and have (-1)^ℓ = parity."""
+        lowest = abs(two_j - two_channel_spin) // 2
+        highest = int(min((two_j + two_channel_spin) // 2, self._largest_spectator))
+        return range(lowest + ((-1) ** lowest != parity), highest + 1, 2)
 
     def open_channels(self, two_j: int, parity: int) -> list[OpenChannel]:
         """The (ℓ S_c) of a block, doublet first; a cut in ℓ may leave none."""
         return [
             OpenChannel(orbital, two_channel_spin)
             for two_channel_spin in (1, 3)
-            for orbital in _spectator_orbitals(two_j, two_channel_spin, parity)
-            if self._allows(orbital)
+            for orbital in self._spectators(two_j, two_channel_spin, parity)
         ]
 
     def channels(self, two_j: int, parity: int) -> list[Channel]:
         """The channels of a block by wave, then by (S_c, ℓ), then by T, then by λ."""
-        return [
-            Channel(orbital, pair_orbital, wave.s, wave.j, wave.t, two_channel_spin, two_isospin)
-            for wave in self.waves()
-            for two_channel_spin in range(abs(2 * wave.j - 1), 2 * wave.j + 2, 2)
-            for orbital in _spectator_orbitals(
-                two_j, two_channel_spin, parity * (-1) ** wave.orbitals[0]
-            )
-            if self._allows(orbital)
-            for two_isospin in ((1, 3) if self.isospin == "full" and wave.t else (1,))
-            for pair_orbital in self.orbitals(wave)
-        ]
+        channels = []
+        for wave in self.waves():
+            orbitals = self.orbitals(wave)
+            isospins = (1, 3) if self.isospin == "full" and wave.t else (1,)
+            channels += [
+                Channel(spectator, pair, wave.s, wave.j, wave.t, two_spin, two_isospin)
+                for two_spin in range(abs(2 * wave.j - 1), 2 * wave.j + 2, 2)
+                for spectator in self._spectators(two_j, two_spin, parity * (-1) ** orbitals[0])
+                for two_isospin in isospins
+                for pair in orbitals
+            ]
+        return channels

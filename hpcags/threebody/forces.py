@@ -1,5 +1,6 @@
 """The two-nucleon input of the three-nucleon equations, prepared once for all energies."""
 
+from itertools import compress
 from math import ceil
 
 import numpy as np
@@ -66,29 +67,34 @@ class PairForces:
             raise InputError("the interaction's hbar2_over_m and p_max must be positive and finite")
         self.grid = momentum_grid(self.p_max, sizes.pair_panel_size)
         self._charges = _charge_weights(space.isospin)
-        self.t_matrices = self._diagonalise(interaction)
+        # The waves in which the force acts, with the λ in which it does, and their t-matrices.
+        self.orbitals: dict[Wave, tuple[int, ...]] = {}
+        self.t_matrices: dict[Wave, TMatrix] = {}
+        for wave in space.waves():
+            self._add_wave(interaction, wave)
+        self._channels: dict[tuple[int, int], tuple[Channel, ...]] = {}
         self._check_bound_states()
         deuteron = self.t_matrices[DEUTERON]
         self.binding_energy = float(-deuteron.levels[0] * self.hbar2_over_m)
         self.basis = self._adapt_basis()
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
-        self.form_factor = self.basis.dual(space.orbitals(DEUTERON)) @ deuteron.form_factor()
+        self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
         self.warnings = self._cut_warnings()
 
     def _pairs(self, wave: Wave) -> dict[str, RealArray]:
         return self._charges if wave.t else {"np": np.ones((1, 1))}
 
-    def _diagonalise(self, interaction: Interaction) -> dict[Wave, TMatrix]:
-        """The waves of the model space in which the force acts."""
-        t_matrices = {}
-        for wave in self.space.waves():
-            size = len(self.space.orbitals(wave)) * self.grid.nodes.size
-            charged = [wave._replace(pair=pair) for pair in self._pairs(wave)]
-            potentials = [_potential(interaction, one, self.grid)[:size, :size] for one in charged]
-            if any(potential.any() for potential in potentials):
-                for one, potential in zip(charged, potentials, strict=True):
-                    t_matrices[one] = TMatrix(potential, self.grid)
-        return t_matrices
+    def _add_wave(self, interaction: Interaction, wave: Wave) -> None:
+        size, allowed = self.grid.nodes.size, self.space.orbitals(wave)
+        charged = [wave._replace(pair=pair) for pair in self._pairs(wave)]
+        potentials = np.array([_potential(interaction, one, self.grid) for one in charged])
+        acts = potentials.reshape(len(charged), len(wave.orbitals), -1).any(axis=(0, 2))
+        acts &= np.isin(wave.orbitals, allowed)
+        if acts.any():
+            kept = np.ix_(*[acts.repeat(size)] * 2)
+            for one, potential in zip(charged, potentials, strict=True):
+                self.orbitals[one] = tuple(compress(wave.orbitals, acts))
+                self.t_matrices[one] = TMatrix(potential[kept], self.grid)
 
     def _check_bound_states(self) -> None:
         """Only the deuteron's pole is treated; any other would be integrated over unnoticed."""
@@ -104,7 +110,7 @@ class PairForces:
                 )
 
     def _adapt_basis(self) -> PairBasis:
-        waves = [(self.space.orbitals(wave), t) for wave, t in self.t_matrices.items()]
+        waves = [(self.orbitals[wave], t) for wave, t in self.t_matrices.items()]
         orbitals = range(max(max(orbitals) for orbitals, _ in waves) + 1)
         if self.sizes.preset == "paper":
             splines = paper_pair_mesh(self.sizes)
@@ -137,15 +143,21 @@ class PairForces:
             sums += [probe @ t_matrix.potential @ probe, np.linalg.norm(t_matrix.potential)]
         return np.array(sums)
 
-    def channels(self, two_j: int, parity: int) -> list[Channel]:
+    def channels(self, two_j: int, parity: int) -> tuple[Channel, ...]:
         """The channels of a block in which the force acts."""
-        return [one for one in self.space.channels(two_j, parity) if one.wave in self.t_matrices]
+        if (two_j, parity) not in self._channels:
+            self._channels[two_j, parity] = tuple(
+                channel
+                for channel in self.space.channels(two_j, parity)
+                if channel.pair_orbital in self.orbitals.get(channel.wave, ())
+            )
+        return self._channels[two_j, parity]
 
     def expand(self, energies: RealArray) -> dict[Wave, Array]:
         """t[energy, (T λ i), (T' λ' j)] of each wave, Eq. (2.50)."""
         expanded: dict[Wave, Array] = {}
         for wave, t_matrix in self.t_matrices.items():
-            dual = self.basis.dual(self.space.orbitals(wave))
+            dual = self.basis.dual(self.orbitals[wave])
             matrices = t_matrix.between(dual, energies)
             key = wave._replace(pair="np")
             expanded[key] = expanded.get(key, 0) + np.kron(self._pairs(wave)[wave.pair], matrices)

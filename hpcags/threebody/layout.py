@@ -5,6 +5,7 @@ own nodes μ.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from itertools import groupby
 
 import numpy as np
@@ -15,15 +16,17 @@ from hpcags.threebody.channels import DEUTERON
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.permutation import Recoupling
 
+_recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every energy
+
 
 class BlockLayout:
     """The channels of a block and their positions in a state."""
 
     def __init__(self, forces: PairForces, two_j: int, parity: int) -> None:
         self.two_j, self.parity = two_j, parity
-        self.channels = tuple(forces.channels(two_j, parity))
+        self.channels = forces.channels(two_j, parity)
         self.open_channels = tuple(forces.space.open_channels(two_j, parity))
-        self.recoupling = Recoupling(self.channels, two_j, parity)
+        self.recoupling = _recoupling(self.channels, two_j, parity)
         lengths = [forces.basis.sizes[channel.pair_orbital] for channel in self.channels]
         self.offsets = np.cumsum([0, *lengths])
         self.size = int(self.offsets[-1])

@@ -6,6 +6,7 @@ deuteron pole q0 a little further out; the solution has weaker singularities at 
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -174,6 +175,7 @@ def _paper_mesh(kinematics: Kinematics, sizes: MeshSizes) -> SpectatorMesh:
     return SpectatorMesh(whole.nodes[kept], weights, SplineMesh(panels[:3]), float(weights.sum()))
 
 
+@lru_cache(maxsize=8)
 def scattering_mesh(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
     """The q mesh for one energy and a force that ends at p_max."""
     if sizes.preset == "paper":

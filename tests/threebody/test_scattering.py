@@ -48,6 +48,11 @@ def test_malfliet_tjon_benchmark(forces, e_lab, two_j, phase, inelasticity):
     assert abs(element) == pytest.approx(inelasticity, abs=3e-4)
 
 
+def test_waves_without_a_force_change_nothing(forces):
+    wide, narrow = (solve(forces("mt13", i_max), 2.0, 3)[0] for i_max in (3, "S"))
+    assert largest_difference(wide, narrow) < 1e-9
+
+
 def test_argonne_v14_eigenphases(forces):
     """Computed by a separate program; 3 MeV, I ≤ 4, in degrees."""
     expected = {
