@@ -9,18 +9,20 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from types import FrameType
 
-_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM)
+_STOP_SIGNALS = (signal.SIGUSR1, signal.SIGTERM, signal.SIGINT)
 _received: list[str] = []
 _imported = time.monotonic()
 
 
 def _note_signal(number: int, frame: FrameType | None) -> None:
     _received.append(signal.Signals(number).name)
+    if number == signal.SIGINT:  # a second Ctrl-C does not wait
+        signal.signal(number, signal.SIG_DFL)
 
 
 @contextmanager
 def catching_stop_signals(restore: bool) -> Iterator[None]:
-    """SIGUSR1 and SIGTERM ask for a stop at the end of the block in progress.
+    """SIGUSR1, SIGTERM and Ctrl-C ask for a stop at the end of the block in progress.
 
     A process that is about to exit does not `restore` their power to kill it.
     """

@@ -11,7 +11,7 @@ from hpcags import __version__
 from hpcags.errors import InputError
 from hpcags.files.settings import Settings, Source, build_interaction, read_settings
 from hpcags.files.work_folder import same_force
-from hpcags.parallel.environment import launcher_problem
+from hpcags.parallel.environment import defer_to_first_copy, launcher_problem
 from hpcags.parallel.world import World
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.meshes import LIMITS, PRESETS, MeshSizes
@@ -23,6 +23,7 @@ _ONE_INPUT = "the ranks were given different {}; to let each solve its own, pass
 def refuse_copies_of_rank_zero(world: World) -> None:
     """They would all do the whole job, and fight over its output."""
     if problem := launcher_problem(world.size):
+        defer_to_first_copy(InputError.exit_status)
         raise InputError(problem)
 
 

@@ -50,7 +50,7 @@ def choose_groups(loads: Sequence[Load], ranks: int, smallest_team: int) -> int:
     longest = max(load.setup + max(load.costs.values()) for load in loads)
 
     def duration(groups: int) -> float:
-        shared = total + setup * (groups - 1)  # an energy is cut between neighbouring groups
+        shared = total + setup * (groups - math.gcd(groups, len(loads)))  # for each energy cut
         return max(shared / groups, longest) / team_speed(ranks // groups, rows)
 
     candidates = {ranks // size for size in range(smallest_team, ranks + 1)}
