@@ -16,8 +16,8 @@ from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
 
 SYMMETRIES = ("singlet_even", "triplet_even", "singlet_odd", "triplet_odd")
-SIZE_LIMITS = (0.2, 1.5)  # of b in fm
 
+_SIZE_LIMITS = (0.1, 2)  # of b in fm
 _POWERS = 15  # r_Max, the number of powers of K in (A.18)
 _FORBIDDEN_BELOW = 1e-9  # an eigenvalue of N this close to zero belongs to a forbidden state
 _NODES = 48  # of the integrals in (A.1)
@@ -68,11 +68,14 @@ class NormKernel:
         norms = self._lowest_norms(orbital)
         lowest = self._lowest(orbital, final, initial)
         closed = np.where(norms > _FORBIDDEN_BELOW, norms, 1) ** -0.5 - 1
-        kernel = np.kron(self._in_channels(closed), lowest)
+        kernel = np.multiply.outer(self._in_channels(closed), lowest)
         for r in range(1, _POWERS + 1):
+            if (self.tau**2 * np.abs(1 - norms).max()) ** r < 1e-15:
+                break
             tilde = self._series(orbital, final, initial, self.tau**r) - lowest  # u u M̃, (A.15)
-            kernel += np.kron(self._in_channels(comb(2 * r, r) * ((1 - norms) / 4) ** r), tilde)
-        return np.asarray(kernel)
+            power = self._in_channels(comb(2 * r, r) * ((1 - norms) / 4) ** r)
+            kernel += np.multiply.outer(power, tilde)
+        return np.block([list(row) for row in kernel])
 
     def forbidden(self, orbital: int, final: RealArray, initial: RealArray) -> RealArray:
         """1 - Λ, the projector on the Pauli-forbidden states; zero if there are none."""
@@ -141,7 +144,7 @@ def _check_cluster_data(b: float, x_n: Mapping[str, float]) -> None:
     def is_number(value: object) -> bool:
         return isinstance(value, int | float) and not isinstance(value, bool) and isfinite(value)
 
-    low, high = SIZE_LIMITS
+    low, high = _SIZE_LIMITS
     if not (is_number(b) and low <= b <= high):
         raise InputError(f"the cluster size b must be between {low} and {high} fm, not {b!r}")
     if set(x_n) != set(SYMMETRIES):
