@@ -31,6 +31,7 @@ _PAIRS = {"np": 0, "pn": 0, "nn": 1, "pp": 2}
 _MAX_QUANTUM_NUMBER = 99
 _MAX_MOMENTUM = 1e7  # fm⁻¹; tangent-mapped Gauss points reach far
 _LATEST_START = 1.0  # fm⁻¹
+_RIDGE_FROM = 100.0  # fm⁻¹; out here V(p, p) may truly tower over its neighbours on a grid
 _SAME_MOMENTUM = 1e-7  # relative
 _MASS_COMMENT = re.compile(r"hbar2_over_m\s*[=:]\s*(\S*)", re.IGNORECASE)
 _MASS_RANGE = (20, 80)  # MeV fm²
@@ -170,6 +171,8 @@ def _check_last_value(table: Table, block: GridValues) -> None:
     column = int(np.abs(block.initial - table.numbers("pi")[-1]).argmin())
     sizes = np.pad(np.abs(block.values), 1)[row : row + 3, column : column + 3]
     size, nearby = sizes[1, 1], sizes.ravel()[1::2].max()
+    if block.final[row] > _RIDGE_FROM:
+        nearby = np.inf
     if is_cut_number(last, earlier, size, nearby):
         raise InputError(
             f"{table.source}, line {table.lines[-1]}: the file seems truncated within its last "

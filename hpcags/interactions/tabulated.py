@@ -14,6 +14,9 @@ BlockKey = tuple[Wave, int, int]  # the wave, l' and l
 _DEGREE = 5
 LEAST_POINTS = 4  # with their mirror images, enough for a spline of that degree
 _SCALE = 1.0  # fm⁻¹; the splines' variable is linear in p below this and logarithmic above
+_SPARSE_STEP, _SPARSE_RATIO = 5.0, 1.35  # of neighbouring nodes; the step in fm⁻¹
+# Mapped Gauss points reach absurd momenta, which add nothing but rounding error to the solvers.
+_HIGHEST_MOMENTUM = 1000.0  # fm⁻¹
 
 
 def block_name(key: BlockKey) -> str:
@@ -53,7 +56,8 @@ class TabulatedForce:
     @property
     def p_max(self) -> float:
         """The end of the longest grid."""
-        return float(max(max(each.final[-1], each.initial[-1]) for each in self.blocks.values()))
+        ends = (max(each.final[-1], each.initial[-1]) for each in self.blocks.values())
+        return float(min(max(ends), _HIGHEST_MOMENTUM))
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
@@ -88,15 +92,25 @@ def _interpolation(nodes: RealArray, orbital: int, points: RealArray) -> RealArr
     """S[point, node] for a function that is p^l times a smooth function of p².
 
     Between the nodes no more than p² is divided out, as a higher power would magnify the rounding
-    of a file's smallest values. Below the first node all of p^l is.
+    of a file's smallest values. Below the first node all of p^l is. Where nodes thin out at high
+    momentum a spline would swing wildly, so p²V is joined by straight lines there.
     """
     table = np.zeros((len(points), len(nodes)))
+    gaps = (np.diff(nodes) > _SPARSE_STEP) & (nodes[1:] > _SPARSE_RATIO * nodes[:-1])
+    gaps[:LEAST_POINTS] = False
+    last = int(gaps.argmax()) if gaps.any() else len(nodes) - 1
     used = (nodes > 0) | (orbital == 0)
     below = points < nodes[used][0]
-    between = ~below & (points <= nodes[-1])
+    between = ~below & (points <= nodes[last])
     for rows, power in ((below, orbital), (between, min(orbital, 2))):
         if rows.any():
             table[np.ix_(rows, used)] = _spline(nodes[used], orbital, power, points[rows])
+    tail = points > nodes[last]
+    for index in range(last, len(nodes)):
+        hat = np.interp(
+            np.log(points[tail]), np.log(nodes[last:]), nodes[last:] == nodes[index], right=0
+        )
+        table[tail, index] = hat * (nodes[index] / points[tail]) ** 2
     return table
 
 

@@ -81,6 +81,22 @@ def test_interpolation_on_users_grids(read, grids):
         np.testing.assert_allclose(found[::5, 3::5], expected[::5, 3::5], rtol=1e-3)
 
 
+def test_far_flung_gauss_points_do_not_make_the_interpolation_swing(read):
+    force = built_in("cdbonn")
+    content = rows(DEUTERON_WAVE, *GRIDS["tangent"], force=force, form="{!r}")
+    table = read("\n".join([HEADER, *content]))  # nor is the sharp corner taken for a cut number
+    far = np.geomspace(40, 2500, 30)
+    found, expected = table.matrix(DEUTERON_WAVE, far), force.matrix(DEUTERON_WAVE, far)
+    assert np.abs(found).max() < 2 * np.abs(expected).max()
+    assert solve_deuteron(table).binding_energy == pytest.approx(2.223257, abs=1e-4)
+
+
+def test_a_coarse_mapped_grid_brings_no_spurious_bound_state(read):
+    grid = 0.5 * np.tan(np.pi / 2 * gauss_legendre(40, 0, 1)[0])
+    table = read(rows(DEUTERON_WAVE, grid, force=built_in("mt13")))
+    assert solve_deuteron(table).binding_energy == pytest.approx(2.230688, abs=5e-3)
+
+
 def test_rounded_values_in_high_waves_are_not_magnified(read):
     wave = Wave("np", 0, 4, 1)
     table = read(rows(wave, *GRIDS["gauss"], form="{:.6f}"))
