@@ -76,7 +76,8 @@ def run(arguments: argparse.Namespace) -> None:
     if energy.second_mesh:
         other = along_s_curve(energy.second_mesh.blocks, energy.kinematics, *request)
         table["d5sigma_error"] = abs(table["d5sigma"] - other["d5sigma"])
-    if result.input["interaction"]["isospin"] == "average":
+    interaction = result.input["interaction"]
+    if interaction["isospin"] == "average" and interaction["model"] not in ("mt13", "av14"):
         logging.getLogger("hpcags").warning(
             'note: isospin = "average" gives nn and np pairs the same force; '
             'final-state-interaction peaks need isospin = "full"'

@@ -66,7 +66,7 @@ def interpret(name: str) -> ColumnName | None:
     frame, unit = "".join(frames), "".join(units)
     if meaning := _meaning(rest):
         return ColumnName(meaning, False, frame, unit)
-    error = re.fullmatch(rf"(?:{_ERROR}|d(?=.))_?(.*)|(.*?)_?(?:{_ERROR})", "_".join(rest))
+    error = re.fullmatch(rf"(.*?)_?(?:{_ERROR})|(?:{_ERROR}|d(?=.))_?(.*)", "_".join(rest))
     if error is None:
         return None
     subject = error[1] or error[2] or ""

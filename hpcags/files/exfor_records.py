@@ -97,7 +97,7 @@ def _sections(records: list[_Record], source: str) -> Iterator[tuple[str, _Recor
         if name == "ENDSUBENT":
             return
         if name in ("BIB", "COMMON", "DATA"):
-            content = []
+            content: list[_Record] = []
             for record in remaining:
                 if record[1].upper().startswith(f"END{name}"):
                     yield name, opening, content

@@ -71,7 +71,7 @@ def _pair_coupling(state: _PairState, nucleons: str) -> tuple[RealArray, Array]:
     return charge * np.array(coefficients), projections
 
 
-def _harmonics(l_max: int, m_max: int, vectors: RealArray) -> tuple[RealArray, ComplexArray]:
+def _harmonics(l_max: int, m_max: int, vectors: RealArray) -> tuple[Array, Array]:
     """Y_lm as a real factor [l, |m|, point] and a phase [m, point], negative m from the end."""
     x, y, z = vectors.T
     polar = polar_harmonics(l_max, np.cos(np.arctan2(np.hypot(x, y), z)), m_max)
@@ -135,7 +135,7 @@ class PlaneWaveBreakup:
         parts = []
         for state in self._states:
             coefficients, m = _pair_coupling(state, nucleons)
-            parts.append(coefficients[..., None] * polar[state[0], abs(m)] * phases[m])
+            parts.append(coefficients[..., None] * polar[state[0]][abs(m)] * phases[m])
         return np.concatenate(parts, axis=1).transpose(2, 0, 1)
 
     def faddeev_component(self, momenta: RealArray, nucleons: str) -> ComplexArray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import count
 from math import ceil, isclose
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -25,6 +26,7 @@ _PANEL_INCHES = (3.5, 2.8)
 # Told apart without colour too: curves by their dashes, data by their symbols.
 _CURVE_COLOURS = ("black", "#c2185b", "#1a237e", "#2e7d32", "#795548")
 _DASHES = ("-", "--", "-.", ":")
+_CROSSES = "+x12"  # the solved energies
 _DATA_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 _SYMBOLS = "os^Dv<>"
 _LOG_RATIO = 6  # an axis that spans a larger factor is logarithmic
@@ -46,7 +48,10 @@ def _energy_curve(result: Result, quantity: str) -> tuple[RealArray, RealArray]:
         points[threshold] = 0.0
     energies = sorted(points)
     fine = np.geomspace(energies[0], energies[-1], 400)
-    return fine, PchipInterpolator(np.log(energies), [points[e] for e in energies])(np.log(fine))
+    values = np.array([points[energy] for energy in energies])
+    if quantity == "sigma_breakup":
+        return fine, PchipInterpolator(np.log(energies), values)(np.log(fine))
+    return fine, np.exp(PchipInterpolator(np.log(energies), np.log(values))(np.log(fine)))
 
 
 def _draw_result(axes: Axes, panel: Panel, result: Result, index: int) -> None:
@@ -62,8 +67,10 @@ def _draw_result(axes: Axes, panel: Panel, result: Result, index: int) -> None:
     axes.plot(
         [energy.e_lab for energy in result.energies],
         [getattr(energy, panel.quantity) for energy in result.energies],
-        **style | {"linestyle": "none"},
-        marker="+x12"[index % 4],
+        color=style["color"],
+        zorder=style["zorder"],
+        linestyle="none",
+        marker=_CROSSES[index % len(_CROSSES)],
         markersize=5 if joined else 10,
     )
 
@@ -127,7 +134,7 @@ def _finish_axes(axes: Axes, panel: Panel) -> None:
         _scale(axes, "x")
     else:
         axes.set_title(rf"$E_\mathrm{{lab}}$ = {panel.e_lab:g} MeV")
-        axes.set(xlabel=r"$\theta_\mathrm{c.m.}$ (deg)", xlim=(0, 180), xticks=range(0, 181, 30))
+        axes.set(xlabel=r"$\theta_\mathrm{cm}$ (deg)", xlim=(0, 180), xticks=range(0, 181, 30))
         axes.set_xticks(range(0, 181, 10), minor=True)
     if "sigma" not in panel.quantity:
         axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
@@ -155,10 +162,10 @@ def _add_key(figure: Figure, labels: Sequence[str], panels: Sequence[Panel], col
     """The results above the panels, and below them what open symbols mean."""
     from matplotlib.lines import Line2D
 
-    against_energy = any(panel.e_lab is None for panel in panels)
+    crosses = _CROSSES if any(panel.e_lab is None for panel in panels) else " "
     entries = [
         (
-            Line2D([], [], **_curve_style(index), marker="+x12"[index % 4] * against_energy),
+            Line2D([], [], **_curve_style(index), marker=crosses[index % len(crosses)]),
             shortened(label, 50 * columns),
         )
         for index, label in enumerate(labels)
@@ -169,6 +176,16 @@ def _add_key(figure: Figure, labels: Sequence[str], panels: Sequence[Panel], col
         figure.supxlabel(_COULOMB_NOTE, fontsize=8.5 if columns > 1 else 7.5, color="0.3")
 
 
+def _symbols(panels: Sequence[Panel]) -> dict[str, int]:
+    """A number for each experiment: the lowest that no other in any of its panels has."""
+    groups = [[data.label for data in panel.data if not data.evaluated] for panel in panels]
+    numbers: dict[str, int] = {}
+    for label in dict.fromkeys(label for group in groups for label in group):
+        taken = {numbers.get(other) for group in groups if label in group for other in group}
+        numbers[label] = next(number for number in count() if number not in taken)
+    return numbers
+
+
 def draw_figure(
     path: Path, results: Sequence[Result], labels: Sequence[str], panels: Sequence[Panel]
 ) -> None:
@@ -176,14 +193,14 @@ def draw_figure(
     columns = 2 if len(panels) == 4 else min(len(panels), 3 if len(panels) <= 12 else 4)
     rows = ceil(len(panels) / columns)
     width, height = np.array(_PANEL_INCHES) * (1.3 if len(panels) == 1 else 1)
-    experiments = list(dict.fromkeys(data.label for panel in panels for data in panel.data))
+    symbols = _symbols(panels)
     with canvas(path, columns * width, rows * height + 0.3) as figure:
         for place, panel in enumerate(panels, 1):
             axes = figure.add_subplot(rows, columns, place)
             for index, result in enumerate(results):
                 _draw_result(axes, panel, result, index)
             entries = {
-                _data_label(data, panel): _draw_data(axes, data, experiments.index(data.label))
+                _data_label(data, panel): _draw_data(axes, data, symbols.get(data.label, 0))
                 for data in panel.data
             }
             _finish_axes(axes, panel)
@@ -191,5 +208,6 @@ def draw_figure(
                 plain_legend(axes, [(handle, label) for label, handle in entries.items()])
         _add_key(figure, labels, panels, columns)
         figure.draw_without_rendering()
+        figure.set_layout_engine("none")  # the layout is settled, and is slow
         for axes in figure.axes:
             _make_room(axes)
