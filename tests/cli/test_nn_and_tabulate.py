@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 import hpcags
+from hpcags.interactions.models import built_in
+from hpcags.twobody.deuteron import solve_deuteron
 
 PWA93_COLUMNS = (
     "Tlab,1S0,3P0,1P1,3P1,3S1,3D1,eps1,1D2,3D2,3P2,3F2,eps2,1F3,3F3,3D3,3G3,eps3,"
@@ -59,6 +61,18 @@ def test_table_gives_the_same_nd_cross_section(run, module_programs):
 
     copy = dsigma(model="table", file=str(module_programs.folder / "v.csv"))
     np.testing.assert_allclose(copy, dsigma(model="n2lo-opt"), rtol=1e-4)
+
+
+def test_quark_born_kernels_are_renormalised_with_the_lines_in_their_header(run, module_programs):
+    folder, quark = module_programs.folder, "--set interaction.model=quark --set basis.i_max=S+D"
+    run(f"tabulate in.toml {quark} --set interaction.renormalise=false -o born.csv")
+    lines = [line[2:] for line in (folder / "born.csv").read_text().splitlines()[2:5]]
+    start = '[basis]\ni_max = "S+D"\n[interaction]\nmodel = "table"\nfile = "born.csv"\n'
+    (folder / "born.toml").write_text(start + "\n".join(lines))
+    expected = solve_deuteron(built_in("quark")).binding_energy
+    for option in ("", "--energy-dependent"):
+        found = json.loads(run(f"nn born.toml --json --energies 10 {option}").stdout)
+        assert found["deuteron"]["binding_energy"] == pytest.approx(expected, abs=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def read(tmp_path_factory):
     return read
 
 
-@pytest.mark.parametrize("model", ["mt13", "av14", "av18", "cdbonn", "n2lo-opt"])
+@pytest.mark.parametrize("model", ["mt13", "av14", "av18", "cdbonn", "n2lo-opt", "quark"])
 def test_round_trip_keeps_the_two_body_observables(read, model):
     force, k = built_in(model, hbar2_over_m=41.46), np_momentum(np.array([1.0, 65.0]))
     copy = read("".join(table_text(force, [SINGLET, DEUTERON_WAVE], 80)))
