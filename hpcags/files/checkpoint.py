@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 
 from hpcags.errors import HpcagsError
 from hpcags.files.atomic import reason
+from hpcags.files.channel_tables import channel_table, channels_of
 from hpcags.files.records import is_intact, read_record, write_record
 from hpcags.numerics.arrays import Array
-from hpcags.threebody.channels import Channel, OpenChannel
+from hpcags.threebody.channels import OpenChannel
 from hpcags.threebody.solution import Block, BreakupAmplitude, SolutionRows
 
 _BLOCK_FILE = re.compile(r"m(\d+)-e(\d+)-j(\d+)([+-])\.block")
@@ -41,7 +42,7 @@ class Part(NamedTuple):
 class SolutionLayout(NamedTuple):
     """What the rows of a block add up to."""
 
-    channels: list[list[int]]
+    channels: Array
     shape: list[int]
     team_size: int
 
@@ -100,19 +101,18 @@ class Checkpoint:
 
     def write_block(self, key: BlockKey, block: Block, layout: SolutionLayout | None) -> None:
         """Save a block, after all of its rows."""
-        values: dict[str, Any] = {
-            "open": block.channels,
-            "diagnostics": block.diagnostics,
-            "layout": layout,
-        }
+        values: dict[str, Any] = {"open": block.channels, "diagnostics": block.diagnostics}
         arrays = {
             "s_matrix": block.s_matrix,
             "absorption": block.absorption,
             "absorption_direct": block.absorption_direct,
         }
         if (breakup := block.breakup) is not None:
-            values["breakup"] = breakup.channels
             arrays.update(values=breakup.values, edges=breakup.edges, sizes=breakup.sizes)
+            arrays.update(channels=channel_table(breakup.channels))
+        if layout is not None:
+            values.update(shape=layout.shape, team_size=layout.team_size)
+            arrays.update(solution_channels=layout.channels)
         with saving_to(self.folder.parent):
             write_record(self._block_path(key), values, arrays)
 
@@ -120,8 +120,8 @@ class Checkpoint:
         """A saved block."""
         values, arrays = read_record(self._block_path(key))
         breakup = None
-        if "breakup" in values:
-            channels = tuple(Channel(*channel) for channel in values["breakup"])
+        if "channels" in arrays:
+            channels = channels_of(arrays["channels"])
             breakup = BreakupAmplitude(channels, arrays["edges"], arrays["sizes"], arrays["values"])
         return Block(
             two_j=key.two_j,
@@ -136,5 +136,7 @@ class Checkpoint:
 
     def read_layout(self, key: BlockKey) -> SolutionLayout | None:
         """The layout of a saved block's solution, if that was saved too."""
-        layout = read_record(self._block_path(key))[0]["layout"]
-        return SolutionLayout(*layout) if layout else None
+        values, arrays = read_record(self._block_path(key))
+        if "shape" not in values:
+            return None
+        return SolutionLayout(arrays["solution_channels"], values["shape"], values["team_size"])

@@ -30,7 +30,9 @@ class Lock:
         try:
             self._wait_for_holder(flocked)
             self._sign(flocked)
-        except BaseException:
+        except BaseException as error:
+            if isinstance(error, OSError):  # the disk is full
+                path.unlink(missing_ok=True)
             os.close(self._descriptor)
             raise
         self._heart = threading.Thread(target=self._beat, daemon=True)

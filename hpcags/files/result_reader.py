@@ -13,11 +13,12 @@ import h5py
 from hpcags import __version__
 from hpcags.errors import InputError
 from hpcags.files.atomic import reason
+from hpcags.files.channel_tables import channels_of
 from hpcags.files.ragged import read_ragged
 from hpcags.files.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result
 from hpcags.files.result_writer import FORMAT, FORMAT_VERSION, open_file
 from hpcags.numerics.arrays import Array
-from hpcags.threebody.channels import Channel, OpenChannel
+from hpcags.threebody.channels import OpenChannel
 from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics
 
 
@@ -69,7 +70,7 @@ def _columns(dataset: h5py.Dataset) -> dict[str, Array]:
 def _read_breakup(group: h5py.Group) -> list[BreakupAmplitude | None]:
     parts = [read_ragged(group[name]) for name in ("channels", "edges", "sizes", "amplitude")]
     return [
-        BreakupAmplitude(tuple(Channel(*row) for row in channels.tolist()), edges, sizes, values)
+        BreakupAmplitude(channels_of(channels), edges, sizes, values)
         for channels, edges, sizes, values in zip(*parts, strict=True)
     ]
 

@@ -14,6 +14,7 @@ import h5py
 import numpy as np
 
 from hpcags import __version__
+from hpcags.files.channel_tables import channel_table
 from hpcags.files.ragged import reserve_ragged, write_ragged
 from hpcags.files.result import DISTRIBUTIONS, TOTALS, EnergyResult
 from hpcags.numerics.arrays import Array
@@ -128,17 +129,13 @@ def _write_blocks(group: h5py.Group, blocks: Sequence[Block]) -> None:
     write_columns(group, "diagnostics", diagnostics)
 
 
-def _channel_table(channels: Sequence[Sequence[int]]) -> Array:
-    return np.array(channels, dtype=np.int16).reshape(-1, 7)
-
-
 def _write_breakup(group: h5py.Group, blocks: Sequence[Block]) -> None:
     amplitudes = [block.breakup for block in blocks if block.breakup is not None]
     if not amplitudes:
         return
     assert len(amplitudes) == len(blocks), "the threshold is the same for every block"
     for name, arrays in {
-        "channels": [_channel_table(amplitude.channels) for amplitude in amplitudes],
+        "channels": [channel_table(amplitude.channels) for amplitude in amplitudes],
         "edges": [amplitude.edges for amplitude in amplitudes],
         "sizes": [amplitude.sizes for amplitude in amplitudes],
         "amplitude": [amplitude.values for amplitude in amplitudes],
@@ -169,8 +166,8 @@ def write_energy(group: h5py.Group, energy: EnergyResult) -> None:
 
 
 def reserve_solution(
-    group: h5py.Group, channels: Sequence[Sequence[Sequence[int]]], shapes: Sequence[Sequence[int]]
+    group: h5py.Group, channels: Sequence[Array], shapes: Sequence[Sequence[int]]
 ) -> None:
     """Room for the solution of each block of an energy, which the ranks fill."""
-    write_ragged(group.create_group("solution/channels"), [_channel_table(c) for c in channels])
+    write_ragged(group.create_group("solution/channels"), channels)
     reserve_ragged(group.create_group("solution/rows"), shapes, np.complex64)

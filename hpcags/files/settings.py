@@ -124,6 +124,12 @@ def _override(text: str) -> dict[str, Any]:
     return _flatten(nested)
 
 
+def _only_for_model(given: dict[str, Any], model: str) -> dict[str, Any]:
+    """A model chosen on the command line replaces the file's, and the keys that were its own."""
+    keys = {name: KEYS.get(name) or KEYS[name.rpartition(".")[0]] for name in given}
+    return {name: given[name] for name, key in keys.items() if model in (key.models or (model,))}
+
+
 def _complete(given: dict[str, Any]) -> dict[str, Any]:
     """Check what is given, and add the defaults that apply to the model."""
     for name in [name for name in given if name not in KEYS]:
@@ -165,10 +171,11 @@ def read_settings(
         tables, folder = parse_toml(text, str(source)), Path(source).parent
     else:
         raise InputError(f"the input must be a path or a dict, not {type(source).__name__}")
+    changes = {name: value for text in overrides for name, value in _override(text).items()}
     given = _flatten(tables)
-    for override in overrides:
-        given.update(_override(override))
-    values = _complete(given)
+    if "interaction.model" in changes:
+        given = _only_for_model(given, str(changes["interaction.model"]).lower())
+    values = _complete({**given, **changes})
     if need_energies:
         _require(values, "scattering.energies", "write energies = [10.0] below [scattering]")
     if values["interaction.model"] == "table":

@@ -51,12 +51,11 @@ class WorkFolder:
         self.output, self.overwrite = output, overwrite
         self.path = Path(f"{output}.partial")
         self._manifest = self.path / "run.json"
-        check_target(output, overwrite or self._manifest.exists())
+        check_target(output, overwrite or os.path.exists(self._manifest))
         try:
             self._lock = Lock(self.path / "lock", str(output))
         except OSError as error:
             with suppress(OSError):
-                (self.path / "lock").unlink()
                 self.path.rmdir()
             raise InputError(f"cannot write to {self.path}: {reason(error)}") from error
 
@@ -67,6 +66,8 @@ class WorkFolder:
             return {}
 
     def _has_blocks(self) -> bool:
+        if self._saved().get("checkpoint_version", CHECKPOINT_VERSION) != CHECKPOINT_VERSION:
+            return True  # they may have other names
         return any(Checkpoint(folder).keys() for folder in self.path.glob("run-*"))
 
     def _obstacle(self, identity: Mapping[str, Any], fingerprint: Sequence[float]) -> str | None:
@@ -108,10 +109,14 @@ class WorkFolder:
                 manifest.update(identity=identity, fingerprint=list(fingerprint))
                 self._manifest.write_text(json.dumps(manifest))  # before any block exists
             blocks.mkdir(exist_ok=True)
-            for pattern in ("*.new", "result.h5*", "claims-*"):
-                for leftover in blocks.glob(pattern):
-                    _remove(leftover)
+        self._tidy()
         return blocks
+
+    def _tidy(self) -> None:
+        """Remove what a run leaves half done."""
+        for pattern in ("*.new", "result.h5*", "claims-*"):
+            for leftover in self.path.glob(f"run-*/{pattern}"):
+                _remove(leftover)
 
     def discard(self) -> None:
         """Remove the blocks, and last of all the manifest that describes them."""
@@ -123,6 +128,7 @@ class WorkFolder:
         """Unlock; the folder stays only if it holds work that is still needed."""
         if finished or not self._has_blocks():
             self.discard()
+        self._tidy()
         self._lock.release()
         with suppress(OSError):
             self.path.rmdir()

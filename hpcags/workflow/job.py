@@ -87,5 +87,5 @@ class Job:
         tables["interaction"].pop("file", None)  # the folder may have moved
         tables["mesh"] = dataclasses.asdict(self.forces[0].sizes)
         del tables["mesh"]["max_steps"]  # so that it can be raised after a failure
-        del tables["scattering"]["angles"]
+        del tables["scattering"]["angles"], tables["output"]
         return {**tables, "the version of hpcags": __version__}

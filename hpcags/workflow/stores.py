@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Protocol
 
+from hpcags.files.channel_tables import channel_table
 from hpcags.files.checkpoint import BlockKey, Checkpoint, Part, SolutionLayout
 from hpcags.parallel.team import Team
 from hpcags.parallel.world import World
@@ -63,11 +64,15 @@ class DiskStore:
         self._solution = solution
         self._new: list[BlockKey] = []
 
+    def _keeps_rows(self, key: BlockKey) -> bool:
+        return self._solution and key.mesh == 0
+
     def restore(self, world: World) -> None:
         """Adopt the intact blocks of earlier runs, each rank checking its share; collective."""
         keys = world.on_root(self.checkpoint.keys)
         for key in keys[world.rank :: world.size]:
-            if (parts := self.checkpoint.intact_parts(key)) is not None:
+            parts = self.checkpoint.intact_parts(key)
+            if parts or (parts is not None and not self._keeps_rows(key)):
                 self.parts += parts
                 self._new.append(key)
         self.exchange(world)
@@ -75,12 +80,12 @@ class DiskStore:
     def save(self, key: BlockKey, block: Block, rows: SolutionRows, team: Team) -> None:
         """See `Store`."""
         layout = None
-        if self._solution and key.mesh == 0:
+        if self._keeps_rows(key):
             self.parts.append(Part(key, team.rank, team.size))
             self.checkpoint.write_rows(self.parts[-1], rows)
             team.gather(None)  # all rows are on the disk before the block that vouches for them
             shape = [rows.node_count, *rows.values.shape[1:]]
-            layout = SolutionLayout([list(one) for one in rows.channels], shape, team.size)
+            layout = SolutionLayout(channel_table(rows.channels), shape, team.size)
         if team.rank == 0:
             self.checkpoint.write_block(key, block, layout)
             self._new.append(key)

@@ -72,7 +72,7 @@ class Sweep:
         current = self._energy
         for load in sorted(loads, key=lambda load: load.energy != current):
             left = load.only([key for key in load.costs if not self.board.is_claimed(key)])
-            if load.energy == self._energy or left.total > 3 * load.setup:
+            if load.energy == self._energy or left.total > 2.5 * load.setup:
                 yield left
 
     def _choices(self) -> Iterator[tuple[BlockKey, float]]:
@@ -110,4 +110,4 @@ class Sweep:
         costs = {str(k): c for queue in queues for load in queue for k, c in load.costs.items()}
         taken = self.board.claims() & costs.keys()
         share = sum(costs[name] for name in taken) / sum(costs.values())
-        return f"{len(taken)} of {len(costs)} blocks, {100 * share:.0f} % of the work"
+        return f"{len(taken)} of {len(costs)} blocks begun, {100 * share:.0f} % of the work"

@@ -104,6 +104,8 @@ def test_a_refusal_names_the_cause(read, old, new, message):
 def test_overrides(read):
     found = read(CLEAN, "Basis.I_max=2", "scattering.energies=[1d1, 3]", "mesh.preset = FINE")
     assert (found["basis.i_max"], found.energies, found["mesh.preset"]) == (2, (10, 3), "fine")
+    assert read(CLEAN, "interaction.model=MT13")["interaction.electromagnetic"] is None
+    assert read(CLEAN, "interaction.model=AV18") == read(CLEAN)
     with pytest.raises(InputError, match="a list needs brackets"):
         read(CLEAN, "scattering.energies=3,5")
 

@@ -121,6 +121,15 @@ def test_overwrite_discards_the_blocks_of_another_input_only(stopped, command):
     assert blocks_solved("same.h5") == 9
 
 
+def test_blocks_saved_without_their_solution_serve_only_a_run_without_it(stopped, command):
+    without = ("--set", "output.solution=false")
+    assert command("solve", "in.toml", *without, "--wall-time", "0:00:00").returncode == 75
+    shutil.copytree("in.h5.partial", "without.h5.partial")
+    assert command("solve", "in.toml").returncode == 0
+    assert command("solve", "in.toml", *without, "-o", "without.h5").returncode == 0
+    assert (blocks_solved(), blocks_solved("without.h5")) == (9, 8)
+
+
 class Scaled:
     """A force whose values change while the input stays the same, like a table that is edited."""
 
@@ -198,7 +207,7 @@ def test_a_disk_that_fills_up_spoils_neither_the_blocks_nor_an_older_result(
     job = disturbed(target, event, "--overwrite", rank=rank, ranks=ranks).finish()
     assert job.returncode == 1
     assert job.stderr.count(cause) == 1 and "Traceback" not in job.stderr
-    assert Path("in.h5").read_text() == "an older result"
+    assert Path("in.h5").read_text() == "an older result" and not saved("result.h5")
     assert command("solve", "in.toml", "--overwrite").returncode == 0
     assert blocks_solved() <= 9
     assert_undisturbed("in.h5")
