@@ -85,6 +85,7 @@ set_mpi_defaults() {
     fi
     # One machine: probe no fabric or graphics card, and start no daemon for a single rank.
     is_chosen mtl psm || prefer OMPI pml ob1
+    is_chosen btl '(vader|sm)' || prefer OMPI btl self,vader
     prefer OMPI ess_singleton_isolated 1
     export HWLOC_PLUGINS_PATH=${HWLOC_PLUGINS_PATH-/dev/null}
     # It may be shared: two runs must not pin themselves to the same cores, or spin on them.

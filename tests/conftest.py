@@ -38,12 +38,17 @@ def pytest_runtest_makereport(item):
 
 
 def _session_members(session):
-    """The live processes of a session. Ranks have process groups of their own."""
+    """The live processes of a session, and their descendants: MPICH starts new sessions."""
+    members, parents = set(), {}
     for entry in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError):
-            state, _, _, member_of = (entry / "stat").read_text().rpartition(")")[2].split()[:4]
-            if int(member_of) == session and state != "Z":
-                yield int(entry.name)
+            state, parent, _, own = (entry / "stat").read_text().rpartition(")")[2].split()[:4]
+            if state != "Z":
+                parents[int(entry.name)] = int(parent)
+                members |= {int(entry.name)} if int(own) == session else set()
+    while children := {pid for pid, parent in parents.items() if parent in members} - members:
+        members |= children
+    return sorted(members)
 
 
 class Job(subprocess.Popen):
@@ -63,7 +68,7 @@ class Job(subprocess.Popen):
         )
 
     def members(self):
-        return list(_session_members(self.pid))
+        return _session_members(self.pid)
 
     def kill(self):
         """SIGKILL for the launcher and every rank."""

@@ -79,6 +79,14 @@ def test_a_signal_to_the_process_group_stops_the_ranks_cleanly(launch, number):
     assert (done.returncode, done.stdout, done.stderr) == (75, "", "")
 
 
+@pytest.mark.parametrize("delay", [0.03, 0.06, 0.12, 0.25])
+def test_a_signal_during_start_up_is_not_lost(launch, delay):
+    job = launch("-n", 2, "solve", "wait")
+    time.sleep(delay)
+    job.terminate()
+    assert job.finish(60).returncode in (75, -signal.SIGTERM)
+
+
 def test_a_repeated_sigterm_ends_ranks_that_do_not_stop(launch):
     job = launch("-n", 2, "solve", "hang")
     job.stdout.readline()
@@ -89,12 +97,24 @@ def test_a_repeated_sigterm_ends_ranks_that_do_not_stop(launch):
     assert job.finish(60).returncode == 75
 
 
+def is_alive(pid):
+    try:
+        return "zombie" not in Path(f"/proc/{pid}/status").read_text()
+    except OSError:
+        return False
+
+
 @pytest.mark.skipif(not shutil.which("setpriv"), reason="needs util-linux")
 def test_no_rank_outlives_a_killed_launcher(launch):
     job = launch("-n", 2, "solve", "hang")
     job.stdout.readline()
+    processes = job.members()
+    assert len(processes) >= 4  # the script, mpiexec and two ranks
     os.kill(job.pid, signal.SIGKILL)
-    assert job.finish(30).returncode == -signal.SIGKILL  # only when no process holds its pipes
+    end = time.monotonic() + 30
+    while any(map(is_alive, processes)):
+        assert time.monotonic() < end
+        time.sleep(0.05)
 
 
 def test_a_killed_rank_is_reported(launch):
