@@ -84,5 +84,5 @@ def run(arguments: argparse.Namespace) -> None:
         )
     title = f"d(n,{arguments.detect}) at {energy.e_lab:g} MeV: {detectors}"
     if arguments.output:
-        draw_s_curve(arguments.output, table, title, arguments.detect)
+        draw_s_curve(arguments.output, table, energy.e_lab, detectors, arguments.detect)
     _print(arguments, energy.e_lab, title, table)

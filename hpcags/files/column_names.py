@@ -57,7 +57,9 @@ def _meaning(words: list[str]) -> str | None:
 
 def interpret(name: str) -> ColumnName | None:
     """None for a name with any word that is not understood, so that no unit is overlooked."""
-    words = words_of(name.lower().replace("per cent", "percent"))
+    words = words_of(
+        re.sub(r"(?<![a-z])(per(?= cent)|[mkg]?e(?=[ _-]v\b))[ _-]", r"\1", name.lower())
+    )
     frames = [word for word in words if word in ("cm", "lab")]
     units = [word for word in words if word in UNITS]
     rest = [word for word in words if word not in (*frames, *units, "per", "sr", "in")]

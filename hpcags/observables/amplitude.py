@@ -42,20 +42,25 @@ def partial_amplitudes(block: Block, kinematics: Kinematics) -> ComplexArray:
 
 
 @cache
+def _spin_coupling(two_spin: int) -> RealArray:
+    """⟨1 m_d ½ m_n|S_c m⟩ for each spin state."""
+    return np.array([clebsch_gordan(2, d, 1, n, two_spin, d + n) for d, n in SPIN_STATES])
+
+
+@cache
 def _projections(two_j: int, channel: OpenChannel) -> RealArray:
     """⟨1 m_d ½ m_n|S_c m⟩ ⟨ℓ M-m S_c m|J M⟩ as [spin state, initial state that sets M]."""
-    orbital, two_spin = channel
-    return np.array(
+    two_l, two_spin = 2 * channel.orbital, channel.two_channel_spin
+    upper = np.array(
         [
-            [
-                clebsch_gordan(2, two_md, 1, two_mn, two_spin, two_md + two_mn)
-                * clebsch_gordan(
-                    2 * orbital, two_m - two_md - two_mn, two_spin, two_md + two_mn, two_j, two_m
-                )
-                for two_m in _TWO_M.tolist()
-            ]
-            for two_md, two_mn in SPIN_STATES
+            [clebsch_gordan(two_l, z - m, two_spin, m, two_j, z) for z in (3, 1)]
+            for m in (3, 1, -1, -3)
         ]
+    )
+    lower = (-1) ** ((two_l + two_spin - two_j) // 2) * upper[::-1, ::-1]  # M < 0
+    place = (3 - _TWO_M) // 2
+    return np.asarray(
+        _spin_coupling(two_spin)[:, None] * np.hstack([upper, lower])[place][:, place]
     )
 
 

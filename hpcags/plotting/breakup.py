@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from hpcags.numerics.arrays import Array
+from hpcags.observables.s_curve import Detectors
 from hpcags.plotting.canvas import canvas
 
 
-def draw_s_curve(path: Path, table: Mapping[str, Array], title: str, detected: str) -> None:
+def draw_s_curve(
+    path: Path, table: Mapping[str, Array], e_lab: float, detectors: Detectors, detected: str
+) -> None:
     """`table` is that of `observables.breakup.along_s_curve`."""
     nucleons = detected + ("p" if detected == "nn" else "n")
     styles = (("#0072b2", "-"), ("#d55e00", "--"), ("#009e73", ":"))
@@ -26,4 +29,8 @@ def draw_s_curve(path: Path, table: Mapping[str, Array], title: str, detected: s
         left.set_ylim(bottom=0)
         right.set_ylim(0, 1.15 * right.get_ylim()[1])
         right.legend(ncols=3, loc="upper center")
-        figure.suptitle(title, fontsize=11, parse_math=False)
+        figure.suptitle(
+            rf"$d(n,{detected})$ at {e_lab:g} MeV:  $\theta_1$ = {detectors.theta1:g}°,  "
+            rf"$\theta_2$ = {detectors.theta2:g}°,  $\phi_{{12}}$ = {detectors.phi12:g}°",
+            fontsize=11,
+        )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import count
-from math import ceil, isclose
+from math import ceil, isclose, log, sqrt
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -39,19 +39,23 @@ def _curve_style(index: int) -> dict[str, Any]:
 
 
 def _energy_curve(result: Result, quantity: str) -> tuple[RealArray, RealArray]:
-    """A monotone cubic in ln E through the solved energies; breakup starts at its threshold."""
-    from scipy.interpolate import PchipInterpolator
+    """A cubic spline in ln E through ln σ, or for breakup, which starts as a square, through √σ."""
+    from scipy.interpolate import CubicSpline
 
     points = {energy.e_lab: getattr(energy, quantity) for energy in result.energies}
+    fine = np.geomspace(min(points), max(points), 400)
+
+    def spline(values: dict[float, float]) -> RealArray:
+        energies, ordinates = np.array(sorted(values.items())).T
+        return np.asarray(CubicSpline(np.log(energies), ordinates)(np.log(fine)))
+
+    if quantity != "sigma_breakup":
+        return fine, np.exp(spline({e_lab: log(sigma) for e_lab, sigma in points.items()}))
     threshold = 1.5 * result.energies[0].kinematics.binding_energy
-    if quantity == "sigma_breakup" and min(points) < threshold < max(points):
-        points[threshold] = 0.0
-    energies = sorted(points)
-    fine = np.geomspace(energies[0], energies[-1], 400)
-    values = np.array([points[energy] for energy in energies])
-    if quantity == "sigma_breakup":
-        return fine, PchipInterpolator(np.log(energies), values)(np.log(fine))
-    return fine, np.exp(PchipInterpolator(np.log(energies), np.log(values))(np.log(fine)))
+    roots = {e_lab: sqrt(max(sigma, 0)) for e_lab, sigma in points.items() if e_lab > threshold}
+    if not roots:
+        return fine, np.zeros_like(fine)
+    return fine, np.where(fine > threshold, spline(roots | {threshold: 0.0}) ** 2, 0)
 
 
 def _draw_result(axes: Axes, panel: Panel, result: Result, index: int) -> None:
@@ -149,11 +153,7 @@ def _make_room(axes: Axes) -> None:
         return
     points = np.concatenate([line.get_xydata() for line in axes.lines if line.get_zorder() > 0])
     for _ in range(8):
-        if (
-            not legend.get_window_extent()
-            .padded(4)
-            .count_contains(axes.transData.transform(points))
-        ):
+        if not legend.get_window_extent().count_contains(axes.transData.transform(points)):
             return
         axes.set_ylim(top=(axes.transAxes - axes.transData).transform((0, 1.1))[1])
 
@@ -205,7 +205,9 @@ def draw_figure(
             }
             _finish_axes(axes, panel)
             if entries:
-                plain_legend(axes, [(handle, label) for label, handle in entries.items()])
+                plain_legend(
+                    axes, [(handle, label) for label, handle in entries.items()], handlelength=1
+                )
         _add_key(figure, labels, panels, columns)
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # the layout is settled, and is slow

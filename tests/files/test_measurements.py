@@ -37,6 +37,7 @@ def point(data, row=0):
     "text",
     [
         "E_lab_MeV,theta_cm_deg,dsigma_domega_cm_mb_per_sr,error_mb_per_sr\n12,90,40,2\n",
+        "E lab Me V,Theta CM deg,dsigma,Error per cent\n12,90,40,5\n",
         "e_lab,theta_cm,dsigma,dsigma_error\n12,90,40,2\n",
         "My run\n\nθ c.m. (°);Energy [keV];dσ/dΩ (b/sr);Error (%)\n90;12000;0,04;5\n",
         "# E_lab = 12 MeV\n# thetacm dsdo err\n90 4.0D+1 2\n",
