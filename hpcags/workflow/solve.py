@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import resource
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -17,7 +15,7 @@ from hpcags.threebody.solution import Block
 from hpcags.workflow.board import open_board
 from hpcags.workflow.partial_waves import MAX_TWO_J, needed_two_j
 from hpcags.workflow.plan import Plan
-from hpcags.workflow.progress import STAGES, Progress, plural
+from hpcags.workflow.progress import STAGES, Progress, peak_memory, plural
 from hpcags.workflow.schedule import Load, assign, team_sizes
 from hpcags.workflow.stores import Store
 from hpcags.workflow.sweep import Pace, Sweep
@@ -120,7 +118,6 @@ class Solver:
     def record(self) -> dict[str, Array]:
         """Time, traffic and memory of each rank so far."""
         world = self.plan.world
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
         own = {
             "group": self._counts["group"],
             "blocks": self.pace.blocks,
@@ -128,7 +125,7 @@ class Solver:
             "seconds_total": self.progress.elapsed(),
             "messages": self._counts["messages"] + world.messages,
             "bytes": self._counts["bytes"] + world.bytes,
-            "peak_memory": peak if sys.platform == "darwin" else 1024 * peak,
+            "peak_memory": peak_memory(),
         }
         ranks = world.gather(own)
         return {name: np.array([rank[name] for rank in ranks]) for name in own}

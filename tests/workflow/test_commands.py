@@ -85,6 +85,15 @@ def test_a_dry_run_tells_the_true_sizes_and_writes_nothing(small, command, undis
     assert os.listdir() == ["in.toml"]
 
 
+def test_the_memory_of_a_dry_run_is_within_30_per_cent(small, command, programs):
+    words = ["solve", "in.toml", "--set=interaction.model=av18", "--set=basis.i_max=3"]
+    words += ["--set=basis.j_max=1.5", "--set=mesh.preset=default", "--set=scattering.energies=30"]
+    estimate = re.search(r"memory per rank: +about (\d+) MB", command(*words, "--dry-run").stdout)
+    assert programs.hpcags(*words).returncode == 0
+    measured = hpcags.load("in.h5").run["peak_memory"][0]
+    assert 1e6 * int(estimate[1]) == pytest.approx(measured, rel=0.3)
+
+
 @pytest.mark.parametrize("words", [(), ("--dry-run",)])
 def test_a_run_that_cannot_fit_is_refused(small, command, monkeypatch, words):
     monkeypatch.setattr(cost, "memory_per_rank", lambda *_: 2e9)
