@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import gc
 import importlib
 import io
 import logging
@@ -133,4 +134,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             stack.enter_context(catching_stop_signals(restore=argv is not None))
         limit_blas_threads()
         stack.enter_context(_plain_streams())
+        if argv is None:
+            stack.callback(gc.freeze)  # the process ends now: spare it a last collection
         return _dispatch(words)

@@ -31,10 +31,11 @@ def reason(error: BaseException) -> str:
     return os.strerror(number) if number else " ".join(str(error).split())
 
 
-def publish(temporary: Path, path: Path, overwrite: bool) -> None:
-    """Give a finished file its name, once it is on the disk."""
-    with temporary.open("rb") as file:
-        os.fsync(file.fileno())
+def publish(temporary: Path, path: Path, overwrite: bool, sync: bool = True) -> None:
+    """Give a finished file its name; with `sync`, only once it has reached the disk."""
+    if sync:
+        with temporary.open("rb") as file:
+            os.fsync(file.fileno())
     check_target(path, overwrite)
     os.replace(temporary, path)
 

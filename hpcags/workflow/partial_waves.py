@@ -29,7 +29,7 @@ def _decay(kinematics: Kinematics) -> float:
 def first_two_j(kinematics: Kinematics) -> int:
     """Twice the J up to which to solve at first: usually enough, since going on costs a set-up."""
     shrinking_minima = max(kinematics.e_lab - 65, 0) / 30  # make the tolerance harder to meet
-    return 3 + 2 * math.ceil(11.6 / _decay(kinematics) + shrinking_minima)
+    return 3 + 2 * math.ceil(11.5 / _decay(kinematics) + shrinking_minima)
 
 
 def truncation_error(blocks: Sequence[Block], kinematics: Kinematics) -> float:

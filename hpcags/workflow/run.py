@@ -25,6 +25,7 @@ from hpcags.workflow.stores import DiskStore, MemoryStore
 from hpcags.workflow.sweep import Pace
 
 _WRITING_RATE = 2e8  # bytes a second, assumed for the result when the wall time is near
+_QUICKLY_REPEATED = 120  # seconds
 
 
 @dataclass(frozen=True)
@@ -94,9 +95,12 @@ class Run:
             solver.stop("the result still to write")
         self.progress.say(f"writing {output}")
         temporary = write_result(solver, store, self.all_energies or self.settings.energies)
+        # Waiting for the disk costs some per cent of the run, and guards against a node crashing
+        # in the next seconds. That pays only if the blocks would be dear to solve again.
+        sync = store.resumed or self.progress.elapsed() > _QUICKLY_REPEATED
         with world.together(), saving_to(output):
             if world.rank == 0:
-                publish(temporary, output, folders[0].overwrite)
+                publish(temporary, output, folders[0].overwrite, sync)
         for part in store.parts:  # rank 0 would take longer alone
             with suppress(OSError):
                 store.checkpoint.rows_path(part).unlink()
@@ -106,7 +110,7 @@ class Run:
         plan = solver.plan
         with self.progress.stage("checkpoint"):
             store.restore(self.world)
-        if store.done:
+        if store.resumed:
             self.progress.say(f"resuming with {plural(len(store.done), 'block')} already solved")
         with self.progress.stage("plan"):
             loads = plan.loads(0, store.done)

@@ -61,6 +61,7 @@ class DiskStore:
         self.folder: Path | None = folder
         self.checkpoint = Checkpoint(folder)
         self.parts: list[Part] = []  # the rows that this rank will write into the result
+        self.resumed = False
         self._solution = solution
         self._new: list[BlockKey] = []
 
@@ -76,6 +77,7 @@ class DiskStore:
                 self.parts += parts
                 self._new.append(key)
         self.exchange(world)
+        self.resumed = bool(self.done)
 
     def save(self, key: BlockKey, block: Block, rows: SolutionRows, team: Team) -> None:
         """See `Store`."""
