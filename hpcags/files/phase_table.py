@@ -15,7 +15,7 @@ _MAX_J, _MAX_ROWS, _ENERGY_RANGE = 8, 200, (1e-3, 1000)
 
 
 class PhaseTable(NamedTuple):
-    """Energies in MeV, and each wave's Stapp phases [energy, label] in degrees; NaN if not given."""
+    """Energies in MeV, and each wave's Stapp phases [energy, label] in degrees, or NaN."""
 
     t_lab: RealArray
     phases: dict[Wave, RealArray]

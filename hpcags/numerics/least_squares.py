@@ -22,11 +22,12 @@ def descend(
 ) -> Iterator[tuple[RealArray, float]]:
     """The start and ever better points within the bounds, each with its sum of squares.
 
-    `scale` is a large but plausible change of each variable. The sequence ends when a full step
-    gains less than a part in a thousand, or when no step gains anything.
+    `scale` is a large but plausible change of each variable. The sequence ends when two steps
+    in a row each gain less than a part in a thousand, or when no step gains anything.
     """
     point, values, damping = start, residuals(start), 25 * _LEAST_DAMPING
     yield point, float(values @ values)
+    small_gains = 0
     while True:
         steps = 1e-6 * np.where(point + 1e-6 * scale > high, -scale, scale)
         moved = np.column_stack([residuals(point + step) for step in np.diag(steps)])
@@ -44,7 +45,8 @@ def descend(
             return
         point, values = better, remaining
         yield point, float(values @ values)
-        if damping <= _LEAST_DAMPING and values @ values > 0.999 * before:
+        small_gains = small_gains + 1 if values @ values > 0.999 * before else 0
+        if small_gains == 2:
             return
         damping = max(damping / 5, _LEAST_DAMPING)
 

@@ -1,7 +1,8 @@
 """The two-nucleon problem with the energy-dependent kernel V_RGM(ε) = V_D + G + εK of §2.1.
 
 It has the phase shifts and the binding energy of the renormalised force, but its wave function
-is χ = N^(-1/2) ψ.
+is χ = N^(-1/2) ψ. The kernel, ε included, keeps the force's own nucleon mass; a free nn pair has
+another in h0, which spoils the equivalence by some thousandths of a degree.
 """
 
 import numpy as np
@@ -53,7 +54,7 @@ def phase_shifts(force: Interaction, wave: Wave, k: RealArray, panel_size: int =
     reaction = []
     for index, pole in enumerate(followed):
         chosen = np.ix_(*2 * [(position < size) | (position == size + index)])
-        potential = born[chosen] + hbar2_over_m * pole**2 * exchange[chosen]
+        potential = born[chosen] + force.hbar2_over_m * pole**2 * exchange[chosen]
         reaction.append(reaction_matrices(potential, grid, np.array([pole]), hbar2_over_m)[0])
     on_grid = np.ix_(*2 * [position < size])
     levels, _ = _states(born[on_grid], exchange[on_grid], grid, hbar2_over_m)

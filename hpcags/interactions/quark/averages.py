@@ -23,7 +23,7 @@ CENTRAL, SPIN_ORBIT, TENSOR_FINAL, TENSOR_INITIAL, TENSOR_MIXED = STRUCTURES = r
 ISOTROPIC = (Form.ONE, Form.N, Form.K_K)
 
 _F0, _F1, _F2, _G = range(4)
-_GAUSSIANS = 40
+_GAUSSIANS = 32
 
 
 class Radial(NamedTuple):
@@ -42,7 +42,7 @@ def moments(
     """f0, f1, f2 and g of each radial, as the product of A[moment, radial, α] and B[α, …]."""
     c2, v = momenta.dot(overlap.centre, overlap.centre), overlap.k_variance
     if v < 1e-9:  # the direct term, in which k is the nucleons' own momentum transfer
-        table = np.array([1 / (c2 + mass**2) ** power for mass, power in radials])
+        table = np.reshape([1 / (c2 + mu**2) ** power for mu, power in radials], (-1, *c2.shape))
         return np.multiply.outer([1, 1, 1, 0], np.eye(len(radials))), table
     ranges, amplitudes = _gaussian_expansion(radials, v)
     shrink = 1 / (1 + 2 * ranges * v)  # by which exp(-αk²) scales the mean and variance of k

@@ -1,7 +1,7 @@
 """Spin-flavour-colour factors, from explicit state vectors of six quarks.
 
-A spin-flavour state has the axes (spin 0, …, spin 5, flavour 0, …, flavour 5), each of length
-two with "up" first. A colour state has six axes of length three.
+A spin-flavour state is a 64 × 64 matrix in the six spins and the six flavours, each with "up"
+first. A colour state has six axes of length three.
 """
 
 from functools import cache
@@ -9,11 +9,11 @@ from itertools import permutations
 
 import numpy as np
 
-from hpcags.interactions.quark.operators import INTERCHANGE, Charge, QuarkPair, Sector, Spin
+from hpcags.interactions.quark.operators import INTERCHANGED, Charge, QuarkPair, Sector, Spin
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.arrays import RealArray
 
-_FLAVOUR = 6  # the first flavour axis
+_ONE = np.eye(64)
 
 
 def _coupling(total: int, projection: int) -> RealArray:
@@ -24,6 +24,7 @@ def _coupling(total: int, projection: int) -> RealArray:
     )
 
 
+@cache
 def _nucleon() -> RealArray:
     """N[m, t, three spins, three flavours]: the symmetric SU(6) state of spin and isospin ½."""
     doublet = np.einsum("ab,mc->mabc", _coupling(0, 0), np.eye(2))
@@ -40,7 +41,8 @@ def spin_flavour_state(sector: Sector) -> RealArray:
     """Two nucleons with the sector's isospin, and their spin along z."""
     spin, flavour = _coupling(sector.s, sector.s), _coupling(sector.t, -(sector.pair == "nn"))
     recipe = "mn,tu,mtabcghi,nudefjkl->abcdefghijkl"
-    return np.asarray(np.einsum(recipe, spin, flavour, _nucleon(), _nucleon(), optimize=True))
+    state = np.einsum(recipe, spin, flavour, _nucleon(), _nucleon(), optimize=True)
+    return np.asarray(state.reshape(64, 64))
 
 
 @cache
@@ -50,34 +52,37 @@ def colour_state() -> RealArray:
     return np.asarray(np.multiply.outer(singlet, singlet))
 
 
-def _pauli_product(state: RealArray, i: int, j: int) -> RealArray:
-    """σi·σj = 2 Pij - 1 on the axes i and j."""
-    return 2 * state.swapaxes(i, j) - state
+@cache
+def _swap(i: int, j: int) -> RealArray:
+    """Pij for six spins, or for six flavours."""
+    return _ONE.reshape(*6 * [2], 64).swapaxes(i, j).reshape(64, 64)
 
 
-def _pauli_z(state: RealArray, *axes: int) -> RealArray:
-    """The product of σz over the axes."""
-    for axis in axes:
-        state = state * np.array([1.0, -1.0]).reshape(2, *[1] * (state.ndim - axis - 1))
-    return state
+def _pauli_z(i: int) -> RealArray:
+    """The diagonal of σiz."""
+    return np.tile(np.repeat([1.0, -1.0], 2 ** (5 - i)), 2**i)
 
 
-def _apply_spin(spin: Spin, state: RealArray, i: int, j: int) -> RealArray:
+@cache
+def _spin_operator(spin: Spin, i: int, j: int) -> RealArray:
     """The z component of the operator, over that of the nucleons' own in the state S_z = 1."""
-    if spin is Spin.VECTOR:
-        return (_pauli_z(state, i) + _pauli_z(state, j)) / 2
-    if spin is Spin.TENSOR:
-        return (3 * _pauli_z(state, i, j) - _pauli_product(state, i, j)) / 2
-    return _pauli_product(state, i, j) if spin is Spin.SPIN_SPIN else state
+    product = 2 * _swap(i, j) - _ONE  # σi·σj
+    return {
+        Spin.CENTRAL: _ONE,
+        Spin.SPIN_SPIN: product,
+        Spin.VECTOR: np.diag(_pauli_z(i) + _pauli_z(j)) / 2,
+        Spin.TENSOR: (3 * np.diag(_pauli_z(i) * _pauli_z(j)) - product) / 2,
+    }[spin]
 
 
-def _apply_flavour(charge: Charge, state: RealArray, i: int, j: int) -> RealArray:
-    axes = (_FLAVOUR + i, _FLAVOUR + j)
-    if charge is Charge.NEUTRAL:
-        return _pauli_z(state, *axes)
-    if charge is Charge.CHARGED:
-        return _pauli_product(state, *axes) - _pauli_z(state, *axes)
-    return _pauli_product(state, *axes) if charge is Charge.ISOVECTOR else state
+@cache
+def _flavour_operator(charge: Charge, i: int, j: int) -> RealArray:
+    product, neutral = _spin_operator(Spin.SPIN_SPIN, i, j), np.diag(_pauli_z(i) * _pauli_z(j))
+    return {
+        Charge.ISOVECTOR: product,
+        Charge.NEUTRAL: neutral,
+        Charge.CHARGED: product - neutral,
+    }.get(charge, _ONE)
 
 
 @cache
@@ -89,12 +94,12 @@ def factor(sector: Sector, quarks: QuarkPair, charge: Charge, spin: Spin) -> flo
     """
     i, j = quarks.i, quarks.j
     state, colour = spin_flavour_state(sector), colour_state()
-    bra = _apply_flavour(charge, _apply_spin(spin, state, i, j), i, j)
+    bra = _spin_operator(spin, i, j) @ state @ _flavour_operator(charge, i, j)
     # λi·λj = 2 Pij - 2/3
     colour_bra = colour.swapaxes(i, j) / 2 - colour / 6 if charge is Charge.COLOUR else colour
     if quarks.exchanged:
-        state = state.transpose(*INTERCHANGE, *(_FLAVOUR + axis for axis in INTERCHANGE))
-        colour = -9 * colour.transpose(INTERCHANGE)
+        state = _swap(*INTERCHANGED) @ state @ _swap(*INTERCHANGED)
+        colour = -9 * colour.swapaxes(*INTERCHANGED)
     value = quarks.multiplicity * float(np.vdot(bra, state) * np.vdot(colour_bra, colour))
     return value if abs(value) > 1e-12 else 0.0
 

@@ -35,8 +35,8 @@ Structures = Callable[[Sector], RealArray]
 Kernel = Callable[[AngularMesh], Structures]  # projected on Legendre polynomials
 
 _ANY_SECTOR = Sector("np", 1, 0)
-_NODES = 4.5  # of an interpolation, per 1/b of momentum
-_ANGLES = 18  # nodes in the cosine, besides one for each L
+_NODES = 5.3  # of an interpolation, per 1/b of momentum
+_ANGLES = 14  # nodes in the cosine, besides one for each L
 _HEAVY = 1.7  # fm⁻¹; the least mass of a meson whose V_D is interpolated
 _PION_PEAK = 1.0  # fm⁻¹; the mass to which the angular nodes of lighter ones are adapted
 _NO_PEAK = 1e3  # fm⁻¹; a mass that leaves the angular nodes evenly spread
@@ -80,8 +80,8 @@ def class_structures(
                 strengths[term.form][radials.index(Radial(term.mass, term.power))] += value
         total = np.zeros((len(averages.STRUCTURES) if sector.s else 1, *table.shape[1:]))
         needed = list(dict.fromkeys((form, k) for form in strengths for _, k in coefficients(form)))
-        rows = np.reshape([strengths[form] @ amplitudes[k] for form, k in needed], (-1, len(table)))
-        values = dict(zip(needed, np.tensordot(rows, table, 1), strict=True))
+        rows = [strengths[form] @ amplitudes[k] for form, k in needed]
+        values = dict(zip(needed, np.tensordot(rows, table, 1) if rows else (), strict=True))
         for form in strengths:
             for (part, k), coefficient in coefficients(form).items():
                 total[part] += coefficient * values[form, k]
@@ -129,13 +129,13 @@ class _Interpolated:
         self._momenta = self._even = np.empty(0)
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
-        # V_l'l(p', p) is p'^l' p^l times an even function of each. Beyond l = 3 a lower power of
+        # V_l'l(p', p) is p'^l' p^l times an even function of each. Beyond l = 2 a lower power of
         # the same parity is split off, to keep rounding errors small.
         if momenta is not self._momenta:
             basis = gauss_lagrange(2 * self._count, momenta / self._p_max)
             self._momenta, self._even = momenta, (basis + basis[:, ::-1])[:, self._count :]
         ratios = np.divide.outer(momenta, self._known.momenta)
-        spread = block_diagonal([self._even * ratios ** min(n, 2 + n % 2) for n in wave.orbitals])
+        spread = block_diagonal([self._even * ratios ** min(n, 2 - n % 2) for n in wave.orbitals])
         return np.asarray(spread @ self._known.matrix(wave) @ spread.T)
 
 

@@ -66,7 +66,7 @@ class QuarkPair(NamedTuple):
     exchanged: bool
 
 
-INTERCHANGE = (0, 1, 5, 3, 4, 2)
+INTERCHANGED = (2, 5)
 
 INTERNAL = QuarkPair(0, 1, 6, False)
 DIRECT = QuarkPair(0, 3, 9, False)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.interactions.quark.operators import INTERCHANGE, SPECTATORS_INSIDE, QuarkPair
+from hpcags.interactions.quark.operators import INTERCHANGED, SPECTATORS_INSIDE, QuarkPair
 from hpcags.numerics.arrays import RealArray
 
 _TRANSFER = np.eye(7)[6]
@@ -50,7 +50,7 @@ class Overlap:
         initial[[quarks.i, quarks.j], 6] = -1, 1
         relative = ((final + initial)[quarks.i] - (final + initial)[quarks.j]) / 4
         if quarks.exchanged:
-            initial = initial[list(INTERCHANGE)]
+            initial[list(INTERCHANGED)] = initial[list(INTERCHANGED[::-1])]
         internal = b**2 * np.kron(np.eye(2), np.eye(3) - 1 / 3)
         exponent = final.T @ internal @ final + initial.T @ internal @ initial
 
