@@ -1,67 +1,109 @@
-"""The breakup probability integrated directly from the on-shell amplitudes, Eq. (2.94).
+"""The breakup amplitude on the energy shell, and its integral, Eq. (2.94).
 
-With U0 = (1 + P) T and (1 + P)² = 3 (1 + P), the probability of an open channel is
+With U0 = (1 + P) T and (1 + P)² = 3 (1 + P), the probability of breakup from an open channel is
 
     4π c ⟨T| δ(E - H0) (1 + P) |T⟩,      c = 2π q0/3.
 
-The term with P is an integral over the crescent of the (q, q') plane in which |x0| < 1. It has
-its own quadrature here and shares no weights with the kernel, so that its agreement with Im X
-tests the solution. Units: ħ²/M = 1.
+The term with P has its own quadrature here and shares no weights with the kernel, so that its
+agreement with Im X tests the solution. Units: ħ²/M = 1.
 """
 
 import numpy as np
 
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.numerics.panels import gauss_legendre
+from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
+from hpcags.threebody.forces import PairForces
+from hpcags.threebody.layout import BlockLayout
+from hpcags.threebody.meshes import amplitude_mesh, angular_nodes
 from hpcags.threebody.permutation import Recoupling, pair_geometry
 from hpcags.threebody.solution import BreakupAmplitude, Kinematics
 
 
-def _body_frame(recoupling: Recoupling, nodal: Array, basis: RealArray, harmonics: Array) -> Array:
-    """Σ_λ y_λM T, as [sector, point, component, plane], from T[node, γ, plane]."""
-    shape = (len(recoupling.components), len(basis), len(recoupling.sectors), nodal.shape[2])
-    result = np.zeros(shape)
-    for index, component in enumerate(recoupling.components):
-        odd, projection = component
-        orbitals = [one for one in recoupling.members if one % 2 == odd and one >= projection]
-        table = np.hstack([harmonics[one, projection, :, None] * basis for one in orbitals])
-        coupled = [
-            recoupling.matrices[one][projection] @ nodal[:, recoupling.members[one]]
-            for one in orbitals
-        ]
-        result[index] = np.tensordot(table, np.vstack(coupled), 1)
-    return result.transpose(2, 1, 0, 3)
+class BreakupShell:
+    """One rank's share of the energy shell q = q_M cos α, p = (√3/2) q_M sin α."""
 
+    def __init__(
+        self, forces: PairForces, kinematics: Kinematics, inner: PanelMesh, team: Team
+    ) -> None:
+        """`inner` is the part of the q mesh that covers the shell."""
+        self.kinematics, self.team = kinematics, team
+        self.mesh = amplitude_mesh(kinematics, forces.sizes)
+        self._own = team.share(self.mesh.nodes.size)
+        angles = self.mesh.nodes[self._own]
+        momenta = np.sqrt(kinematics.energy) * np.sin(angles)
+        self._from_nodes = inner.basis(kinematics.q_breakup * np.cos(angles))
+        self._t_matrices = forces.expand(momenta**2)
+        self._functions = forces.basis.at(momenta)
+        self._lay_out_exchange(angular_nodes(kinematics, forces.sizes, 0), max(forces.basis.sizes))
 
-def breakup_probability(
-    amplitude: BreakupAmplitude, recoupling: Recoupling, kinematics: Kinematics, team: Team
-) -> RealArray:
-    """The probability of breakup from each open channel. Each rank takes its share of α."""
-    mesh, reach = amplitude.mesh(), kinematics.q_breakup
-    own = np.array(team.share(mesh.nodes.size), dtype=int)
-    angles, weights = mesh.nodes[own], mesh.weights[own]
-    planes = np.ascontiguousarray(amplitude.values).view(float)
+    def _lay_out_exchange(self, x_nodes: int, orbital_max: int) -> None:
+        """Points for ∫ q² dq q'² dq' dx δ(E - q² - q'² - q q' x), with q = ρ cos ψ, q' = ρ sin ψ.
 
-    # ∫ q² dq (p/2) |T|², with q = q_M cos α and p = (√3/2) q_M sin α.
-    measure = np.sqrt(3) / 4 * weights * (np.cos(angles) * np.sin(angles)) ** 2
-    direct = np.einsum("n,ngp->p", measure, planes[own] ** 2)
+        P is symmetric, so q' < q is enough. The pair's peak lies at x = -1, q' = q/2, where
+        panels end. Momenta are in units of q_M.
+        """
+        polar, polar_weights = gauss_legendre(x_nodes + 10, 0, np.pi)
+        own = self.team.share(polar.size)
+        self._cosines = np.cos(polar[own])
+        peak, size = np.arctan(0.5), x_nodes // 2 + 4
+        psi = PanelMesh([Panel(0, peak, size), Panel(peak, np.pi / 4, size)])
+        x = self._cosines[:, None]
+        radius = np.sqrt(0.75 / (1 + x * np.sin(2 * psi.nodes) / 2))
+        q, other = radius * np.cos(psi.nodes), radius * np.sin(psi.nodes)
+        area = np.outer((polar_weights * np.sin(polar))[own], psi.weights)
+        self._area = area * (radius * q * other) ** 2 / 0.75  # [x, ψ]
+        # For the bra and the ket: y_λM times the interpolation in α, [side, point, node].
+        sides = np.array([q, other])
+        harmonics = pair_geometry(sides, sides[::-1], x, orbital_max)[1]
+        basis = self.mesh.basis(np.arccos(np.minimum(sides, 1)))
+        self._tables = {
+            (orbital, projection): harmonics[orbital, projection, ..., None] * basis
+            for orbital in range(orbital_max + 1)
+            for projection in range(orbital + 1)
+        }
 
-    # ∫ q dq ∫ q' dq' T* P T, where α' runs from |α - 60°| to 90° - |α - 30°|.
-    lower, upper = np.abs(angles - np.pi / 3), np.pi / 2 - np.abs(angles - np.pi / 6)
-    size = mesh.nodes.size // 2 + recoupling.sectors[-1].orbital // 2 + 2
-    fractions, fraction_weights = gauss_legendre(size, 0, 1)
-    others = (lower[:, None] + np.outer(upper - lower, fractions)).ravel()
-    area = np.outer(weights * np.sin(2 * angles) * (upper - lower), fraction_weights).ravel()
-    area *= np.sin(2 * others) / 4
-    q, other = np.repeat(np.cos(angles), size), np.cos(others)
-    cosines = np.clip((0.75 - q**2 - other**2) / (q * other), -1, 1)
-    largest = max(recoupling.members)
-    nodes = np.repeat(np.eye(mesh.nodes.size)[own], size, axis=0)
-    bra = _body_frame(recoupling, planes, nodes, pair_geometry(q, other, cosines, largest)[1])
-    harmonics = pair_geometry(other, q, cosines, largest)[1]
-    ket = _body_frame(recoupling, planes, mesh.basis(others), harmonics)
-    exchange = area @ (bra * (recoupling.permutation(cosines) @ ket)).sum(axis=0).sum(axis=1)
+    def amplitude(self, layout: BlockLayout, state: Array) -> BreakupAmplitude:
+        """T = t G0 U|φ⟩ from the team's shares of G0 U|φ⟩.
 
-    total = team.sum((direct + exchange).reshape(-1, 2).sum(axis=1))
-    return np.asarray(8 * np.pi**2 * kinematics.q0 / 3 * reach**4 * total)
+        The state is smooth in q, whereas t has the 1S0 peak; so the state is interpolated, and t
+        taken at the amplitude's own nodes.
+        """
+        count = self._from_nodes.shape[1]
+        own = state[:, : len(self.team.share(count))].swapaxes(0, 1)
+        nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(float)
+        on_shell = np.tensordot(self._from_nodes, nodal, 1).view(complex).swapaxes(0, 1)
+        values = layout.evaluate(self._functions, layout.apply(self._t_matrices, on_shell))
+        values = self.team.gather_rows(values, self.mesh.nodes.size)
+        mesh = self.mesh
+        return BreakupAmplitude(layout.channels, mesh.edges, np.diff(mesh.offsets), values)
+
+    def _in_body_frame(self, recoupling: Recoupling, planes: RealArray) -> Array:
+        """Σ_λ y_λM T as [side, sector, x, component, (ψ, plane)], from T[α, γ, plane]."""
+        sectors, width = len(recoupling.sectors), planes.shape[2]
+        result = np.zeros((len(recoupling.components), 2, *self._area.shape, sectors, width))
+        for orbital, matrices in recoupling.matrices.items():
+            members = planes[:, recoupling.members[orbital]]
+            for projection, matrix in enumerate(matrices):
+                index = recoupling.components.index((orbital % 2, projection))
+                result[index] += np.tensordot(
+                    self._tables[orbital, projection], matrix @ members, 1
+                )
+        ordered = result.transpose(1, 4, 2, 0, 3, 5)
+        return ordered.reshape(*ordered.shape[:4], self._area.shape[1] * width)
+
+    def probability(self, amplitude: BreakupAmplitude, recoupling: Recoupling) -> RealArray:
+        """The probability of breakup from each open channel."""
+        planes = np.ascontiguousarray(amplitude.values).view(float)
+        angles, weights = self.mesh.nodes[self._own], self.mesh.weights[self._own]
+        measure = np.sqrt(3) / 16 * weights * np.sin(2 * angles) ** 2  # ∫ q² dq p/2
+        direct = measure @ (planes[self._own] ** 2).sum(axis=1)
+
+        bra, ket = self._in_body_frame(recoupling, planes)
+        overlap = np.einsum("sxcp,sxcp->xp", bra, recoupling.permutation(self._cosines) @ ket)
+        exchange = self._area.ravel() @ overlap.reshape(self._area.size, planes.shape[2])
+
+        total = self.team.sum((direct + exchange).reshape(-1, 2).sum(axis=1))
+        return np.asarray(
+            8 * np.pi**2 * self.kinematics.q0 / 3 * self.kinematics.q_breakup**4 * total
+        )

@@ -13,7 +13,7 @@ from hpcags.threebody.kernel import TableColumns
 from hpcags.threebody.meshes import angular_nodes
 from hpcags.threebody.scattering import spectator_mesh
 
-_INTERPRETER_BYTES = 85e6  # Python with NumPy, HDF5 and MPI loaded
+_INTERPRETER_BYTES = 68e6  # Python with NumPy, HDF5 and MPI loaded
 
 
 def row_count(forces: PairForces, e_lab: float) -> int:

@@ -76,6 +76,12 @@ class KernelTables:
             basis, q, columns, x[:, None], real_weights.swapaxes(1, 2)
         )
 
+    @property
+    def nbytes(self) -> int:
+        """The memory that the tables take."""
+        tables = [self.singular_weights, *self.interpolation.values(), *self.integration.values()]
+        return sum(table.nbytes for table in tables)
+
     def _tabulate(
         self,
         basis: PairBasis,

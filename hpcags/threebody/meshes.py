@@ -48,6 +48,7 @@ LIMITS: dict[str, tuple[float, float]] = {
     "tolerance": (1e-12, 0.1),
     "max_steps": (1, 500),
 }
+_PEAK_WIDTH = 0.04  # fm⁻¹: the inverse of the 1S0 scattering length
 _NOMINAL_Q_NODES = 42  # the panel sizes below add up to about this
 
 
@@ -114,7 +115,18 @@ def _tail(start: float, sizes: MeshSizes, p_max: float, size: int = 7) -> Panel:
     return Panel(start, end, _scaled(size, sizes), LOGARITHMIC)
 
 
-def hyperangle_mesh(kinematics: Kinematics, sizes: MeshSizes) -> PanelMesh:
+def amplitude_mesh(kinematics: Kinematics, sizes: MeshSizes) -> PanelMesh:
+    """Panels in α for the stored breakup amplitude, graded towards the peak at p = 0."""
+    width = _PEAK_WIDTH / np.sqrt(kinematics.energy)
+    graded = [0, *(edge for edge in width * 3.0 ** np.arange(4) if edge < 0.35), np.pi / 6]
+    nominal = min(sizes.q_nodes, _NOMINAL_Q_NODES)  # never coarser than the default
+    wide = 6 + 2.5 * kinematics.q_breakup
+    panels = [Panel(*span, _scaled(5, sizes, nominal)) for span in pairwise(graded)]
+    spans = pairwise((np.pi / 6, np.pi / 3, np.pi / 2))
+    return PanelMesh(panels + [Panel(*span, _scaled(wide, sizes, nominal)) for span in spans])
+
+
+def _hyperangle_mesh(kinematics: Kinematics, sizes: MeshSizes) -> PanelMesh:
     """Panels in the angle α of the breakup shell, q = q_M cos α; the first holds the 1S0 peak."""
     reach = kinematics.q_breakup
     edges = (0, 0.14 / max(reach, 0.6), np.pi / 6, np.pi / 3, np.pi / 2)
@@ -127,7 +139,7 @@ def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> Sp
     reach = kinematics.q_breakup
     inside = [
         Panel(reach * np.cos(span.upper), reach * np.cos(span.lower), span.size, _hyperangle(reach))
-        for span in reversed(hyperangle_mesh(kinematics, sizes).panels)
+        for span in reversed(_hyperangle_mesh(kinematics, sizes).panels)
     ]
     pole = np.sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)  # κ at q0
     bindings = np.array([pole / 2, 3 * pole / 2, max(2.0, 3 * pole)])

@@ -10,15 +10,15 @@ from hpcags.errors import ConvergenceError
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
-from hpcags.threebody.breakup import breakup_probability
+from hpcags.threebody.breakup import BreakupShell
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.kernel import Kernel, KernelTables
 from hpcags.threebody.layout import BlockLayout
-from hpcags.threebody.meshes import SpectatorMesh, angular_nodes, hyperangle_mesh, scattering_mesh
+from hpcags.threebody.meshes import SpectatorMesh, angular_nodes, scattering_mesh
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
 from hpcags.threebody.propagator import propagator_weights
-from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics, SolutionRows
+from hpcags.threebody.solution import Block, Kinematics, SolutionRows
 
 _ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 
@@ -48,6 +48,8 @@ class ScatteringProblem:
         self.measure = (self.mesh.nodes * np.sqrt(self.mesh.weights))[self.own, None]
         self.t_matrices = forces.expand(self.kinematics.energy - 0.75 * self.rows**2)
         self.dtype = complex if self.kinematics.q_breakup else float
+        inner = self.mesh.singular
+        self._shell = inner and BreakupShell(forces, self.kinematics, inner, team)
         self._tables: dict[str, KernelTables] = {}
         self._report: dict[str, float] = {}
 
@@ -134,24 +136,13 @@ class ScatteringProblem:
             krylov.extend()
         flops = self.team.sum(np.array([kernel.flops if kernel else 0.0], dtype=float))[0]
         self._report.update(steps=krylov.steps, residual=error, kernel_flops=float(flops))
+        self._report["kernel_bytes"] = kernel.tables.nbytes if kernel else 0
 
         # ⟨Q̃, residual⟩ makes X stationary: its error is of second order in the residual.
         state, remainder = krylov.combine(solution), krylov.combine(residual)
         trial = state if krylov.steps else source
         rescattering += self._overlap(layout.apply(self.t_matrices, trial), remainder)
         return state + remainder, rescattering
-
-    def _breakup_amplitude(self, layout: BlockLayout, state: Array) -> BreakupAmplitude:
-        """T = t G0 U|φ⟩ on the energy shell."""
-        momenta = np.sqrt(np.maximum(self.kinematics.energy - 0.75 * self.rows**2, 0))
-        scattered = layout.apply(self.t_matrices, state)
-        own = layout.evaluate(self.forces.basis.at(momenta), scattered)
-        nodal = self.team.gather_rows(own, self.mesh.nodes.size)
-        angles = hyperangle_mesh(self.kinematics, self.forces.sizes)
-        assert self.mesh.singular is not None
-        basis = self.mesh.singular.basis(self.kinematics.q_breakup * np.cos(angles.nodes))
-        values = np.tensordot(basis, nodal[: basis.shape[1]], 1)
-        return BreakupAmplitude(layout.channels, angles.edges, np.diff(angles.offsets), values)
 
     def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
         """Solve one J^π. Every rank of the team must call this."""
@@ -166,12 +157,10 @@ class ScatteringProblem:
             result = pole.on_shell((rescattering + rescattering.T) / 2)
             state = np.tensordot(result.normalisation.T, state, 1) / self.measure
             amplitude, direct = None, np.zeros(len(state))
-            if self.kinematics.q_breakup:
+            if self._shell:
                 with self._timed("breakup"):
-                    amplitude = self._breakup_amplitude(layout, state)
-                    direct = breakup_probability(
-                        amplitude, layout.recoupling, self.kinematics, self.team
-                    )
+                    amplitude = self._shell.amplitude(layout, state)
+                    direct = self._shell.probability(amplitude, layout.recoupling)
         eigenvalues = np.abs(np.linalg.eigvalsh(pole.exchange))
         self._report.update(
             asymmetry=float(np.abs(unsymmetrised - unsymmetrised.T).max()),
