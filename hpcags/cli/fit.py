@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> None:
     for step, (better, chi_squared) in enumerate(steps):
         parameters = better
         logging.getLogger("hpcags").info(f"step {step}: chi^2 = {chi_squared:.2f}")
-    outcome = f"stopped after {step} steps" if step == arguments.steps else "converged"
+    outcome = f"stopped after {step} steps" if step == arguments.steps else "no further gain"
     print(f"# Fit of the quark model: {outcome}, chi^2 = {chi_squared:.2f}")
     print("\n".join(report(table, parameters, varied)))
 

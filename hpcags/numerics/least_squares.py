@@ -13,20 +13,19 @@ from hpcags.numerics.arrays import RealArray
 
 Residuals = Callable[[RealArray], RealArray]
 
-_CORRECTIONS, _DAMPINGS = 4, 9
+_CORRECTIONS, _DAMPINGS = 4, 11
 _LEAST_DAMPING = 1.0
 
 
 def descend(
     residuals: Residuals, start: RealArray, scale: RealArray, low: RealArray, high: RealArray
-) -> Iterator[tuple[RealArray, float]]:
-    """The start and ever better points within the bounds, each with its sum of squares.
+) -> Iterator[RealArray]:
+    """Points within the bounds with ever smaller sums of squares.
 
     `scale` is a large but plausible change of each variable. The sequence ends when two steps
     in a row each gain less than a part in a thousand, or when no step gains anything.
     """
     point, values, damping = start, residuals(start), 25 * _LEAST_DAMPING
-    yield point, float(values @ values)
     small_gains = 0
     while True:
         steps = 1e-6 * np.where(point + 1e-6 * scale > high, -scale, scale)
@@ -40,11 +39,11 @@ def descend(
             better, remaining = min(trials, key=lambda trial: float(trial[1] @ trial[1]))
             if remaining @ remaining < before:
                 break
-            damping *= 6
+            damping *= 10
         else:
             return
         point, values = better, remaining
-        yield point, float(values @ values)
+        yield point
         small_gains = small_gains + 1 if values @ values > 0.999 * before else 0
         if small_gains == 2:
             return

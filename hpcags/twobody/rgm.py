@@ -62,13 +62,13 @@ def phase_shifts(force: Interaction, wave: Wave, k: RealArray, panel_size: int =
 
 
 def solve_deuteron(force: Interaction, panel_size: int = 14) -> Deuteron:
-    """The deuteron, with the properties of χ normalised to ⟨χ|χ⟩ = 1."""
+    """The deuteron, with the properties of χ, which is normalised to ⟨χ|N|χ⟩ = 1."""
     grid = momentum_grid(force.p_max, panel_size)
     energies, states = _states(
         *_kernels(force, DEUTERON_WAVE, grid.nodes), grid, force.hbar2_over_m
     )
     if energies[0] >= 0:
         raise InputError("the energy-dependent kernel has no deuteron: 3S1-3D1 is not bound")
-    state = states[:, 0] / np.copysign(np.linalg.norm(states[:, 0]), states[0, 0])
+    state = states[:, 0] * np.sign(states[0, 0])
     wave_function = state.reshape(2, -1) / (grid.nodes * np.sqrt(grid.weights))
     return Deuteron(-float(energies[0]), force.hbar2_over_m, grid, wave_function)

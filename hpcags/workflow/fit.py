@@ -1,6 +1,7 @@
 """The fit of the quark model to np phase shifts, the deuteron and the scattering lengths."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 from math import isfinite
 from typing import NamedTuple
 
@@ -57,6 +58,7 @@ VARIED = tuple(name for name in PARAMETERS if name not in HELD)
 _S_WAVES = {"triplet": DEUTERON_WAVE, "singlet": Wave("np", 0, 0, 1), "nn": Wave("nn", 0, 0, 1)}
 _TOLERANCES = {1: 0.02, 5: 0.04, 10: 0.06, 25: 0.1, 50: 0.15, 100: 0.25, 300: 0.6, 350: 1.5}
 _PANEL_SIZE = 6
+_FAR, _RELAXED = 1e6, 3e-3  # beyond this χ², start with this weight on the low-energy residuals
 _FAILED = 1e9  # the residual of a quantity that does not exist at some parameters
 
 
@@ -93,7 +95,7 @@ class Comparison:
         keep = np.zeros(len(self._k), dtype=bool)
         keep[on_shell] = True
         keep = np.tile(np.append(self._grid.nodes > 0, keep), len(wave.orbitals))
-        return self._potentials[wave][np.ix_(keep, keep)]
+        return np.asarray(self._potentials[wave][np.ix_(keep, keep)])
 
     def _reaction(self, wave: Wave, on_shell: slice) -> RealArray:
         potential, kinetic = (
@@ -107,7 +109,7 @@ class Comparison:
         near = np.nan_to_num(given)
         if wave == DEUTERON_WAVE:  # the sign of ε1 depends on the branch of 3S1
             near[np.isnan(given[:, 0]), 0] = 90
-        return stapp_phases(self._reaction(wave, slice(len(given))), near) - given
+        return np.asarray(stapp_phases(self._reaction(wave, slice(len(given))), near) - given)
 
     def _deuteron(self) -> dict[str, float]:
         kinetic = self._force.hbar2_over_m
@@ -140,19 +142,29 @@ class Comparison:
 def fit(
     table: PhaseTable, start: Mapping[str, float], varied: Sequence[str] = VARIED
 ) -> Iterator[tuple[dict[str, float], float]]:
-    """The start and ever better parameters, each with χ², until the fit has converged."""
+    """The start and the parameters after each step, each with χ², until convergence.
+
+    From a poor start the tight low-energy targets would hide everything else, so the phase shifts
+    are fitted first; χ² may rise meanwhile.
+    """
 
     def parameters(point: RealArray) -> dict[str, float]:
         return {**start, **dict(zip(varied, point.tolist(), strict=True))}
 
-    def residuals(point: RealArray) -> RealArray:
+    def residuals(weight: float, point: RealArray) -> RealArray:
         values = parameters(point)
         comparison = Comparison(QuarkModel(values), table, _PANEL_SIZE)
         priors = [(values[name] - mean) / width for name, (mean, width) in EXPECTED.items()]
-        data = comparison.phase_residuals(), comparison.low_energy_residuals()
+        data = comparison.phase_residuals(), weight * comparison.low_energy_residuals()
         return np.concatenate([*data, priors])
 
     _, low, high = np.array([PARAMETERS[name] for name in varied]).T
     point = np.array([start[name] for name in varied], dtype=float)
-    for better, chi_squared in descend(residuals, point, (high - low) / 10, low, high):
-        yield parameters(better), chi_squared
+    values = residuals(1, point)
+    yield parameters(point), float(values @ values)
+    for weight in (_RELAXED, 1) if values @ values > _FAR else (1,):
+        steps = descend(partial(residuals, weight), point, (high - low) / 10, low, high)
+        for better in steps:
+            point = better
+            values = residuals(1, point)
+            yield parameters(point), float(values @ values)

@@ -35,7 +35,7 @@ def test_fit_recovers_parameters_from_their_phase_shifts(hpcags):
     Path("start.toml").write_text(QUARK + wrong)
     status, output, _ = hpcags("fit phases.csv --start start.toml --vary gluon_spin_orbit F0_g2")
     assert status == 0
-    assert "converged" in output
+    assert "no further gain" in output
     Path("pasted.toml").write_text(QUARK + output)
     found = read_settings("pasted.toml", need_energies=False)["interaction.parameters"]
     assert found == pytest.approx(FITTED, rel=2e-3)

@@ -1,19 +1,24 @@
 """The fitted quark model as a force."""
 
 import pickle
+import re
 
 import numpy as np
 import pytest
+from scipy.special import spherical_jn
 
 from hpcags.errors import InputError
 from hpcags.interactions.base import Wave, waves_up_to
+from hpcags.interactions.constants import HBAR_C
 from hpcags.interactions.models import built_in
+from hpcags.interactions.operators import pion_weights, tensor
 from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.kernel import BornKernel, class_structures, exchange_structures
 from hpcags.interactions.quark.operators import DIRECT, Sector
 from hpcags.interactions.quark.parameters import FITTED
 from hpcags.interactions.quark.partial_waves import AngularMesh
 from hpcags.interactions.rgm import Renormalised
+from hpcags.numerics.panels import gauss_legendre
 from hpcags.twobody import rgm
 from hpcags.twobody.deuteron import DEUTERON_WAVE, hamiltonian, solve_deuteron
 from hpcags.twobody.effective_range import effective_range
@@ -21,6 +26,7 @@ from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.phase_shifts import labels, np_momentum, phase_shifts
 
 MODEL = QuarkModel()
+WITHOUT_SIGMA = QuarkModel({"sigma_g2": 0, "sigma_quadratic": 0})  # its tail is the next longest
 SINGLET = Wave("np", 0, 0, 1)
 # Published: Stoks et al., Phys. Rev. C 48, 792 (1993), np at 100 MeV.
 PWA93_100_MEV = {
@@ -46,7 +52,7 @@ def test_phase_shifts_at_100_mev_follow_pwa93():
 
 def test_the_deuteron_is_the_only_bound_state():
     grid, bound = momentum_grid(MODEL.p_max, 7), []
-    for wave in waves_up_to(8) + waves_up_to(8, "nn"):
+    for wave in waves_up_to(10) + waves_up_to(10, "nn"):
         levels = np.linalg.eigvalsh(hamiltonian(MODEL.matrix(wave, grid.nodes), grid, 41.47))
         bound += [wave] * int((levels < 0).sum())
     assert bound == [DEUTERON_WAVE]
@@ -64,6 +70,7 @@ def test_energy_dependent_kernel_has_the_same_phase_shifts(wave):
 def test_energy_dependent_kernel_has_the_same_deuteron_energy_and_tail():
     renormalised, original = solve_deuteron(MODEL), rgm.solve_deuteron(MODEL)
     assert original.binding_energy == pytest.approx(renormalised.binding_energy, abs=1e-7)
+    assert original.asymptotic_s == pytest.approx(renormalised.asymptotic_s, rel=1e-5)
     assert original.asymptotic_ratio == pytest.approx(renormalised.asymptotic_ratio, rel=1e-4)
     assert not np.allclose(original.wave_function, renormalised.wave_function, 1e-3, 0)
 
@@ -74,11 +81,31 @@ def test_only_rgm_forces_have_an_energy_dependent_kernel():
 
 
 @pytest.mark.parametrize("wave", [w for p in ("np", "nn") for w in waves_up_to(8, p) if w.j == 8])
-def test_tail_is_the_one_pion_exchange_of_argonne_v18(wave):
-    """Both have f² = 0.075 and the two pion masses; this tests the tensor sign too."""
-    p = np.array([0.5, 0.7])
-    expected = built_in("av18", electromagnetic=False).matrix(wave, p)
-    assert np.allclose(MODEL.matrix(wave, p), expected, 1e-3, 2e-3 * np.abs(expected).max())
+def test_tail_is_one_pion_exchange_between_point_nucleons(wave):
+    """With f² = 0.075 and both pion masses, from r space; this tests the tensor sign too."""
+    p, (r, weights) = np.array([0.5, 0.7]), gauss_legendre(200, 0, 60)
+
+    def block(final, initial):
+        potential = 0
+        for isospin, mass in zip(pion_weights(wave), (134.977, 139.570), strict=True):
+            x = mass * r / HBAR_C
+            spin = (4 * wave.s - 3) * (final == initial)
+            spin += tensor(wave, final, initial) * (1 + 3 / x + 3 / x**2)
+            potential += isospin * 0.075 * (mass / 139.570) ** 2 * mass / 3 * spin * np.exp(-x) / x
+        left, right = (spherical_jn(n, np.outer(p, r)) for n in (final, initial))
+        return (
+            (1 if final == initial else -1)
+            * 2
+            / np.pi
+            * left
+            * weights
+            * r**2
+            * potential
+            @ right.T
+        )
+
+    expected = np.block([[block(a, b) for b in wave.orbitals] for a in wave.orbitals])
+    assert np.allclose(WITHOUT_SIGMA.matrix(wave, p), expected, 1e-4, 0)
 
 
 @pytest.mark.parametrize(
@@ -137,3 +164,9 @@ def test_every_parameter_acts():
 def test_bad_parameters_are_refused(parameters, message):
     with pytest.raises(InputError, match=message):
         QuarkModel(parameters)
+
+
+def test_the_manual_lists_the_fitted_values(repository):
+    page = (repository / "docs/quark-model.md").read_text(encoding="utf-8").replace("\u2212", "-")
+    rows = re.findall(r"^\| `(\w+)` \| ([-\d.]+) \|", page, re.MULTILINE)
+    assert {name: float(value) for name, value in rows} == pytest.approx(FITTED, rel=5e-4)

@@ -14,9 +14,9 @@ def valley(point):
 
 
 def test_follows_a_narrow_curved_valley():
-    points, squares = zip(*descend(valley, np.array([-1.2, 1]), WIDE, -WIDE, WIDE), strict=True)
+    points = list(descend(valley, np.array([-1.2, 1]), WIDE, -WIDE, WIDE))
     assert np.allclose(points[-1], 1, 0, 1e-6)
-    assert (np.diff(squares) < 0).all()
+    assert (np.diff([np.linalg.norm(valley(point)) for point in points]) < 0).all()
 
 
 def test_stops_on_a_bound_without_crossing_it():
@@ -26,5 +26,5 @@ def test_stops_on_a_bound_without_crossing_it():
         assert (point <= high).all()
         return valley(point)
 
-    *_, (point, _) = descend(guarded, np.zeros(2), WIDE, -WIDE, high)
+    *_, point = descend(guarded, np.zeros(2), WIDE, -WIDE, high)
     assert np.allclose(point, [0.5, 0.25], 0, 1e-4)

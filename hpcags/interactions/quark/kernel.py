@@ -37,7 +37,7 @@ Kernel = Callable[[AngularMesh], Structures]  # projected on Legendre polynomial
 _ANY_SECTOR = Sector("np", 1, 0)
 _NODES = 5.3  # of an interpolation, per 1/b of momentum
 _ANGLES = 14  # nodes in the cosine, besides one for each L
-_HEAVY = 1.7  # fm⁻¹; the least mass of a meson whose V_D is interpolated
+_HEAVY = 1.7  # fm⁻¹; lighter mesons count as of long range
 _PION_PEAK = 1.0  # fm⁻¹; the mass to which the angular nodes of lighter ones are adapted
 _NO_PEAK = 1e3  # fm⁻¹; a mass that leaves the angular nodes evenly spread
 
@@ -108,15 +108,15 @@ class _Projected:
 
     def __init__(self, kernel: Kernel, momenta: RealArray, peak: float) -> None:
         self.kernel, self.momenta, self.peak = kernel, momenta, peak
-        self._l_max = 0
+        self._by_l_max: dict[int, tuple[AngularMesh, Structures]] = {}
 
     def matrix(self, wave: Wave) -> RealArray:
         l_max = 4 * max(ceil(wave.j / 4), 1) + 2  # the waves up to j = 4, 8, … share a mesh
-        if l_max != self._l_max:
-            self._l_max = l_max
-            self._mesh = AngularMesh(self.momenta, l_max, _ANGLES + l_max, self.peak)
-            self._structures = cache(self.kernel(self._mesh))
-        return self._mesh.matrix(wave, self._structures(Sector(wave.pair, wave.s, wave.t)))
+        if l_max not in self._by_l_max:
+            mesh = AngularMesh(self.momenta, l_max, _ANGLES + l_max, self.peak)
+            self._by_l_max[l_max] = mesh, cache(self.kernel(mesh))
+        mesh, structures = self._by_l_max[l_max]
+        return mesh.matrix(wave, structures(Sector(wave.pair, wave.s, wave.t)))
 
 
 class _Interpolated:

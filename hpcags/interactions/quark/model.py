@@ -37,4 +37,6 @@ class QuarkModel(Renormalised):
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """The force in MeV fm³; see `Interaction.matrix`."""
-        return (super() if self.renormalise else self.born).matrix(wave, momenta)
+        if self.renormalise:
+            return super().matrix(wave, momenta)
+        return self.born.matrix(wave, momenta)
