@@ -23,7 +23,7 @@ _HEADER = """\
 Table I: the minimum of dsigma/dOmega in mb/sr, with {model}
      E_n   ----- here -----   - paper (fss2) -    here/   (pd)-(nd)     here     measured pd
    (MeV)   theta      value   theta      value    paper     of AV18   for pd   value   error"""
-_FORMATS = ("8g", "8.1f", "#11.4g", "8g", "11g", "9.3f", "12g", "#9.4g", "8g", "8g")
+_FORMATS = ("8g", "8.1f", "#11.4g", "8g", "11g", "9.3f", "12.1f", "#9.4g", "8g", "8g")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -28,7 +28,7 @@ def draw_s_curve(
             axes.set(xlabel="$S$ (MeV)", xlim=(0, table["s"][-1]))
         left.set_ylim(bottom=0)
         right.set_ylim(0, 1.15 * right.get_ylim()[1])
-        right.legend(ncols=3, loc="upper center")
+        right.legend(ncols=3, loc="upper center", frameon=False)
         figure.suptitle(
             rf"$d(n,{detected})$ at {e_lab:g} MeV:  $\theta_1$ = {detectors.theta1:g}°,  "
             rf"$\theta_2$ = {detectors.theta2:g}°,  $\phi_{{12}}$ = {detectors.phi12:g}°",

@@ -25,7 +25,11 @@ _STYLE: dict[str, Any] = {
     "axes.formatter.use_mathtext": True,
     "lines.linewidth": 1.3,
     "legend.fontsize": 8.5,
-    "legend.frameon": False,
+    "legend.edgecolor": "0.75",  # a frame, so that its symbols are not taken for data
+    "legend.fancybox": False,
+    "legend.facecolor": "none",
+    "legend.framealpha": None,
+    "patch.linewidth": 0.5,
     "legend.labelspacing": 0.25,
     "legend.handletextpad": 0.4,
     "savefig.dpi": 200,

@@ -171,7 +171,9 @@ def _add_key(figure: Figure, labels: Sequence[str], panels: Sequence[Panel], col
         for index, label in enumerate(labels)
     ]
     across = max(1, 48 * columns // (8 + max(len(label) for _, label in entries)))
-    plain_legend(figure, entries, loc="outside upper center", ncols=across, fontsize=10)
+    plain_legend(
+        figure, entries, loc="outside upper center", ncols=across, fontsize=10, frameon=False
+    )
     if any(data.beam != "n" for panel in panels for data in panel.data):
         figure.supxlabel(_COULOMB_NOTE, fontsize=8.5 if columns > 1 else 7.5, color="0.3")
 

@@ -21,15 +21,10 @@ from hpcags.plotting.quantities import AXIS_LABELS, distribution
 
 figures = pytest.importorskip("matplotlib.figure")
 INPUT = """
-[interaction]
-model = "mt13"
-[basis]
-i_max = "S"
-j_max = 2.5
-[scattering]
-energies = [3, 5, 10, 14.1]
-[mesh]
-preset = "coarse"
+interaction = {model = "mt13"}
+basis = {i_max = "S", j_max = 2.5}
+scattering = {energies = [3, 5, 10, 14.1]}
+mesh = {preset = "coarse"}
 """
 
 
