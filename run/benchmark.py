@@ -19,10 +19,10 @@ from hpcags.parallel.environment import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
-import numpy as np  # noqa: E402
+import numpy as np
 
-import hpcags  # noqa: E402
-from hpcags.files.result import Result  # noqa: E402
+import hpcags
+from hpcags.files.result import Result
 
 RUN = Path(__file__).resolve().parent
 TABLE_I = [1, 3, 5, 7, 9, 10, 12, 16, 18, 22.7, 28, 35, 46.3, 65]

@@ -23,6 +23,7 @@ def _excesses(two_a: int, two_b: int, two_c: int) -> tuple[int, int, int]:
     return half - two_c, half - two_b, half - two_a
 
 
+@cache
 def _inverse_triangle(two_a: int, two_b: int, two_c: int) -> int:
     """1/Δ(abc)² = (a+b+c+1)! / [(a+b-c)! (a-b+c)! (-a+b+c)!]."""
     x, y, z = _excesses(two_a, two_b, two_c)
@@ -104,18 +105,18 @@ def polar_harmonics(l_max: int, cosine: RealArray, m_max: int | None = None) -> 
 
 
 @cache
-def _rotation_axes(orbital: int) -> RealArray:
-    """Eigenvectors of J_x in the |L M⟩ basis, for the eigenvalues -L, …, L."""
-    m = np.arange(-orbital, orbital)
-    raising = np.diag(np.sqrt(orbital * (orbital + 1) - m * (m + 1.0)), -1)
-    return np.asarray(np.linalg.eigh((raising + raising.T) / 2)[1], dtype=float)
+def _rotation_series(orbital: int, m_max: int) -> RealArray:
+    """The coefficients [k, M, M'] of cos kθ and then of sin kθ in d^L, for k = -L, …, L."""
+    m = np.arange(-orbital, orbital + 1)
+    raising = np.diag(np.sqrt(orbital * (orbital + 1) - m[:-1] * (m[:-1] + 1.0)), -1)
+    axes = np.linalg.eigh((raising + raising.T) / 2)[1]  # eigenvectors of J_x
+    vectors = (axes * np.exp(-0.5j * pi * m)[:, None])[abs(m) <= m_max]  # those of J_y
+    series = (vectors[:, None] * vectors.conj()).transpose(2, 0, 1)
+    return np.concatenate([series.real, series.imag])
 
 
 def wigner_d(orbital: int, m_max: int, angle: RealArray) -> RealArray:
     """d[…, M + m, M' + m] = ⟨L M| exp(-iθ J_y) |L M'⟩ for |M|, |M'| ≤ m = m_max ≤ L."""
-    m = np.arange(-m_max, m_max + 1)
-    vectors = _rotation_axes(orbital)[orbital + m] * np.exp(-0.5j * pi * m)[:, None]
-    series = (vectors[:, None] * vectors.conj()).transpose(2, 0, 1)  # of exp(-ikθ)
     multiples = np.multiply.outer(angle, np.arange(-orbital, orbital + 1))
-    even = np.tensordot(np.cos(multiples), series.real, 1)
-    return np.asarray(even + np.tensordot(np.sin(multiples), series.imag, 1))
+    waves = np.concatenate([np.cos(multiples), np.sin(multiples)], axis=-1)
+    return np.tensordot(waves, _rotation_series(orbital, m_max), 1)

@@ -4,8 +4,8 @@ With U0 = (1 + P) T and (1 + P)² = 3 (1 + P), the probability of breakup from a
 
     4π c ⟨T| δ(E - H0) (1 + P) |T⟩,      c = 2π q0/3.
 
-The term with P has its own quadrature here and shares no weights with the kernel, so that its
-agreement with Im X tests the solution. Units: ħ²/M = 1.
+The first term is ∫ q² dq (p/2) |T|². The term with P has its own quadrature here and shares
+no weights with the kernel, so that its agreement with Im X tests the solution. Units: ħ²/M = 1.
 """
 
 import numpy as np
@@ -34,6 +34,7 @@ class BreakupShell:
         momenta = np.sqrt(kinematics.energy) * np.sin(angles)
         self._from_nodes = inner.basis(kinematics.q_breakup * np.cos(angles))
         self._t_matrices = forces.expand(momenta**2)
+        self._leak = forces.isospin_leak(momenta**2)
         self._functions = forces.basis.at(momenta)
         self._lay_out_exchange(angular_nodes(kinematics, forces.sizes, 0), max(forces.basis.sizes))
 
@@ -63,8 +64,8 @@ class BreakupShell:
             for projection in range(orbital + 1)
         }
 
-    def amplitude(self, layout: BlockLayout, state: Array) -> BreakupAmplitude:
-        """T = t G0 U|φ⟩ from the team's shares of G0 U|φ⟩.
+    def solve(self, layout: BlockLayout, state: Array) -> tuple[BreakupAmplitude, RealArray]:
+        """T = t G0 U|φ⟩ and each open channel's probability, from the shares of G0 U|φ⟩.
 
         The state is smooth in q, whereas t has the 1S0 peak; so the state is interpolated, and t
         taken at the amplitude's own nodes.
@@ -74,9 +75,17 @@ class BreakupShell:
         nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(float)
         on_shell = np.tensordot(self._from_nodes, nodal, 1).view(complex).swapaxes(0, 1)
         values = layout.evaluate(self._functions, layout.apply(self._t_matrices, on_shell))
-        values = self.team.gather_rows(values, self.mesh.nodes.size)
+        density = (np.abs(values) ** 2).sum(axis=1)
+        if self._leak:
+            lost = layout.evaluate(self._functions, layout.apply(self._leak, on_shell))
+            density += (np.abs(lost) ** 2).sum(axis=1)
         mesh = self.mesh
-        return BreakupAmplitude(layout.channels, mesh.edges, np.diff(mesh.offsets), values)
+        direct = (np.sqrt(3) / 16 * mesh.weights * np.sin(2 * mesh.nodes) ** 2)[self._own] @ density
+        values = self.team.gather_rows(values, mesh.nodes.size)
+        total = self.team.sum(direct + self._exchange(values, layout.recoupling))
+        factor = 8 * np.pi**2 * self.kinematics.q0 / 3 * self.kinematics.q_breakup**4
+        amplitude = BreakupAmplitude(layout.channels, mesh.edges, np.diff(mesh.offsets), values)
+        return amplitude, factor * total
 
     def _in_body_frame(self, recoupling: Recoupling, planes: RealArray) -> Array:
         """Σ_λ y_λM T as [side, sector, x, component, (ψ, plane)], from T[α, γ, plane]."""
@@ -92,18 +101,10 @@ class BreakupShell:
         ordered = result.transpose(1, 4, 2, 0, 3, 5)
         return ordered.reshape(*ordered.shape[:4], self._area.shape[1] * width)
 
-    def probability(self, amplitude: BreakupAmplitude, recoupling: Recoupling) -> RealArray:
-        """The probability of breakup from each open channel."""
-        planes = np.ascontiguousarray(amplitude.values).view(float)
-        angles, weights = self.mesh.nodes[self._own], self.mesh.weights[self._own]
-        measure = np.sqrt(3) / 16 * weights * np.sin(2 * angles) ** 2  # ∫ q² dq p/2
-        direct = measure @ (planes[self._own] ** 2).sum(axis=1)
-
+    def _exchange(self, values: Array, recoupling: Recoupling) -> RealArray:
+        """This rank's part of ⟨T| δ P |T⟩ / q_M⁴, for each open channel."""
+        planes = np.ascontiguousarray(values).view(float)
         bra, ket = self._in_body_frame(recoupling, planes)
         overlap = np.einsum("sxcp,sxcp->xp", bra, recoupling.permutation(self._cosines) @ ket)
         exchange = self._area.ravel() @ overlap.reshape(self._area.size, planes.shape[2])
-
-        total = self.team.sum((direct + exchange).reshape(-1, 2).sum(axis=1))
-        return np.asarray(
-            8 * np.pi**2 * self.kinematics.q0 / 3 * self.kinematics.q_breakup**4 * total
-        )
+        return np.asarray(exchange.reshape(-1, 2).sum(axis=1))

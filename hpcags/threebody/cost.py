@@ -9,9 +9,9 @@ from math import ceil, log
 import numpy as np
 
 from hpcags.threebody.forces import PairForces
-from hpcags.threebody.kernel import TableColumns
 from hpcags.threebody.meshes import angular_nodes
 from hpcags.threebody.scattering import spectator_mesh
+from hpcags.threebody.tables import TableColumns
 
 _INTERPRETER_BYTES = 68e6  # Python with NumPy, HDF5 and MPI loaded
 

@@ -10,7 +10,7 @@ from hpcags.interactions.base import Interaction, Wave
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import PanelMesh
-from hpcags.threebody.channels import DEUTERON, Channel, ModelSpace
+from hpcags.threebody.channels import DEUTERON, SINGLET, Channel, ModelSpace
 from hpcags.threebody.meshes import MeshSizes, paper_pair_mesh
 from hpcags.threebody.pair_basis import PairBasis
 from hpcags.twobody.grid import momentum_grid
@@ -18,7 +18,7 @@ from hpcags.twobody.tmatrix import TMatrix
 
 # The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
 _BASIS_SHARES = [1, 0.85, 0.85, 0.62, 0.56, 0.44]
-_HARD_TAIL = 1e-4  # the share of the deuteron's kinetic energy beyond the paper's cut
+_HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 
 def _describe(wave: Wave) -> str:
@@ -162,6 +162,20 @@ class PairForces:
             key = wave._replace(pair="np")
             expanded[key] = expanded.get(key, 0) + np.kron(self._pairs(wave)[wave.pair], matrices)
         return expanded
+
+    def isospin_leak(self, energies: RealArray) -> dict[Wave, Array]:
+        """⟨T = 3/2| t |T = ½⟩ in 1S0, the wave where it matters, if "average" leaves it out.
+
+        The average of two unitary t-matrices is not unitary: it loses this amplitude's flux.
+        """
+        if self.space.isospin != "average" or SINGLET not in self.t_matrices:
+            return {}
+        dual = self.basis.dual(self.orbitals[SINGLET])
+        parts = [
+            weights[0, 1] * self.t_matrices[SINGLET._replace(pair=pair)].between(dual, energies)
+            for pair, weights in _charge_weights("full").items()
+        ]
+        return {SINGLET: parts[0] + parts[1]}
 
     def meshes(self) -> dict[str, Array]:
         """The nodes in p and, for each λ, the basis functions S_i at them."""

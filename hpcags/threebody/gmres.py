@@ -11,22 +11,25 @@ from hpcags.parallel.team import Team
 class BlockKrylov:
     """An orthonormal basis of span{B, A B, A² B, …}, with A V_n = V_(n+1) H.
 
-    Vectors are arrays [column, …]. Each step takes three reductions, however long the basis is:
-    two passes of classical Gram-Schmidt and one orthonormalisation of the new block.
+    Vectors are arrays [column, …]. However long the basis is, a step takes one reduction for
+    each pass of classical Gram-Schmidt, and one to orthonormalise the new block. One pass serves
+    down to residuals of about 10⁻⁶, and two serve for all.
     """
 
-    def __init__(self, operator: Callable[[Array], Array], start: Array, team: Team) -> None:
-        self._operator, self._team = operator, team
+    def __init__(
+        self, operator: Callable[[Array], Array], start: Array, team: Team, passes: int = 2
+    ) -> None:
+        self._operator, self._team, self._passes = operator, team, passes
         self._shape = start.shape
         self._width = len(start)
-        first, self._start = self._orthonormalise(self._flat(start))
-        self._blocks = [first]
+        self._basis = np.empty((8 * self._width, start[0].size), start.dtype)
+        self._basis[: self._width], self._start = self._orthonormalise(self._flat(start))
         self.hessenberg = np.zeros((self._width, 0), start.dtype)
 
     @property
     def steps(self) -> int:
         """How often the operator has been applied."""
-        return len(self._blocks) - 1
+        return self.hessenberg.shape[1] // self._width
 
     def _flat(self, vectors: Array) -> Array:
         return vectors.reshape(self._width, vectors.size // self._width)
@@ -46,24 +49,22 @@ class BlockKrylov:
 
     def extend(self) -> None:
         """Apply the operator to the newest block and add the result to the basis."""
-        block = self._flat(self._operator(self._blocks[-1].reshape(self._shape)))
-        column = 0 * self.hessenberg[:, :0].sum(axis=1, keepdims=True)
-        for _ in range(2):
-            conjugate = block.conj().T
-            overlaps = self._team.sum(np.vstack([old @ conjugate for old in self._blocks])).conj()
-            block = block - self._flat(self.combine(overlaps))
-            column = column + overlaps
-        new, factor = self._orthonormalise(block)
-        self._blocks.append(new)
-        padded = np.pad(self.hessenberg, ((0, self._width), (0, 0)))
-        self.hessenberg = np.hstack([padded, np.vstack([column, factor])])
+        length, width = len(self.hessenberg), self._width
+        if length == len(self._basis):
+            self._basis = np.concatenate([self._basis, np.empty_like(self._basis[: 4 * width])])
+        basis = self._basis[:length]
+        block = self._flat(self._operator(basis[-width:].reshape(self._shape)))
+        hessenberg = np.pad(self.hessenberg, (0, width))
+        for _ in range(self._passes):
+            overlaps = self._team.sum(basis @ block.conj().T).conj()
+            block = block - overlaps.T @ basis
+            hessenberg[:length, -width:] += overlaps
+        new, hessenberg[length:, -width:] = self._orthonormalise(block)
+        self._basis[length : length + width], self.hessenberg = new, hessenberg
 
     def combine(self, coefficients: Array) -> Array:
-        """The vectors Σ_k coefficients[k, column] V_k, over the leading blocks of the basis."""
-        parts = coefficients.reshape(-1, self._width, coefficients.shape[1])
-        total = parts[0].T @ self._blocks[0]
-        for part, block in zip(parts[1:], self._blocks[1:], strict=False):
-            total += part.T @ block
+        """The vectors Σ_k coefficients[k, column] V_k, over the leading part of the basis."""
+        total = coefficients.T @ self._basis[: len(coefficients)]
         return np.asarray(total.reshape(len(total), *self._shape[1:]))
 
     def minimise(self) -> tuple[Array, Array]:
@@ -71,4 +72,4 @@ class BlockKrylov:
         system = np.eye(*self.hessenberg.shape) - self.hessenberg
         target = np.pad(self._start, ((0, system.shape[1]), (0, 0)))
         solution = np.linalg.lstsq(system, target, rcond=None)[0]
-        return np.pad(solution, ((0, self._width), (0, 0))), target - system @ solution
+        return solution, target - system @ solution

@@ -41,13 +41,16 @@ class BlockLayout:
             self._spans[wave] = slice(self.offsets[indices[0]], self.offsets[indices[-1] + 1])
 
     def apply(self, matrices: Mapping[Wave, Array], state: Array) -> Array:
-        """Σ_j t[μ, i, j] state[column, μ, γ j], for symmetric matrices from `PairForces.expand`."""
-        result = np.empty(state.shape, np.result_type(state, *matrices.values()))
-        for wave, span in self._spans.items():
-            length = matrices[wave].shape[-1]
+        """Σ_j t[μ, i, j] state[column, μ, γ j], for symmetric matrices from `PairForces.expand`.
+
+        The result is zero in waves that have no matrix.
+        """
+        result = np.zeros(state.shape, np.result_type(state, *matrices.values()))
+        for wave in self._spans.keys() & matrices.keys():
+            span, length = self._spans[wave], matrices[wave].shape[-1]
             shape = (*state.shape[:2], (span.stop - span.start) // length, length)
-            part = state[..., span].reshape(shape) @ matrices[wave]
-            result[..., span] = part.reshape(result[..., span].shape)
+            part, target = state[..., span].reshape(shape), result[..., span].reshape(shape)
+            np.matmul(part, matrices[wave], out=target)
         return result
 
     def deuteron_states(self, form_factor: RealArray) -> RealArray:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.numerics.angular import clebsch_gordan, is_triangle, polar_harmonics, six_j, wigner_d
+from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
 from hpcags.numerics.arrays import RealArray
 from hpcags.threebody.channels import Channel
 
@@ -43,7 +43,7 @@ class Component(NamedTuple):
     projection: int
 
 
-def _three_halves_state(pair: int, two_total: int) -> RealArray:
+def _coupled_spins(pair: int, two_total: int) -> RealArray:
     """|(pair ½) total, +½⟩ of three spins ½, as an array over their projections."""
     state = np.zeros((2, 2, 2))
     for index in product((0, 1), repeat=3):
@@ -55,7 +55,7 @@ def _three_halves_state(pair: int, two_total: int) -> RealArray:
 
 def cyclic_overlap(pair: int, other: int, two_total: int) -> float:
     """c_S(s, s'), the overlap of χ_sS(1,2,3) with χ_s'S(2,3,1); c_T is the same function."""
-    bra, ket = (_three_halves_state(spin, two_total) for spin in (pair, other))
+    bra, ket = (_coupled_spins(spin, two_total) for spin in (pair, other))
     return float(np.einsum("abc,bca", bra, ket))
 
 
@@ -80,7 +80,8 @@ def _symmetry_states(two_spin: int, two_isospin: int) -> tuple[RealArray, RealAr
 
 def ls_overlap(channel: Channel, two_j: int, orbital: int, two_spin: int) -> float:
     """⟨(ℓ λ) L (s ½) S; J | γ⟩, by two 6j symbols."""
-    two_l, two_lambda, two_s, two_i = (2 * number for number in channel[:4])
+    two_l, two_lambda = 2 * channel.spectator_orbital, 2 * channel.pair_orbital
+    two_s, two_i = 2 * channel.pair_spin, 2 * channel.pair_total
     two_sc = channel.two_channel_spin
     exponent = (two_s + 1 + two_sc + two_l + two_spin + two_j) // 2
     norm = sqrt((two_i + 1) * (two_spin + 1) * (2 * orbital + 1) * (two_sc + 1))
@@ -97,20 +98,21 @@ def _body_frame(spectator: int, pair: int, orbital: int) -> RealArray:
     return sqrt((2 * spectator + 1) / (2 * orbital + 1)) * np.array(couplings)
 
 
-def _sector_amplitudes(channel: Channel, two_j: int) -> dict[Sector, RealArray]:
-    """A channel's amplitude [M] in each sector that it reaches."""
-    amplitudes = {}
+def _sector_weights(channel: Channel, two_j: int) -> dict[Sector, float]:
+    """A channel's amplitude in each sector that it reaches, but for the factor a_ℓλ^LM."""
+    weights = {}
     spectator, pair = channel.spectator_orbital, channel.pair_orbital
-    for two_spin in (1, 3):
-        states = _symmetry_states(two_spin, channel.two_isospin)[0][:, pair % 2, channel.pair_spin]
-        for orbital in range(abs(spectator - pair), spectator + pair + 1):
-            if is_triangle(2 * orbital, two_spin, two_j):
-                overlap = ls_overlap(channel, two_j, orbital, two_spin)
-                for symmetry in np.flatnonzero(states * overlap):
-                    sector = Sector(orbital, two_spin, channel.two_isospin, int(symmetry))
-                    weight = overlap * states[symmetry]
-                    amplitudes[sector] = weight * _body_frame(spectator, pair, orbital)
-    return amplitudes
+    for two_spin in range(1, 2 * channel.pair_spin + 2, 2):
+        states = _symmetry_states(two_spin, channel.two_isospin)[0]
+        shares = states[:, pair % 2, channel.pair_spin].tolist()
+        lowest = max(abs(spectator - pair), abs(two_j - two_spin) // 2)
+        for orbital in range(lowest, min(spectator + pair, (two_j + two_spin) // 2) + 1):
+            overlap = ls_overlap(channel, two_j, orbital, two_spin)
+            for symmetry, share in enumerate(shares):
+                if share * overlap:
+                    sector = Sector(orbital, two_spin, channel.two_isospin, symmetry)
+                    weights[sector] = share * overlap
+    return weights
 
 
 class Recoupling:
@@ -122,8 +124,8 @@ class Recoupling:
 
     def __init__(self, channels: tuple[Channel, ...], two_j: int, parity: int) -> None:
         self.parity = parity
-        amplitudes = [_sector_amplitudes(channel, two_j) for channel in channels]
-        self.sectors = sorted({sector for reached in amplitudes for sector in reached})
+        weights = [_sector_weights(channel, two_j) for channel in channels]
+        self.sectors = sorted({sector for reached in weights for sector in reached})
         orbitals = np.array([channel.pair_orbital for channel in channels])
         self.members = {int(one): np.flatnonzero(orbitals == one) for one in sorted(set(orbitals))}
         largest = self.sectors[-1].orbital
@@ -131,8 +133,10 @@ class Recoupling:
         for orbital, members in self.members.items():
             matrix = np.zeros((orbital + 1, len(self.sectors), members.size))
             for column, member in enumerate(members):
-                for sector, amplitude in amplitudes[member].items():
-                    matrix[:, self.sectors.index(sector), column] = amplitude
+                spectator = channels[member].spectator_orbital
+                for sector, weight in weights[member].items():
+                    frame = _body_frame(spectator, orbital, sector.orbital)
+                    matrix[:, self.sectors.index(sector), column] = weight * frame
             self.matrices[orbital] = matrix[: largest + 1]
         self.components = sorted(
             {

@@ -13,12 +13,13 @@ from hpcags.parallel.team import Team
 from hpcags.threebody.breakup import BreakupShell
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.gmres import BlockKrylov
-from hpcags.threebody.kernel import Kernel, KernelTables
+from hpcags.threebody.kernel import Kernel
 from hpcags.threebody.layout import BlockLayout
 from hpcags.threebody.meshes import SpectatorMesh, angular_nodes, scattering_mesh
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
 from hpcags.threebody.propagator import propagator_weights
 from hpcags.threebody.solution import Block, Kinematics, SolutionRows
+from hpcags.threebody.tables import KernelTables
 
 _ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 
@@ -47,6 +48,9 @@ class ScatteringProblem:
         # Unknowns carry q_μ √ω_μ, as in Eq. (2.42), so that sums over μ are integrals.
         self.measure = (self.mesh.nodes * np.sqrt(self.mesh.weights))[self.own, None]
         self.t_matrices = forces.expand(self.kinematics.energy - 0.75 * self.rows**2)
+        self._t_unweighted = {  # from the unknowns to plain values of T
+            wave: matrices / self.measure[..., None] for wave, matrices in self.t_matrices.items()
+        }
         self.dtype = complex if self.kinematics.q_breakup else float
         inner = self.mesh.singular
         self._shell = inner and BreakupShell(forces, self.kinematics, inner, team)
@@ -96,52 +100,61 @@ class ScatteringProblem:
 
     def _overlap(self, left: Array, right: Array) -> Array:
         """Σ leftᵀ right over all rows, without conjugation: the kernel is complex symmetric."""
-        return self.team.sum(np.tensordot(left, right, ((1, 2), (1, 2))))
+        size = left[0].size
+        return self.team.sum(left.reshape(len(left), size) @ right.reshape(len(right), size).T)
+
+    def _unconverged(self, layout: BlockLayout, error: float, steps: int) -> ConvergenceError:
+        return ConvergenceError(
+            f"the block J = {layout.two_j}/2{'+' if layout.parity > 0 else '-'} at "
+            f"{self.kinematics.e_lab:g} MeV did not converge: residual {error:.2g} after "
+            f"{steps} steps, mesh.tolerance = {self.forces.sizes.tolerance:g} "
+            "(mesh.max_steps sets the limit)"
+        )
 
     def _iterate(
         self, layout: BlockLayout, driving: Array, pole: DeuteronPole
     ) -> tuple[Array, Array]:
         """Q̃ of Eq. (2.33), and X - w0 before it is symmetrised."""
-        source = np.tensordot(pole.inverse, driving, 1).astype(self.dtype)  # P̃, Eq. (2.32)
+        sizes, driving = self.forces.sizes, driving.astype(self.dtype)
+        source = np.tensordot(pole.inverse, driving, 1)  # P̃, Eq. (2.32)
         dressed = layout.apply(self.t_matrices, source)
-        kernel: Kernel | None = None
+        projections = [np.zeros((len(source), 0))]  # ⟨P̃, V⟩ for the Krylov basis V
+        kernels: list[Kernel] = []  # built on demand, since high J needs no step
 
         def operator(state: Array) -> Array:
-            assert kernel is not None
+            """W t̃, Eq. (2.54)."""
+            if not kernels:
+                with self._timed("tables"):
+                    kernels.append(self.kernel(layout))
+            scattered = layout.apply(self._t_unweighted, state)
             with self._timed("kernel"):
-                scattered = layout.apply(self.t_matrices, state) / self.measure
-                permuted = kernel.apply(scattered, self.team) * self.measure
-            return np.asarray(permuted - np.tensordot(self._overlap(state, dressed), driving, 1))
+                permuted = kernels[0].apply(scattered, self.team)
+            projections.append(self._overlap(dressed, state))
+            permuted *= self.measure
+            permuted -= np.tensordot(projections[-1].T, driving, 1)
+            return permuted
 
-        krylov = BlockKrylov(operator, source, self.team)
-        sizes = self.forces.sizes
+        krylov = BlockKrylov(operator, source, self.team, 1 if sizes.tolerance >= 1e-4 else 2)
         while True:
             solution, residual = krylov.minimise()
+            rescattering = np.hstack(projections) @ solution
             # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.
-            rescattering = self._overlap(dressed, krylov.combine(solution))
             scale = pole.on_shell(rescattering).normalisation
             error = self.team.broadcast(float(np.linalg.norm(residual @ scale, axis=0).max()))
             if error <= sizes.tolerance:
                 break
             if krylov.steps == sizes.max_steps or not np.isfinite(error):
-                raise ConvergenceError(
-                    f"the block J = {layout.two_j}/2{'+' if layout.parity > 0 else '-'} at "
-                    f"{self.kinematics.e_lab:g} MeV did not converge: residual {error:.2g} after "
-                    f"{krylov.steps} steps, mesh.tolerance = {sizes.tolerance:g} "
-                    "(mesh.max_steps sets the limit)"
-                )
-            if kernel is None:
-                with self._timed("tables"):
-                    kernel = self.kernel(layout)
+                raise self._unconverged(layout, error, krylov.steps)
             krylov.extend()
-        flops = self.team.sum(np.array([kernel.flops if kernel else 0.0], dtype=float))[0]
-        self._report.update(steps=krylov.steps, residual=error, kernel_flops=float(flops))
-        self._report["kernel_bytes"] = kernel.tables.nbytes if kernel else 0
+        flops = self.team.sum(np.array([sum(kernel.flops for kernel in kernels)], dtype=float))
+        self._report.update(steps=krylov.steps, residual=error, kernel_flops=float(flops[0]))
+        self._report["kernel_bytes"] = sum(kernel.tables.nbytes for kernel in kernels)
+        if not krylov.steps:
+            return source, self._overlap(dressed, source)
 
         # ⟨Q̃, residual⟩ makes X stationary: its error is of second order in the residual.
         state, remainder = krylov.combine(solution), krylov.combine(residual)
-        trial = state if krylov.steps else source
-        rescattering += self._overlap(layout.apply(self.t_matrices, trial), remainder)
+        rescattering += self._overlap(layout.apply(self.t_matrices, state), remainder)
         return state + remainder, rescattering
 
     def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
@@ -159,8 +172,7 @@ class ScatteringProblem:
             amplitude, direct = None, np.zeros(len(state))
             if self._shell:
                 with self._timed("breakup"):
-                    amplitude = self._shell.amplitude(layout, state)
-                    direct = self._shell.probability(amplitude, layout.recoupling)
+                    amplitude, direct = self._shell.solve(layout, state)
         eigenvalues = np.abs(np.linalg.eigvalsh(pole.exchange))
         self._report.update(
             asymmetry=float(np.abs(unsymmetrised - unsymmetrised.T).max()),

@@ -14,10 +14,11 @@ from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.gmres import BlockKrylov
-from hpcags.threebody.kernel import Kernel, KernelTables
+from hpcags.threebody.kernel import Kernel
 from hpcags.threebody.layout import BlockLayout
 from hpcags.threebody.meshes import bound_state_mesh
 from hpcags.threebody.permutation import Sector
+from hpcags.threebody.tables import KernelTables
 
 _EIGENVALUE_TOLERANCE = 1e-7  # on η; a hundredth of a keV in the energy
 _MAX_ENERGIES = 30

@@ -11,8 +11,9 @@ from explicit_states import isospin_state, spin_angle_state
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.channels import ModelSpace
-from hpcags.threebody.kernel import Kernel, KernelTables
+from hpcags.threebody.kernel import Kernel
 from hpcags.threebody.layout import BlockLayout
+from hpcags.threebody.tables import KernelTables
 
 
 def plain_permutation(channels, two_j, q, other, x):
