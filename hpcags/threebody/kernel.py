@@ -87,6 +87,18 @@ class Kernel:
             result.reshape(len(result), -1)[self.layout.positions[orbital].T] = coupling.T @ part
         return np.ascontiguousarray(result.astype(float).view(dtype).transpose(2, 1, 0))
 
+    def _mix(self, before: Array, after: Array) -> None:
+        """The second product, on arrays [component, μ, sector, plane, κ, ν]."""
+        if before.shape[5] > 1:
+            order = (1, 2, 3, 4, 0, 5)  # stacks of matrices [component, ν]
+            np.matmul(
+                self._permutation[:, None], before.transpose(order), out=after.transpose(order)
+            )
+        else:  # the driving term has one ν; it pays to gather (μ, plane) into the columns
+            stacks = before[..., 0].transpose(2, 4, 0, 1, 3)
+            mixed = self._permutation @ stacks.reshape(*stacks.shape[:3], -1)
+            after[..., 0] = mixed.reshape(stacks.shape).transpose(2, 3, 0, 4, 1)
+
     def _permute(self, source: Array) -> Array:
         """The three products: [ν, (component, λ, j), sector, plane] → [μ, sector, plane, ·]."""
         tables, components = self.tables, self.layout.recoupling.components
@@ -118,9 +130,7 @@ class Kernel:
                     singular *= weights
                 target[...] = by_plane
             split = (len(components), count, sectors, planes, cosines, columns)
-            order = (1, 2, 3, 4, 0, 5)  # stacks of matrices [component, ν]
-            mixed = after.reshape(split).transpose(order)
-            np.matmul(self._permutation[:, None], before.reshape(split).transpose(order), out=mixed)
+            self._mix(before.reshape(split), after.reshape(split))
             for table, part, target in zip(integration, after, results, strict=True):
                 np.matmul(part, table[own], out=target[own])
         self.flops += planes * self._flops_per_plane()

@@ -37,7 +37,7 @@ class MeshSizes:
 
 PRESETS = {
     "coarse": MeshSizes("coarse", 32, 8, 6, 1e-2, q_max=10.0, pair_panel_size=8),
-    "default": MeshSizes("default", 42, 12, 8, 2e-3),
+    "default": MeshSizes("default", 42, 12, 8, 4e-3),
     "fine": MeshSizes("fine", 63, 20, 14, 2e-4, q_max=24.0, pair_panel_size=14),
     "paper": MeshSizes("paper", 32, 18, 20, 2e-3, q_max=6.0),
 }

@@ -15,8 +15,8 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import PanelMesh
 from hpcags.twobody.tmatrix import TMatrix
 
-_SAMPLE_ENERGIES = np.array([1.0, -0.2, -3.0, -30.0])  # fm⁻²
-_LOOKUP_SIZE = 8192
+_SAMPLE_ENERGIES = np.array([1.0, -0.2, -8.0])  # fm⁻²
+_LOOKUP_SIZE = 4096
 _LOOKUP_SCALE = 2.0  # fm⁻¹: the look-up table is uniform in p/(p + this)
 
 

@@ -86,7 +86,7 @@ def ls_overlap(channel: Channel, two_j: int, orbital: int, two_spin: int) -> flo
     exponent = (two_s + 1 + two_sc + two_l + two_spin + two_j) // 2
     norm = sqrt((two_i + 1) * (two_spin + 1) * (2 * orbital + 1) * (two_sc + 1))
     spins = six_j(two_lambda, two_s, two_i, 1, two_sc, two_spin)
-    orbits = six_j(two_l, two_lambda, 2 * orbital, two_spin, two_j, two_sc)
+    orbits = spins and six_j(two_l, two_lambda, 2 * orbital, two_spin, two_j, two_sc)
     return (-1.0) ** exponent * norm * spins * orbits
 
 

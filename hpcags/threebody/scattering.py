@@ -22,6 +22,15 @@ from hpcags.threebody.solution import Block, Kinematics, SolutionRows
 from hpcags.threebody.tables import KernelTables
 
 _ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
+_WEAK_COLUMN = 0.1  # the largest error of a column, as a share of its driving term
+
+
+def _kernel_size(two_j: int) -> float:
+    """A bound on the share of a residual that is left after one more step.
+
+    The centrifugal barrier weakens the kernel by more than a factor 2 for each J beyond 5/2.
+    """
+    return float(np.clip(2.0 ** ((5 - two_j) / 2), _WEAK_COLUMN, 1))
 
 
 def spectator_mesh(forces: PairForces, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
@@ -135,13 +144,17 @@ class ScatteringProblem:
             return permuted
 
         krylov = BlockKrylov(operator, source, self.team, 1 if sizes.tolerance >= 1e-4 else 2)
+        goals = None
         while True:
             solution, residual = krylov.minimise()
             rescattering = np.hstack(projections) @ solution
             # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.
-            scale = pole.on_shell(rescattering).normalisation
-            error = self.team.broadcast(float(np.linalg.norm(residual @ scale, axis=0).max()))
-            if error <= sizes.tolerance:
+            norms = np.linalg.norm(residual @ pole.on_shell(rescattering).normalisation, axis=0)
+            if goals is None:  # a weak column, too, must get its leading digits right
+                goals = np.clip(_WEAK_COLUMN * norms, 1e-12, sizes.tolerance)
+            errors = _kernel_size(layout.two_j) * norms
+            converged, error = self.team.broadcast((all(errors <= goals), float(errors.max())))
+            if converged:
                 break
             if krylov.steps == sizes.max_steps or not np.isfinite(error):
                 raise self._unconverged(layout, error, krylov.steps)
@@ -149,13 +162,12 @@ class ScatteringProblem:
         flops = self.team.sum(np.array([sum(kernel.flops for kernel in kernels)], dtype=float))
         self._report.update(steps=krylov.steps, residual=error, kernel_flops=float(flops[0]))
         self._report["kernel_bytes"] = sum(kernel.tables.nbytes for kernel in kernels)
-        if not krylov.steps:
-            return source, self._overlap(dressed, source)
 
-        # ⟨Q̃, residual⟩ makes X stationary: its error is of second order in the residual.
-        state, remainder = krylov.combine(solution), krylov.combine(residual)
-        rescattering += self._overlap(layout.apply(self.t_matrices, state), remainder)
-        return state + remainder, rescattering
+        # Adding the residual r to Q̃ is one more Neumann step, for free. Adding ⟨Q̃ + r, r⟩ to X
+        # makes it stationary: what is left is of second order in r, and of first in the kernel.
+        state = krylov.combine(np.pad(solution, ((0, len(source)), (0, 0))) + residual)
+        dressed = layout.apply(self.t_matrices, state) if krylov.steps else dressed
+        return state, rescattering + self._overlap(dressed, krylov.combine(residual))
 
     def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
         """Solve one J^π. Every rank of the team must call this."""
