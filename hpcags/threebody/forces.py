@@ -17,7 +17,7 @@ from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.tmatrix import TMatrix
 
 # The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
-_BASIS_SHARES = [1, 0.85, 0.85, 0.62, 0.56, 0.44]
+_BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
 _HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 

@@ -27,7 +27,7 @@ class MeshSizes:
     tolerance: float  # on the residual; the error in S is of the order of its square
     max_steps: int = 60
     q_max: float = 16.0  # fm⁻¹
-    pair_panel_size: int = 10  # nodes in each panel of the two-nucleon quadrature
+    pair_panel_size: int = 8  # nodes in each panel of the two-nucleon quadrature
 
     @property
     def precision(self) -> type[np.floating]:
@@ -36,9 +36,9 @@ class MeshSizes:
 
 
 PRESETS = {
-    "coarse": MeshSizes("coarse", 32, 8, 6, 1e-2, q_max=10.0, pair_panel_size=8),
+    "coarse": MeshSizes("coarse", 32, 8, 6, 1e-2, q_max=10.0),
     "default": MeshSizes("default", 42, 12, 8, 4e-3),
-    "fine": MeshSizes("fine", 63, 20, 14, 2e-4, q_max=24.0, pair_panel_size=14),
+    "fine": MeshSizes("fine", 63, 20, 14, 2e-4, q_max=24.0, pair_panel_size=12),
     "paper": MeshSizes("paper", 32, 18, 20, 2e-3, q_max=6.0),
 }
 LIMITS: dict[str, tuple[float, float]] = {
@@ -148,7 +148,7 @@ def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> Sp
     graded = _pair_binding(reach, _logarithm(0.01 + reach))
     near = Panel(reach, before, _scaled(3 + 10 * np.exp(-reach / 0.12), sizes), graded)
     panels = [
-        Panel(before, after, _even(4, sizes), _pair_binding(reach, LINEAR)),
+        Panel(before, after, _even(4 if reach < 0.95 else 2, sizes), _pair_binding(reach, LINEAR)),
         Panel(after, middle, _scaled(5 + 2 * reach, sizes), _pair_binding(reach, _logarithm(0.3))),
         _tail(middle, sizes, p_max),
     ]

@@ -25,12 +25,13 @@ _ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 _WEAK_COLUMN = 0.1  # the largest error of a column, as a share of its driving term
 
 
-def _kernel_size(two_j: int) -> float:
+def residual_gain(q0: float, two_j: int) -> float:
     """A bound on the share of a residual that is left after one more step.
 
-    The centrifugal barrier weakens the kernel by more than a factor 2 for each J beyond 5/2.
+    Beyond the J that reach the force, the centrifugal barrier weakens the kernel by more than a
+    factor 2 for each J.
     """
-    return float(np.clip(2.0 ** ((5 - two_j) / 2), _WEAK_COLUMN, 1))
+    return float(np.clip(2.0 ** (max(2.5, 1.5 + 2 * q0) - two_j / 2), _WEAK_COLUMN, 1))
 
 
 def spectator_mesh(forces: PairForces, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
@@ -152,7 +153,7 @@ class ScatteringProblem:
             norms = np.linalg.norm(residual @ pole.on_shell(rescattering).normalisation, axis=0)
             if goals is None:  # a weak column, too, must get its leading digits right
                 goals = np.clip(_WEAK_COLUMN * norms, 1e-12, sizes.tolerance)
-            errors = _kernel_size(layout.two_j) * norms
+            errors = residual_gain(pole.q0, layout.two_j) * norms
             converged, error = self.team.broadcast((all(errors <= goals), float(errors.max())))
             if converged:
                 break
