@@ -83,7 +83,7 @@ def _energies(words: list[str]) -> tuple[float, ...]:
 
 def _solvers(force: Interaction, energy_dependent: bool) -> tuple[Deuteron, PhaseSolver]:
     if energy_dependent:
-        from hpcags.twobody import rgm
+        import hpcags.twobody.rgm as rgm
 
         return rgm.solve_deuteron(force), partial(rgm.phase_shifts, force)
     from hpcags.twobody.deuteron import solve_deuteron

@@ -16,7 +16,7 @@ from hpcags.parallel.team import Team
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.layout import BlockLayout
 from hpcags.threebody.meshes import amplitude_mesh, angular_nodes
-from hpcags.threebody.permutation import Recoupling, pair_geometry
+from hpcags.threebody.permutation import Component, Recoupling, pair_geometry
 from hpcags.threebody.solution import BreakupAmplitude, Kinematics
 
 
@@ -94,7 +94,7 @@ class BreakupShell:
         for orbital, matrices in recoupling.matrices.items():
             members = planes[:, recoupling.members[orbital]]
             for projection, matrix in enumerate(matrices):
-                index = recoupling.components.index((orbital % 2, projection))
+                index = recoupling.components.index(Component(orbital % 2, projection))
                 result[index] += np.tensordot(
                     self._tables[orbital, projection], matrix @ members, 1
                 )

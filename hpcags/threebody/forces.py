@@ -2,6 +2,7 @@
 
 from itertools import compress
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,7 @@ class PairForces:
     @property
     def fingerprint(self) -> RealArray:
         """Two weighted sums over each wave's potential, to tell one force from another."""
-        sums = [self.hbar2_over_m]
+        sums: list[Any] = [self.hbar2_over_m]
         for t_matrix in self.t_matrices.values():
             probe = np.cos(np.arange(len(t_matrix.potential)) ** 2)
             sums += [probe @ t_matrix.potential @ probe, np.linalg.norm(t_matrix.potential)]

@@ -56,7 +56,7 @@ class Kernel:
         sizes = self.tables.columns.sizes
         recoupling = 4 * sum(sizes[key] * matrix.size for key, matrix in self._couplings.items())
         weights = 3 * sectors * components * self.tables.singular_weights.size
-        return rows * (at_points + recoupling) + weights
+        return int(rows * (at_points + recoupling) + weights)
 
     def _to_sectors(self, state: Array) -> Array:
         """A state → [μ, (component, λ, i), sector, plane]."""
@@ -78,8 +78,8 @@ class Kernel:
         nodes, _, width, _ = planes.shape
         ordered = np.empty((planes.shape[3], planes.shape[1], nodes, width), planes.dtype)
         for sector in range(planes.shape[1]):  # faster than one transposition of four axes
-            part = planes[:, sector].reshape(nodes * width, len(ordered))
-            ordered[:, sector].reshape(part.shape[::-1])[...] = part.T
+            flat = planes[:, sector].reshape(nodes * width, len(ordered))
+            ordered[:, sector].reshape(flat.shape[::-1])[...] = flat.T
         result = np.empty((self.layout.size, nodes, width), planes.dtype)
         for orbital, coupling in self._couplings.items():
             places = self._places[orbital]

@@ -159,9 +159,9 @@ def _below_breakup(q0: float, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
     middle = max(2.3, 3 * q0)
     nearness = min(q0 / 0.267, 1)  # 1 at the threshold
     panels = [
-        Panel(0, q0 / 2, _scaled(2 + 5 * nearness**4, sizes), _logarithm(0.05)),
-        Panel(q0 / 2, 1.5 * q0, _even(2 + 2 * nearness, sizes)),
-        Panel(1.5 * q0, middle, _scaled(11 - 4 * nearness, sizes), _logarithm(0.2)),
+        Panel(0, q0 / 2, _scaled(2 + 2 * nearness + 3 * nearness**6, sizes), _logarithm(0.05)),
+        Panel(q0 / 2, 1.5 * q0, _even(4, sizes)),
+        Panel(1.5 * q0, middle, _scaled(11 - 3.5 * nearness, sizes), _logarithm(0.2)),
         _tail(middle, sizes, p_max),
     ]
     return SpectatorMesh.of(panels)

@@ -62,7 +62,7 @@ class DeuteronPole:
         reduced = self.inverse - rescattering
         unshifted = identity + self.shift * reduced
         pole = self.pole_weight - 1j * self.phase_space
-        normalisation = np.linalg.inv(reduced - pole * unshifted)
+        normalisation: Array = np.linalg.inv(reduced - pole * unshifted)
         amplitude = unshifted @ normalisation
         loss = 4 * self.phase_space * normalisation.conj().T @ reduced.imag @ normalisation
         s_matrix = identity - 2j * self.phase_space * amplitude

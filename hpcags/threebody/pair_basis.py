@@ -36,7 +36,8 @@ def _sampled_spans(
     """For each λ, Σ t t† over the sampled t-matrices whose final state has that λ."""
     spans: dict[int, RealArray] = {}
     for orbitals, t_matrix in waves:
-        samples = t_matrix.between(np.kron(np.eye(len(orbitals)), sampling), _SAMPLE_ENERGIES)
+        left: Array = np.kron(np.eye(len(orbitals)), sampling)
+        samples = t_matrix.between(left, _SAMPLE_ENERGIES)
         for orbital, rows in zip(orbitals, np.split(samples, len(orbitals), axis=1), strict=True):
             columns = np.hstack([*rows.real, rows[0].imag])
             spans[orbital] = spans.get(orbital, 0) + columns @ columns.T

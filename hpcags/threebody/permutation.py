@@ -95,7 +95,8 @@ def _body_frame(spectator: int, pair: int, orbital: int) -> RealArray:
     """a_ℓλ^LM for M = 0, …, λ."""
     projections = range(0, 2 * pair + 1, 2)
     couplings = [clebsch_gordan(2 * spectator, 0, 2 * pair, m, 2 * orbital, m) for m in projections]
-    return sqrt((2 * spectator + 1) / (2 * orbital + 1)) * np.array(couplings)
+    norm = sqrt((2 * spectator + 1) / (2 * orbital + 1))
+    return np.array([norm * coupling for coupling in couplings])
 
 
 def _sector_weights(channel: Channel, two_j: int) -> dict[Sector, float]:

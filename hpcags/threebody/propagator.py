@@ -37,7 +37,7 @@ def _legendre_q_downward(count: int, x: RealArray, start: int) -> RealArray:
         if k < count:
             factors[k] = ratio
     factors[0] = np.arctanh(1 / x)
-    return np.cumprod(factors, axis=0)
+    return np.cumprod(factors, axis=0, out=factors)
 
 
 def legendre_q(count: int, x: RealArray) -> ComplexArray:

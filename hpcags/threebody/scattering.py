@@ -91,9 +91,9 @@ class ScatteringProblem:
 
     def driving_term(self, layout: BlockLayout) -> tuple[RealArray, DeuteronPole]:
         """This rank's rows of P|φ⟩ = G0 P g, and the pole with Z; Eqs. (2.46) to (2.48)."""
-        x_nodes = (
-            16 + angular_nodes(self.kinematics, self.forces.sizes, 0) + 12 * (layout.two_j // 24)
-        )
+        # The deuteron's wave function is narrow in x, and at high J this term is all there is.
+        x_nodes = angular_nodes(self.kinematics, self.forces.sizes, 0)
+        x_nodes += 16 + 12 * (layout.two_j // 24)
         residues = layout.deuteron_states(self.forces.form_factor)
         permuted = Kernel(self.tables("edge", x_nodes), layout).apply(residues, Team())
         exchange = residues[:, 0] @ permuted[:, -1].T
@@ -144,7 +144,7 @@ class ScatteringProblem:
             permuted -= np.tensordot(projections[-1].T, driving, 1)
             return permuted
 
-        krylov = BlockKrylov(operator, source, self.team, 1 if sizes.tolerance >= 1e-4 else 2)
+        krylov = BlockKrylov(operator, source, self.team, 1 if sizes.precision is np.float32 else 2)
         goals = None
         while True:
             solution, residual = krylov.minimise()

@@ -17,6 +17,7 @@ from hpcags.threebody.forces import PairForces
 from hpcags.threebody.meshes import LIMITS, PRESETS, MeshSizes
 from hpcags.threebody.solution import Kinematics
 
+_HIGHEST_CHECKED = 200  # MeV
 _ONE_INPUT = "the ranks were given different {}; to let each solve its own, pass comm=MPI.COMM_SELF"
 
 
@@ -74,6 +75,11 @@ class Job:
             if not same_force(self.fingerprint, own):
                 raise InputError(_ONE_INPUT.format("potentials"))
         self.warnings = list(self.forces[0].warnings)
+        if max(settings.energies, default=0) > _HIGHEST_CHECKED and not estimate_errors:
+            self.warnings.append(
+                f"above {_HIGHEST_CHECKED} MeV the default mesh is no longer good to 0.1 %; "
+                "check the result with --estimate-errors"
+            )
 
     def kinematics(self, mesh: int, energy: int) -> Kinematics:
         """The on-shell momenta of an energy, by its place in the input."""

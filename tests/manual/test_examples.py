@@ -100,7 +100,7 @@ def test_examples_that_are_not_run_use_the_program_s_options(page):
     text = "".join(text for *_, text in blocks(page)).replace("\\\n", " ")
     start = rf"(?:hpcags|run/launch(?: -n \w+)?) ({'|'.join(COMMANDS)})\b([^\n|#;]*)"
     for name, rest in re.findall(start, text):
-        used = set(re.findall(r"(?<=[\s\[])--?[a-z][a-z-]*", rest))
+        used = set(re.findall(r"(?<=[\s\[])--?[a-z][a-z0-9-]*", rest))
         assert used <= set(commands[name]._option_string_actions), f"{name}{rest}"
 
 
