@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import resource
+import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 # Set by Open MPI's mpiexec, by MPICH's and Intel's, and by srun. Not SLURM_NTASKS, which a
@@ -132,3 +134,11 @@ def available_memory(ranks_on_node: int | None = None, root: Path = Path("/")) -
     if ranks_on_node and per_process != resource.RLIM_INFINITY:
         limits.append(per_process * ranks_on_node)
     return min(limit for limit in limits if limit > 0)
+
+
+def resident_memory() -> int:
+    """The most bytes that this process has held so far."""
+    with suppress(OSError, IndexError):  # unlike ru_maxrss, this does not begin at the parent's
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak if sys.platform == "darwin" else 1024 * peak

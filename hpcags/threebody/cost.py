@@ -13,7 +13,7 @@ from hpcags.threebody.meshes import angular_nodes
 from hpcags.threebody.scattering import spectator_mesh
 from hpcags.threebody.tables import TableColumns
 
-_INTERPRETER_BYTES = 68e6  # Python with NumPy, HDF5 and MPI loaded
+_WORKSPACE_BYTES = 6e6  # slabs, the driving term's tables and file buffers
 
 
 def row_count(forces: PairForces, e_lab: float) -> int:
@@ -32,9 +32,9 @@ def unknowns(forces: PairForces, e_lab: float, two_j: int, parity: int) -> int:
 
 def _steps(forces: PairForces, e_lab: float, two_j: int) -> float:
     """The steps that a block takes; the coupling falls geometrically with J."""
-    falloff = 0.55 * (10 / e_lab) ** 0.2
-    digits = log(forces.sizes.tolerance) / log(2e-3)
-    return float(max(8 * digits * np.exp(-0.25 * falloff * (two_j - 1) / digits) - 0.5, 0))
+    falloff = 0.21 * (10 / e_lab) ** 0.22
+    digits = log(forces.sizes.tolerance) / log(4e-3)
+    return float(max(7.8 * digits * np.exp(-falloff * (two_j - 1) / digits) - 0.4, 0))
 
 
 def _table_bytes(forces: PairForces, rows: int, columns: int, x_nodes: int) -> int:
@@ -45,7 +45,7 @@ def _table_bytes(forces: PairForces, rows: int, columns: int, x_nodes: int) -> i
 def setup_cost(forces: PairForces, e_lab: float) -> float:
     """Core seconds for the t-matrices and tables of one energy."""
     nodes = row_count(forces, e_lab)
-    return 0.03 + 3e-9 * _table_bytes(forces, nodes, nodes, forces.sizes.x_nodes)
+    return 0.03 + 1e-8 * _table_bytes(forces, nodes, nodes, forces.sizes.x_nodes)
 
 
 def block_cost(forces: PairForces, e_lab: float, two_j: int, parity: int) -> float:
@@ -54,15 +54,16 @@ def block_cost(forces: PairForces, e_lab: float, two_j: int, parity: int) -> flo
     columns = len(forces.space.open_channels(two_j, parity)) * (2 if kinematics.q_breakup else 1)
     values = mesh.nodes.size**2 * angular_nodes(kinematics, forces.sizes, two_j) * columns
     size = _block_size(forces, two_j, parity)
-    return 0.005 + 2e-5 * size + 5e-10 * _steps(forces, e_lab, two_j) * values * size
+    fixed = 0.005 + 2e-7 * size * mesh.nodes.size * columns  # driving term and breakup
+    return fixed + 9e-10 * _steps(forces, e_lab, two_j) * values * size
 
 
 def memory_per_rank(forces: PairForces, e_lab: float, team_size: int) -> float:
-    """The peak resident bytes of a rank."""
+    """The peak bytes that one energy adds to a rank which already holds the forces."""
     kinematics, mesh = spectator_mesh(forces, e_lab)
     nodes = mesh.nodes.size
     rows = ceil(nodes / team_size)
     tables = _table_bytes(forces, rows, nodes, angular_nodes(kinematics, forces.sizes, 23))
-    vector = 3 * rows * _block_size(forces, 9, 1) * (16 if kinematics.q_breakup else 8)
-    two_body = sum(2 * t_matrix.potential.nbytes for t_matrix in forces.t_matrices.values())
-    return _INTERPRETER_BYTES + tables + two_body + (_steps(forces, e_lab, 3) + 10) * vector
+    row = 3 * _block_size(forces, 9, 1) * (16 if kinematics.q_breakup else 8)
+    vectors = (_steps(forces, e_lab, 3) + 13) * rows + 4 * nodes  # own, and gathered
+    return _WORKSPACE_BYTES + tables + vectors * row

@@ -9,13 +9,15 @@ from pathlib import Path
 
 from hpcags.errors import HpcagsError, InputError
 from hpcags.files.checkpoint import BlockKey
-from hpcags.parallel.environment import available_memory
+from hpcags.parallel.environment import available_memory, resident_memory
 from hpcags.parallel.world import World
 from hpcags.threebody import cost
 from hpcags.workflow.job import Job
 from hpcags.workflow.partial_waves import blocks_up_to, first_two_j
 from hpcags.workflow.progress import plural
 from hpcags.workflow.schedule import Load, choose_groups
+
+_OWN_MEMORY = 300_000_000  # bytes; what a process holds beyond this belongs to a calling script
 
 
 def size_text(size: float) -> str:
@@ -38,6 +40,7 @@ class Plan:
         )
         on_node = world.ranks_on_node()
         self.memory_allowed = min(world.gather(available_memory(on_node) // on_node))
+        self._resident = max(world.gather(min(resident_memory(), _OWN_MEMORY)))
 
     def keys(self, mesh: int, energy: int) -> list[BlockKey]:
         """The blocks of one energy."""
@@ -59,7 +62,7 @@ class Plan:
     def memory(self, team_size: int) -> int:
         """The peak bytes of one rank. Meshes grow with the energy, but jump at the threshold."""
         energies = self.job.settings.energies
-        return max(
+        return self._resident + max(
             int(cost.memory_per_rank(forces, e_lab, team_size))
             for forces in self.job.forces
             for e_lab in (min(energies), max(energies))
