@@ -1,7 +1,8 @@
 """Measure speed and memory through run/launch, and model the scaling from the measured counts.
 
 Cost = whole-process wall time × ranks × this machine's one-core DGEMM rate, so that figures
-from different machines can be compared.
+from different machines can be compared. On a shared host that rate drifts, so it is sampled
+before and after each run; the cost is given with the median sample and with the best.
 """
 
 import argparse
@@ -32,18 +33,17 @@ LARGE = ("basis.i_max=6", "mesh.preset=fine")
 LATENCY = 2e-6  # seconds for each hop of a collective call
 BANDWIDTH = 10e9  # bytes per second into one rank
 FILE_BANDWIDTH = 5e9  # bytes per second into one shared file
-UNSHARED = 0.08  # the part of a block that every rank of a group repeats
 
 
-def dgemm_rate(size: int = 1500) -> float:
-    """GFlop/s of one core, the best of five products."""
+def dgemm_rates(size: int = 1500) -> list[float]:
+    """GFlop/s of one core in each of three products."""
     matrix = np.random.default_rng(0).random((size, size))
     other, seconds = matrix.copy(), []
-    for _ in range(5):
+    for _ in range(3):
         start = time.perf_counter()
         np.matmul(matrix, other)
         seconds.append(time.perf_counter() - start)
-    return 2e-9 * size**3 / min(seconds)
+    return [2e-9 * size**3 / one for one in seconds]
 
 
 @dataclass
@@ -52,6 +52,7 @@ class Measurement:
 
     ranks: int
     seconds: float
+    rates: list[float]  # of DGEMM, around the runs
     result: Result
     file_bytes: int
 
@@ -70,7 +71,6 @@ class Benchmark:
 
     def __init__(self, repeat: int) -> None:
         self.repeat = repeat
-        self.rate = dgemm_rate()
         self._measure = cache(self._run)
 
     def _run(
@@ -78,25 +78,29 @@ class Benchmark:
     ) -> Measurement:
         settings = ("basis.j_max=11.5", f"scattering.energies={list(energies)}", *settings)
         seconds: list[float] = []
+        rates = dgemm_rates()
         with tempfile.TemporaryDirectory() as folder:
             output = Path(folder, "result.h5")
             command = [RUN / "launch", "-n", str(ranks), "solve", RUN / "quickstart.toml"]
             command += ["-o", output, *(f"--set={setting}" for setting in settings)]
             command += [f"--groups={groups}"] if groups else []
-            while len(seconds) < self.repeat and sum(seconds) < 90:
+            while len(seconds) < (1 if groups else self.repeat) and sum(seconds) < 45:
                 output.unlink(missing_ok=True)
                 start = time.perf_counter()
                 run = subprocess.run(command, capture_output=True, text=True, check=False)
                 seconds.append(time.perf_counter() - start)
+                rates += dgemm_rates()
                 if run.returncode:
                     raise SystemExit(run.stderr)
-            return Measurement(ranks, median(seconds), hpcags.load(output), output.stat().st_size)
+            result, size = hpcags.load(output), output.stat().st_size
+        return Measurement(ranks, median(seconds), rates, result, size)
 
     def _report(self, name: str, job: Measurement, target: int | None = None) -> None:
-        cost = job.seconds * job.ranks * self.rate
+        rate, best, work = median(job.rates), max(job.rates), job.seconds * job.ranks
         flops = sum(job.diagnostic("kernel_flops")) / 1e9
         print(
-            f"{name:<34} {job.ranks} rank(s) {job.seconds:6.1f} s {cost:6.0f} GFlop "
+            f"{name:<34} {job.ranks} rank(s) {job.seconds:6.1f} s  "
+            f"{work * rate:5.0f} GFlop at {rate:.0f}/s, {work * best:5.0f} at {best:.0f}/s "
             f"{f'(target {target})' if target else '':<13} {job.megabytes:4.0f} MB a rank, "
             f"{flops:.0f} GFlop in the kernel",
             flush=True,
@@ -117,7 +121,8 @@ class Benchmark:
         print(f"speed-up on 2 ranks: {one.seconds / two.seconds:.2f} (target 1.8)")
         seconds = sum(one.diagnostic("seconds_kernel"))
         rate = 1e-9 * sum(one.diagnostic("kernel_flops")) / seconds
-        print(f"kernel: {rate:.1f} GFlop/s, {100 * rate / self.rate:.0f} % of DGEMM (target 50)")
+        share = 100 * rate / median(one.rates)
+        print(f"kernel: {rate:.1f} GFlop/s, {share:.0f} % of DGEMM (target 50)")
         for stage in ("tables", "driving", "kernel", "breakup", "total"):
             print(f"  {stage:<8} {sum(one.diagnostic(f'seconds_{stage}')):5.1f} s in the blocks")
 
@@ -144,9 +149,15 @@ class Benchmark:
             f"steps, {sum(job.diagnostic('messages')):.0f} collective calls, "
             f"{sum(job.diagnostic('bytes')) / 1e6:.0f} MB of their results"
         )
+        halved = self._measure(2, tuple(TABLE_I), groups=1)
+        ratio = sum(halved.diagnostic("seconds_total")) / sum(job.diagnostic("seconds_total"))
+        repeated = min(max(2 * ratio - 1, 0), 1)
+        print(f"the part of a block that every rank of a group repeats: {repeated:.2f}")
         for copies in (1, 10, 100):
             for ranks in (100, 1_000, 10_000):
-                seconds, size = min((modelled(job, copies, ranks, n), n) for n in range(1, 49))
+                seconds, size = min(
+                    (modelled(job, repeated, copies, ranks, n), n) for n in range(1, 49)
+                )
                 start = sum(job.result.run[f"seconds_{one}"][0] for one in ("start", "forces"))
                 writing = 2 * copies * job.file_bytes / FILE_BANDWIDTH  # checkpoints and result
                 print(
@@ -155,13 +166,13 @@ class Benchmark:
                 )
 
 
-def modelled(job: Measurement, copies: int, ranks: int, size: int) -> float:
+def modelled(job: Measurement, repeated: float, copies: int, ranks: int, size: int) -> float:
     """Seconds for the blocks of `copies` such jobs on groups of `size` ranks."""
     blocks, setups = [], []
     setup = job.result.run["seconds_setup"][0] / len(job.result.energies)
     for energy in job.result.energies:
         rows = energy.meshes["q_nodes"].size
-        share = UNSHARED + (1 - UNSHARED) * math.ceil(rows / size) / rows
+        share = repeated + (1 - repeated) * math.ceil(rows / size) / rows
         counts = [block.diagnostics for block in energy.blocks]
         setups.append(share * (setup + sum(one["seconds_tables"] for one in counts)))
         blocks += [
@@ -180,12 +191,11 @@ def main() -> None:
     cases = ["single", "table", "memory", "growth", "model"]
     parser = argparse.ArgumentParser(prog="run/benchmark", description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {cases}; default: all")
-    parser.add_argument("--repeat", type=int, default=3, help="runs of each short job (3)")
+    parser.add_argument("--repeat", type=int, default=5, help="runs of each short job (5)")
     arguments = parser.parse_args()
     if unknown := set(arguments.cases) - set(cases):
         parser.error(f"no case {unknown.pop()!r}; choose from {cases}")
     benchmark = Benchmark(max(arguments.repeat, 1))
-    print(f"DGEMM on one core: {benchmark.rate:.1f} GFlop/s", flush=True)
     for case in arguments.cases or cases:
         getattr(benchmark, case)()
 

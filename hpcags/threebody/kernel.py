@@ -119,13 +119,14 @@ class Kernel:
             own, count = slice(start, start + slab), min(slab, rows - start)
             before, after = (buffer[:, :count] for buffer in buffers)
             values, weights = scratch[:count], tables.singular_weights[own]
-            by_column = values.swapaxes(1, 2)
+            by_column = values.reshape(count * cosines, columns, width).swapaxes(0, 1)
+            own_points = slice(start * cosines, (start + count) * cosines)
             by_plane = values.reshape(count, points, width).swapaxes(1, 2)
             if weights.size:
                 singular = values.view(weights.dtype)[: len(weights), :, : weights.shape[2]]
                 weights = weights.repeat(width // 2, axis=3)  # a broadcast factor is much slower
             for table, part, target in zip(interpolation, sources, before, strict=True):
-                np.matmul(table[own], part, out=by_column)
+                np.matmul(table[:, own_points], part, out=by_column)
                 if weights.size:
                     singular *= weights
                 target[...] = by_plane

@@ -36,7 +36,10 @@ class TableColumns:
 
 
 class KernelTables:
-    """One rank's factors of G0 P: rows q_μ, all columns q_ν, and weights w[μ, ν, κ]."""
+    """One rank's factors of G0 P: rows q_μ, all columns q_ν, and weights w[μ, ν, κ].
+
+    By component, `interpolation` is [ν, (μ, κ), (λ, j)] and `integration` [μ, (κ, ν), (λ, i)].
+    """
 
     def __init__(
         self,
@@ -60,13 +63,11 @@ class KernelTables:
         real_weights = weights.real.copy()
         real_weights[corner] = 1
 
-        q, x = rows[:, None, None], self.cosines
-        self.interpolation = self._tabulate(basis, columns[:, None], q, x, 1.0)  # [μ, ν, κ, ·]
-        tables = self._tabulate(basis, q, columns, x[:, None], real_weights.swapaxes(1, 2))
-        self.integration = {  # [μ, (κ, ν), ·]
-            component: table.reshape(rows.size, x.size * columns.size, table.shape[3])
-            for component, table in tables.items()
-        }
+        x = self.cosines
+        self.interpolation = self._tabulate(basis, columns[:, None, None], rows[:, None], x, 1.0)
+        self.integration = self._tabulate(
+            basis, rows[:, None, None], columns, x[:, None], real_weights.swapaxes(1, 2)
+        )
 
     @property
     def nbytes(self) -> int:
@@ -100,4 +101,5 @@ class KernelTables:
                 first -= self.columns.spans[component].start
                 target = tables[component][part, first : first + basis.sizes[orbital]]
                 np.multiply(functions[orbital], factors[orbital, projection], out=target)
-        return {key: one.reshape(*grids[0].shape, one.shape[1]) for key, one in tables.items()}
+        shape = len(grids[0]), grids[0].shape[1] * grids[0].shape[2]
+        return {key: one.reshape(*shape, one.shape[1]) for key, one in tables.items()}
