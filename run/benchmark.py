@@ -114,17 +114,25 @@ class Benchmark:
         self._report("Malfliet-Tjon, 14.1 and 42 MeV", self._measure(1, (14.1, 42), *settings), 75)
 
     def table(self) -> None:
-        """The energies of the paper's Table I, the speed-up, and the kernel's rate."""
+        """The energies of the paper's Table I, and the kernel's rate."""
         two, one = (self._measure(ranks, tuple(TABLE_I)) for ranks in (2, 1))
         self._report("v18, Table I", two, 4500)
         self._report("v18, Table I", one)
-        print(f"speed-up on 2 ranks: {one.seconds / two.seconds:.2f} (target 1.8)")
         seconds = sum(one.diagnostic("seconds_kernel"))
         rate = 1e-9 * sum(one.diagnostic("kernel_flops")) / seconds
         share = 100 * rate / median(one.rates)
         print(f"kernel: {rate:.1f} GFlop/s, {share:.0f} % of DGEMM (target 50)")
         for stage in ("tables", "driving", "kernel", "breakup", "total"):
             print(f"  {stage:<8} {sum(one.diagnostic(f'seconds_{stage}')):5.1f} s in the blocks")
+
+    def speedup(self) -> None:
+        """Table I on one rank and on two, in turns, so that a drifting machine treats both alike."""
+        ratios = []
+        for _ in range(3):
+            one, two = (self._run(n, tuple(TABLE_I), groups=n).seconds for n in (1, 2))
+            ratios.append(one / two)
+        each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
+        print(f"speed-up on 2 ranks: {median(ratios):.2f}, the median of {each} (target 1.8)")
 
     def memory(self) -> None:
         """The memory of a rank when all ranks share the rows of one kernel."""
@@ -188,7 +196,7 @@ def modelled(job: Measurement, repeated: float, copies: int, ranks: int, size: i
 
 def main() -> None:
     """Run the cases named on the command line."""
-    cases = ["single", "table", "memory", "growth", "model"]
+    cases = ["single", "table", "speedup", "memory", "growth", "model"]
     parser = argparse.ArgumentParser(prog="run/benchmark", description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {cases}; default: all")
     parser.add_argument("--repeat", type=int, default=5, help="runs of each short job (5)")
