@@ -126,7 +126,7 @@ class Benchmark:
             print(f"  {stage:<8} {sum(one.diagnostic(f'seconds_{stage}')):5.1f} s in the blocks")
 
     def speedup(self) -> None:
-        """Table I on one rank and on two, in turns, so that a drifting machine treats both alike."""
+        """Table I on one rank and on two in turns, so that a drifting machine treats both alike."""
         ratios = []
         for _ in range(3):
             one, two = (self._run(n, tuple(TABLE_I), groups=n).seconds for n in (1, 2))

@@ -175,6 +175,8 @@ def _paper_panels(edges: list[float], sizes: MeshSizes) -> list[Panel]:
 
 def _paper_mesh(kinematics: Kinematics, sizes: MeshSizes) -> SpectatorMesh:
     q0, reach, cut = kinematics.q0, kinematics.q_breakup, sizes.q_max
+    if q0 < 1e-3:  # the scattering lengths, for which Eq. (3.2) would have no nodes near 1/a
+        return bound_state_mesh(sizes, cut)
     if not reach:  # Eq. (3.2)
         return SpectatorMesh.of(_paper_panels([0, q0 / 2, q0, 2 * q0, 3, cut], sizes))
     panels = _paper_panels([0, reach / 2, reach * np.sqrt(0.75), reach, q0, 2 * q0], sizes)  # (3.1)

@@ -17,7 +17,6 @@ from hpcags.threebody.forces import PairForces
 from hpcags.threebody.meshes import LIMITS, PRESETS, MeshSizes
 from hpcags.threebody.solution import Kinematics
 
-_HIGHEST_CHECKED = 200  # MeV
 _ONE_INPUT = "the ranks were given different {}; to let each solve its own, pass comm=MPI.COMM_SELF"
 
 
@@ -56,6 +55,19 @@ def second_mesh(sizes: MeshSizes) -> MeshSizes:
     return dataclasses.replace(second, **changes)
 
 
+def _range_warnings(sizes: MeshSizes, energies: Sequence[float]) -> list[str]:
+    """Energies for which a mesh was not made."""
+    warnings = []
+    if sizes.preset == "paper" and min(energies, default=1) < 1:
+        warnings.append("the paper's mesh is too coarse below 1 MeV; compare with the default mesh")
+    if sizes.preset == "default" and max(energies, default=0) > 200:
+        warnings.append(
+            "above 200 MeV the default mesh is no longer good to 0.1 %; "
+            "--estimate-errors tells how good it is"
+        )
+    return warnings
+
+
 class Job:
     """The settings, and the forces on their mesh and, for an error estimate, on a second."""
 
@@ -74,12 +86,7 @@ class Job:
         with world.together():
             if not same_force(self.fingerprint, own):
                 raise InputError(_ONE_INPUT.format("potentials"))
-        self.warnings = list(self.forces[0].warnings)
-        if max(settings.energies, default=0) > _HIGHEST_CHECKED and not estimate_errors:
-            self.warnings.append(
-                f"above {_HIGHEST_CHECKED} MeV the default mesh is no longer good to 0.1 %; "
-                "check the result with --estimate-errors"
-            )
+        self.warnings = self.forces[0].warnings + _range_warnings(meshes[0], settings.energies)
 
     def kinematics(self, mesh: int, energy: int) -> Kinematics:
         """The on-shell momenta of an energy, by its place in the input."""

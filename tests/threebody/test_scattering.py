@@ -148,6 +148,12 @@ def test_the_papers_mesh_has_its_nodes(forces):
     assert [energy_meshes(paper, e_lab)["q_nodes"].size for e_lab in (2.0, 14.0)] == [27, 31]
 
 
+def test_the_papers_mesh_gives_the_scattering_lengths(forces):
+    paper, default = (forces("n2lo-opt", "S+D", preset=one) for one in ("paper", "default"))
+    expected = scattering_lengths(default, Team())
+    assert scattering_lengths(paper, Team()) == pytest.approx(expected, abs=5e-3)
+
+
 def test_the_papers_cut_warns_of_a_hard_force(forces):
     assert "too hard" in forces("av18", "S+D", preset="paper").warnings[0]
 

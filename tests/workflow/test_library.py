@@ -140,3 +140,16 @@ def test_ranks_with_different_inputs_are_told_so_and_can_go_on():
     with pytest.raises(hpcags.InputError, match="energies"):
         hpcags.solve(tables(energies=1 - MPI.COMM_WORLD.rank))
     assert hpcags.solve(tables(energies=1)).at(1).sigma_total > 0
+
+
+@pytest.mark.parametrize(
+    ("preset", "e_lab", "message"), [("paper", 0.1, "below 1 MeV"), ("default", 250, "above 200")]
+)
+def test_an_energy_outside_a_mesh_s_range_is_warned_of(preset, e_lab, message):
+    settings = {
+        "interaction": {"model": "mt13"},
+        "basis": {"j_max": 0.5},
+        "scattering": {"energies": e_lab},
+        "mesh": {"preset": preset},
+    }
+    assert any(message in warning for warning in hpcags.solve(settings).warnings)
