@@ -26,14 +26,14 @@ def spin_angle_state(channel, two_j, two_m, p, q):
         for m in range(-pair, pair + 1):
             two_i = 2 * m + first + second
             two_l = two_m - two_i - third
-            state[index] += (
+            coupling = (
                 clebsch_gordan(1, first, 1, second, 2 * s, first + second)
                 * clebsch_gordan(2 * pair, 2 * m, 2 * s, first + second, 2 * total, two_i)
                 * clebsch_gordan(2 * total, two_i, 1, third, two_sc, two_i + third)
                 * clebsch_gordan(2 * spectator, two_l, two_sc, two_i + third, two_j, two_m)
-                * harmonic(pair, m, p)
-                * harmonic(spectator, two_l // 2, q)
             )
+            if coupling:
+                state[index] += coupling * harmonic(pair, m, p) * harmonic(spectator, two_l // 2, q)
     return state.reshape(2, 2, 2, *p.shape[1:])
 
 

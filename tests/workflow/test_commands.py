@@ -85,10 +85,11 @@ def test_a_dry_run_tells_the_true_sizes_and_writes_nothing(small, command, undis
     assert os.listdir() == ["in.toml"]
 
 
-def test_the_memory_of_a_dry_run_is_within_30_per_cent(small, command, programs):
+def test_the_memory_of_a_dry_run_is_within_30_per_cent(small, programs):
     words = ["solve", "in.toml", "--set=interaction.model=av18", "--set=basis.i_max=3"]
     words += ["--set=basis.j_max=1.5", "--set=mesh.preset=default", "--set=scattering.energies=30"]
-    estimate = re.search(r"memory per rank: +about (\d+) MB", command(*words, "--dry-run").stdout)
+    report = programs.hpcags(*words, "--dry-run").stdout
+    estimate = re.search(r"memory per rank: +about (\d+) MB", report)
     assert programs.hpcags(*words).returncode == 0
     measured = hpcags.load("in.h5").run["peak_memory"][0]
     assert 1e6 * int(estimate[1]) == pytest.approx(measured, rel=0.3)
@@ -97,6 +98,7 @@ def test_the_memory_of_a_dry_run_is_within_30_per_cent(small, command, programs)
 @pytest.mark.parametrize("words", [(), ("--dry-run",)])
 def test_a_run_that_cannot_fit_is_refused(small, command, monkeypatch, words):
     monkeypatch.setattr(cost, "memory_per_rank", lambda *_: 2e9)
+    monkeypatch.setattr("hpcags.workflow.plan.resident_memory", lambda: 0)
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
     refused = command("solve", "in.toml", *words)
     assert refused.returncode == 2 and "needs about 2.0 GB" in refused.stderr
