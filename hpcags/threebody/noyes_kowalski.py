@@ -66,4 +66,5 @@ class DeuteronPole:
         amplitude = unshifted @ normalisation
         loss = 4 * self.phase_space * normalisation.conj().T @ reduced.imag @ normalisation
         s_matrix = identity - 2j * self.phase_space * amplitude
-        return OnShell(s_matrix, normalisation, loss.diagonal().real)
+        # Rounding can leave a vanishing probability negative, right at the threshold.
+        return OnShell(s_matrix, normalisation, np.maximum(loss.diagonal().real, 0))

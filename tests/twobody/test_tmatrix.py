@@ -44,3 +44,11 @@ def test_the_residue_at_the_bound_state_is_the_form_factor():
     beside = t_matrix.between(GRID.basis(POINTS), t_matrix.levels[0] + gaps)
     residue = norm**2 * np.outer(shape(POINTS), shape(POINTS))
     np.testing.assert_allclose((beside * gaps[:, None, None]).mean(axis=0), residue, rtol=1e-4)
+
+
+def test_a_huge_range_does_not_spoil_the_bound_state():
+    """Tables on tangent-mapped nodes reach 10⁶ fm⁻¹ and more."""
+    grid = momentum_grid(1e8)
+    form = np.kron([0.8, -0.6], shape(grid.nodes))
+    t_matrix = TMatrix(np.outer(form, form) / loop(-(0.23**2)).real, grid)
+    assert t_matrix.levels[0] == pytest.approx(-(0.23**2), rel=1e-6)
