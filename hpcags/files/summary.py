@@ -7,6 +7,7 @@ import numpy as np
 
 from hpcags.files.result import ANALYSING_POWERS, DISTRIBUTIONS, TOTALS, EnergyResult, Result
 from hpcags.observables.eigenphases import eigenphases
+from hpcags.threebody.channels import block_name
 
 _HEADINGS = {"dsigma": "dsigma/(mb/sr)", "ay": "Ay", "it11": "iT11"}
 _HIGHEST_TWO_J = 7  # of the eigenphases shown
@@ -67,7 +68,7 @@ def _phases(energy: EnergyResult) -> Iterator[str]:
     for block in energy.blocks:
         if block.two_j <= _HIGHEST_TWO_J:
             found = eigenphases(block)
-            name = f"{block.two_j}/2{'+' if block.parity > 0 else '-'}"
+            name = block_name(block.two_j, block.parity)
             states = zip(found.labels, found.phases, found.inelasticities, strict=True)
             rows += [[name, label, f"{phase:.4f}", f"{eta:.5f}"] for label, phase, eta in states]
     yield from aligned(rows)

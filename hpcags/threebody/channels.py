@@ -9,9 +9,14 @@ from math import inf
 from typing import NamedTuple
 
 from hpcags.interactions.base import Wave, waves_up_to
+from hpcags.twobody.deuteron import DEUTERON
 
 SINGLET = Wave("np", s=0, j=0, t=1)
-DEUTERON = Wave("np", s=1, j=1, t=0)
+
+
+def block_name(two_j: int, parity: int) -> str:
+    """J^π as in "3/2+"."""
+    return f"{two_j}/2{'+' if parity > 0 else '-'}"
 
 
 class Channel(NamedTuple):

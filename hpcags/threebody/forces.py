@@ -11,9 +11,10 @@ from hpcags.interactions.base import Interaction, Wave
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import PanelMesh
-from hpcags.threebody.channels import DEUTERON, SINGLET, Channel, ModelSpace
+from hpcags.threebody.channels import SINGLET, Channel, ModelSpace
 from hpcags.threebody.meshes import MeshSizes, paper_pair_mesh
 from hpcags.threebody.pair_basis import PairBasis
+from hpcags.twobody.deuteron import DEUTERON
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.tmatrix import TMatrix
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from hpcags.interactions.base import Wave
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.threebody.channels import DEUTERON
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.permutation import Recoupling
+from hpcags.twobody.deuteron import DEUTERON
 
 _recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every energy
 

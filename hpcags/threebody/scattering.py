@@ -11,6 +11,7 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.breakup import BreakupShell
+from hpcags.threebody.channels import block_name
 from hpcags.threebody.forces import PairForces
 from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.kernel import Kernel
@@ -115,7 +116,7 @@ class ScatteringProblem:
 
     def _unconverged(self, layout: BlockLayout, error: float, steps: int) -> ConvergenceError:
         return ConvergenceError(
-            f"the block J = {layout.two_j}/2{'+' if layout.parity > 0 else '-'} at "
+            f"the block J = {block_name(layout.two_j, layout.parity)} at "
             f"{self.kinematics.e_lab:g} MeV did not converge: residual {error:.2g} after "
             f"{steps} steps, mesh.tolerance = {self.forces.sizes.tolerance:g} "
             "(mesh.max_steps sets the limit)"

@@ -11,7 +11,7 @@ from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import PanelMesh
 from hpcags.twobody.grid import momentum_grid
 
-DEUTERON_WAVE = Wave("np", s=1, j=1, t=0)
+DEUTERON = Wave("np", s=1, j=1, t=0)
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def lowest_state(
 def solve_deuteron(force: Interaction, panel_size: int = 14) -> Deuteron:
     """The ground state of 3S1-3D1."""
     grid = momentum_grid(force.p_max, panel_size)
-    energy, state = lowest_state(force.matrix(DEUTERON_WAVE, grid.nodes), grid, force.hbar2_over_m)
+    energy, state = lowest_state(force.matrix(DEUTERON, grid.nodes), grid, force.hbar2_over_m)
     if energy >= 0:
         raise InputError(
             "the force has no deuteron: 3S1-3D1 holds no bound state. "

@@ -12,7 +12,7 @@ from hpcags.interactions.base import Interaction, Wave
 from hpcags.interactions.rgm import Renormalised, block_diagonal
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import PanelMesh
-from hpcags.twobody.deuteron import DEUTERON_WAVE, Deuteron, hamiltonian
+from hpcags.twobody.deuteron import DEUTERON, Deuteron, hamiltonian
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.phase_shifts import (
     continuous_phases,
@@ -64,9 +64,7 @@ def phase_shifts(force: Interaction, wave: Wave, k: RealArray, panel_size: int =
 def solve_deuteron(force: Interaction, panel_size: int = 14) -> Deuteron:
     """The deuteron, with the properties of χ, which is normalised to ⟨χ|N|χ⟩ = 1."""
     grid = momentum_grid(force.p_max, panel_size)
-    energies, states = _states(
-        *_kernels(force, DEUTERON_WAVE, grid.nodes), grid, force.hbar2_over_m
-    )
+    energies, states = _states(*_kernels(force, DEUTERON, grid.nodes), grid, force.hbar2_over_m)
     if energies[0] >= 0:
         raise InputError("the energy-dependent kernel has no deuteron: 3S1-3D1 is not bound")
     state = states[:, 0] * np.sign(states[0, 0])

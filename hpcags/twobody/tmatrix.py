@@ -4,6 +4,7 @@ import numpy as np
 
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.panels import PanelMesh
+from hpcags.twobody.deuteron import hamiltonian
 
 
 def pole_remainder(grid: PanelMesh, energies: RealArray) -> ComplexArray:
@@ -31,13 +32,11 @@ class TMatrix:
         self.potential = potential
         self.orbital_count = len(potential) // grid.nodes.size
         self._measure = np.tile(grid.nodes * np.sqrt(grid.weights), self.orbital_count)
-        hamiltonian = potential * np.outer(self._measure, self._measure)
-        hamiltonian += np.diag(np.tile(grid.nodes**2, self.orbital_count))
-        self.levels, self._states = np.linalg.eigh(hamiltonian)
+        self.levels, self._states = np.linalg.eigh(hamiltonian(potential, grid, 1.0))
 
-    def form_factor(self, level: int = 0) -> RealArray:
-        """g = V|ψ⟩ of a bound state at the nodes, Eq. (2.45), with ψ positive at small p."""
-        state = self._states[:, level]
+    def form_factor(self) -> RealArray:
+        """g = V|ψ⟩ of the lowest state at the nodes, Eq. (2.45), with ψ positive at small p."""
+        state = self._states[:, 0]
         sign = np.sign(state[: self.grid.panels[0].size].sum())
         return np.asarray(self.potential @ (sign * self._measure * state))
 

@@ -13,7 +13,7 @@ from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.parameters import PARAMETERS
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.least_squares import descend
-from hpcags.twobody.deuteron import DEUTERON_WAVE, Deuteron, lowest_state
+from hpcags.twobody.deuteron import DEUTERON, Deuteron, lowest_state
 from hpcags.twobody.effective_range import THRESHOLD_MOMENTA, fit_effective_range
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.phase_shifts import (
@@ -55,7 +55,7 @@ HELD = (
 )
 VARIED = tuple(name for name in PARAMETERS if name not in HELD)
 
-_S_WAVES = {"triplet": DEUTERON_WAVE, "singlet": Wave("np", 0, 0, 1), "nn": Wave("nn", 0, 0, 1)}
+_S_WAVES = {"triplet": DEUTERON, "singlet": Wave("np", 0, 0, 1), "nn": Wave("nn", 0, 0, 1)}
 _TOLERANCES = {1: 0.02, 5: 0.04, 10: 0.06, 25: 0.1, 50: 0.15, 100: 0.25, 300: 0.6, 350: 1.5}
 _PANEL_SIZE = 6
 _FAR, _RELAXED = 1e6, 3e-3  # beyond this χ², start with this weight on the low-energy residuals
@@ -107,13 +107,13 @@ class Comparison:
     def _deviation(self, wave: Wave) -> RealArray:
         given = self.table.phases[wave]
         near = np.nan_to_num(given)
-        if wave == DEUTERON_WAVE:  # the sign of ε1 depends on the branch of 3S1
+        if wave == DEUTERON:  # the sign of ε1 depends on the branch of 3S1
             near[np.isnan(given[:, 0]), 0] = 90
         return np.asarray(stapp_phases(self._reaction(wave, slice(len(given))), near) - given)
 
     def _deuteron(self) -> dict[str, float]:
         kinetic = self._force.hbar2_over_m
-        energy, state = lowest_state(self._potential(DEUTERON_WAVE, slice(0)), self._grid, kinetic)
+        energy, state = lowest_state(self._potential(DEUTERON, slice(0)), self._grid, kinetic)
         values = {"binding_energy": -energy, "asymptotic_s": 0.0, "asymptotic_ratio": 0.0}
         if energy < 0:
             deuteron = Deuteron(-energy, kinetic, self._grid, state)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from hpcags.files.checkpoint import BlockKey
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.team import Team
+from hpcags.threebody.channels import block_name
 from hpcags.threebody.scattering import ScatteringProblem
 from hpcags.workflow.board import Board
 from hpcags.workflow.job import Job
@@ -101,7 +102,7 @@ class Sweep:
         self.pace.estimated += estimate
         self.pace.blocks += 1
         if self.progress.is_due():
-            name = f"{e_lab:g} MeV, J = {key.two_j}/2{'+' if key.parity > 0 else '-'}"
+            name = f"{e_lab:g} MeV, J = {block_name(key.two_j, key.parity)}"
             self.progress.say(f"solved {name}; {self._standing()}")
 
     def _standing(self) -> str:

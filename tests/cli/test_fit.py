@@ -12,7 +12,7 @@ from hpcags.files.phase_table import read_phase_table
 from hpcags.files.settings import read_settings
 from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.parameters import FITTED
-from hpcags.twobody.deuteron import DEUTERON_WAVE
+from hpcags.twobody.deuteron import DEUTERON
 from hpcags.workflow.fit import Comparison
 
 QUARK = '[interaction]\nmodel = "quark"\n'
@@ -52,7 +52,7 @@ def test_fitted_model_against_all_of_pwa93(hpcags, shared):
 def test_mixing_angle_keeps_its_sign_without_the_s_wave(tmp_path):
     (tmp_path / "eps.csv").write_text("Tlab,eps1\n5,0.67\n")  # PWA93
     deviations = Comparison(QuarkModel(), read_phase_table(tmp_path / "eps.csv"), 6).deviations
-    assert abs(deviations[DEUTERON_WAVE][0, 2]) < 0.02
+    assert abs(deviations[DEUTERON][0, 2]) < 0.02
 
 
 def test_nn_with_the_energy_dependent_kernel(hpcags):

@@ -14,7 +14,7 @@ from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
 from hpcags.interactions.rgm import SYMMETRIES, Renormalised
 from hpcags.numerics.panels import gauss_legendre
-from hpcags.twobody.deuteron import DEUTERON_WAVE, solve_deuteron
+from hpcags.twobody.deuteron import DEUTERON, solve_deuteron
 from hpcags.twobody.phase_shifts import np_momentum, phase_shifts
 
 SINGLET = Wave("np", 0, 0, 1)
@@ -50,12 +50,12 @@ def read(tmp_path_factory):
 @pytest.mark.parametrize("model", ["mt13", "av14", "av18", "cdbonn", "n2lo-opt", "quark"])
 def test_round_trip_keeps_the_two_body_observables(read, model):
     force, k = built_in(model, hbar2_over_m=41.46), np_momentum(np.array([1.0, 65.0]))
-    copy = read("".join(table_text(force, [SINGLET, DEUTERON_WAVE], 80)))
+    copy = read("".join(table_text(force, [SINGLET, DEUTERON], 80)))
     copy = pickle.loads(pickle.dumps(copy))
     assert copy.hbar2_over_m == 41.46
     energy = solve_deuteron(force).binding_energy
     assert solve_deuteron(copy).binding_energy == pytest.approx(energy, abs=1e-6)
-    for wave in (SINGLET, SINGLET._replace(pair="nn"), DEUTERON_WAVE):
+    for wave in (SINGLET, SINGLET._replace(pair="nn"), DEUTERON):
         expected = phase_shifts(force, wave, k)
         np.testing.assert_allclose(phase_shifts(copy, wave, k), expected, atol=1e-4)
 
@@ -72,7 +72,7 @@ GRIDS = {
 
 @pytest.mark.parametrize("grids", GRIDS.values(), ids=GRIDS)
 def test_interpolation_on_users_grids(read, grids):
-    waves = [DEUTERON_WAVE, Wave("np", 0, 3, 0)]
+    waves = [DEUTERON, Wave("np", 0, 3, 0)]
     table = read([row for wave in waves for row in rows(wave, *grids)])
     for wave in waves:
         found, expected = table.matrix(wave, PROBES), CHIRAL.matrix(wave, PROBES)
@@ -83,17 +83,17 @@ def test_interpolation_on_users_grids(read, grids):
 
 def test_far_flung_gauss_points_do_not_make_the_interpolation_swing(read):
     force = built_in("cdbonn")
-    content = rows(DEUTERON_WAVE, *GRIDS["tangent"], force=force, form="{!r}")
+    content = rows(DEUTERON, *GRIDS["tangent"], force=force, form="{!r}")
     table = read("\n".join([HEADER, *content]))  # nor is the sharp corner taken for a cut number
     far = np.geomspace(40, 2500, 30)
-    found, expected = table.matrix(DEUTERON_WAVE, far), force.matrix(DEUTERON_WAVE, far)
+    found, expected = table.matrix(DEUTERON, far), force.matrix(DEUTERON, far)
     assert np.abs(found).max() < 2 * np.abs(expected).max()
     assert solve_deuteron(table).binding_energy == pytest.approx(2.223257, abs=1e-4)
 
 
 def test_a_coarse_mapped_grid_brings_no_spurious_bound_state(read):
     grid = 0.5 * np.tan(np.pi / 2 * gauss_legendre(40, 0, 1)[0])
-    table = read(rows(DEUTERON_WAVE, grid, force=built_in("mt13")))
+    table = read(rows(DEUTERON, grid, force=built_in("mt13")))
     assert solve_deuteron(table).binding_energy == pytest.approx(2.230688, abs=5e-3)
 
 
@@ -104,39 +104,39 @@ def test_rounded_values_in_high_waves_are_not_magnified(read):
 
 
 def test_each_wave_is_zero_beyond_its_own_grid(read):
-    table = read(rows(SINGLET) + rows(DEUTERON_WAVE, 1.5 * SMALL))
+    table = read(rows(SINGLET) + rows(DEUTERON, 1.5 * SMALL))
     momenta = np.array([2.4, 2.5])
     assert table.p_max == pytest.approx(3.6)
     assert np.count_nonzero(table.matrix(SINGLET, momenta)) == 1
-    assert table.matrix(DEUTERON_WAVE, momenta).all()
+    assert table.matrix(DEUTERON, momenta).all()
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=12)
 @given(st.integers(), st.sampled_from(["np,1,1,0,0,2", "np,1,1,0,2,0", "none"]))
 def test_order_pp_rows_and_a_missing_mirror_block_change_nothing(read, seed, dropped):
-    clean = rows(SINGLET) + rows(DEUTERON_WAVE)
+    clean = rows(SINGLET) + rows(DEUTERON)
     protons = [row.replace("nn", "PP") for row in rows(SINGLET._replace(pair="nn"))]
     changed = [row for row in clean + protons if not row.startswith(dropped)]
     random.Random(seed).shuffle(changed)
     first, second = read(clean), read(changed)
-    for wave in (SINGLET, DEUTERON_WAVE):
+    for wave in (SINGLET, DEUTERON):
         np.testing.assert_allclose(second.matrix(wave, PROBES), first.matrix(wave, PROBES))
     neutrons = second.matrix(SINGLET._replace(pair="nn"), PROBES)
     np.testing.assert_array_equal(neutrons, second.matrix(SINGLET, PROBES))
 
 
 def test_missing_waves_are_named(read):
-    s_only = [row for row in rows(DEUTERON_WAVE) if row.startswith("np,1,1,0,0,0")]
+    s_only = [row for row in rows(DEUTERON) if row.startswith("np,1,1,0,0,0")]
     content = rows(SINGLET) + rows(Wave("nn", 1, 0, 1)) + s_only
     table = read(content)
     for wave, name in [
         (Wave("np", 1, 0, 1), "np 3P0"),
         (Wave("nn", 0, 0, 1), "nn 1S0"),
-        (DEUTERON_WAVE, "np 3S1-3D1"),
+        (DEUTERON, "np 3S1-3D1"),
     ]:
         with pytest.raises(InputError, match=f"no rows for {name}"):
             table.matrix(wave, PROBES)
-    assert np.count_nonzero(read(content, s_waves_only=True).matrix(DEUTERON_WAVE, PROBES)) == 25
+    assert np.count_nonzero(read(content, s_waves_only=True).matrix(DEUTERON, PROBES)) == 25
 
 
 def with_cell(content, row, column, value):
@@ -171,7 +171,7 @@ def with_cell(content, row, column, value):
 )
 def test_faults_are_named(read, spoil, message):
     with pytest.raises(InputError, match=message):
-        read(spoil(rows(SINGLET) + rows(DEUTERON_WAVE)))
+        read(spoil(rows(SINGLET) + rows(DEUTERON)))
 
 
 @pytest.mark.parametrize("form", ["{:.8e}", "{:.8f}", "{!r}", "{:.9g}"])
@@ -211,7 +211,7 @@ def test_mass_comes_from_the_input_then_the_comment_then_the_np_pair(read):
 def test_bessel_convention_draws_a_warning(read, monkeypatch):
     warnings = []
     monkeypatch.setattr("logging.Logger.warning", lambda _, message: warnings.append(message))
-    content = rows(DEUTERON_WAVE)
+    content = rows(DEUTERON)
     read(content)
     assert not warnings
     for row in range(25, 75):
@@ -225,7 +225,7 @@ def test_a_table_of_born_kernels_is_renormalised(read):
         "b": 0.556,
         "x_n": dict(zip(SYMMETRIES, (1 / 9, 1 / 9, -7 / 3, -31 / 27), strict=True)),
     }
-    table = read("".join(table_text(CHIRAL, [DEUTERON_WAVE], 60)), rgm=cluster)
-    expected = Renormalised(CHIRAL, **cluster).matrix(DEUTERON_WAVE, PROBES)
-    np.testing.assert_allclose(table.matrix(DEUTERON_WAVE, PROBES), expected, atol=1e-5)
-    assert np.abs(expected - CHIRAL.matrix(DEUTERON_WAVE, PROBES)).max() > 1
+    table = read("".join(table_text(CHIRAL, [DEUTERON], 60)), rgm=cluster)
+    expected = Renormalised(CHIRAL, **cluster).matrix(DEUTERON, PROBES)
+    np.testing.assert_allclose(table.matrix(DEUTERON, PROBES), expected, atol=1e-5)
+    assert np.abs(expected - CHIRAL.matrix(DEUTERON, PROBES)).max() > 1

@@ -20,7 +20,7 @@ from hpcags.interactions.quark.partial_waves import AngularMesh
 from hpcags.interactions.rgm import Renormalised
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.twobody import rgm
-from hpcags.twobody.deuteron import DEUTERON_WAVE, hamiltonian, solve_deuteron
+from hpcags.twobody.deuteron import DEUTERON, hamiltonian, solve_deuteron
 from hpcags.twobody.effective_range import effective_range
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.phase_shifts import labels, np_momentum, phase_shifts
@@ -39,7 +39,7 @@ def test_deuteron_and_scattering_lengths_meet_their_targets():
     deuteron = solve_deuteron(MODEL)
     assert deuteron.binding_energy == pytest.approx(2.2246, abs=1e-4)
     assert deuteron.asymptotic_ratio == pytest.approx(0.0253, abs=4e-4)
-    for wave, length in ((DEUTERON_WAVE, 5.419), (SINGLET, -23.74), (Wave("nn", 0, 0, 1), -18.9)):
+    for wave, length in ((DEUTERON, 5.419), (SINGLET, -23.74), (Wave("nn", 0, 0, 1), -18.9)):
         assert effective_range(MODEL, wave).scattering_length == pytest.approx(length, rel=1e-3)
 
 
@@ -55,10 +55,10 @@ def test_the_deuteron_is_the_only_bound_state():
     for wave in waves_up_to(10) + waves_up_to(10, "nn"):
         levels = np.linalg.eigvalsh(hamiltonian(MODEL.matrix(wave, grid.nodes), grid, 41.47))
         bound += [wave] * int((levels < 0).sum())
-    assert bound == [DEUTERON_WAVE]
+    assert bound == [DEUTERON]
 
 
-@pytest.mark.parametrize("wave", [Wave("np", 0, 1, 0), DEUTERON_WAVE, Wave("np", 1, 2, 1), SINGLET])
+@pytest.mark.parametrize("wave", [Wave("np", 0, 1, 0), DEUTERON, Wave("np", 1, 2, 1), SINGLET])
 def test_energy_dependent_kernel_has_the_same_phase_shifts(wave):
     k = np.array([0.05, 0.6, 1.9])
     expected = rgm.phase_shifts(MODEL, wave, k)
@@ -108,9 +108,7 @@ def test_tail_is_one_pion_exchange_between_point_nucleons(wave):
     assert np.allclose(WITHOUT_SIGMA.matrix(wave, p), expected, 1e-4, 0)
 
 
-@pytest.mark.parametrize(
-    "wave", [SINGLET, DEUTERON_WAVE, Wave("nn", 1, 4, 1), Wave("np", 1, 10, 1)]
-)
+@pytest.mark.parametrize("wave", [SINGLET, DEUTERON, Wave("nn", 1, 4, 1), Wave("np", 1, 10, 1)])
 def test_kernel_is_accurate_at_all_momenta(wave):
     """Against a plain projection of the whole kernel, with many angles and no interpolation."""
     p = np.array([3, 1e-4, MODEL.p_max, 0.02, 0.7, 7, 0.7])
@@ -127,7 +125,7 @@ def test_kernel_is_accurate_at_all_momenta(wave):
 def test_momenta_beyond_p_max_do_not_matter():
     born = BornKernel(MODEL.born.force, MODEL.b, MODEL.hbar2_over_m, 1.4 * MODEL.p_max)
     wider, k = Renormalised(born, MODEL.b, MODEL.x_n), np.array([0.1, 2.0])
-    for wave in (DEUTERON_WAVE, Wave("np", 1, 0, 1)):
+    for wave in (DEUTERON, Wave("np", 1, 0, 1)):
         assert np.allclose(phase_shifts(wider, wave, k), phase_shifts(MODEL, wave, k), 0, 3e-3)
     assert not MODEL.born.matrix(SINGLET, np.array([1, 1.01 * MODEL.p_max]))[1].any()
 

@@ -13,7 +13,7 @@ from hpcags.errors import InputError
 from hpcags.files.columns import read_columns
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
-from hpcags.twobody.deuteron import DEUTERON_WAVE, solve_deuteron
+from hpcags.twobody.deuteron import DEUTERON, solve_deuteron
 from hpcags.twobody.effective_range import effective_range
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.phase_shifts import labels, nn_momentum, np_momentum, phase_shifts
@@ -65,8 +65,8 @@ def test_yamaguchi_phases_also_on_a_node_of_the_grid():
     node = momentum_grid(force.p_max).nodes[25]
     k = np.array([3.0, 1e-4, node, *(node * (1 + np.array([3e-8, -2e-5, 4e-5]))), 0.5])
     expected = np.degrees(np.arctan2(k, force.k_cot_delta(k)))
-    np.testing.assert_allclose(phase_shifts(force, DEUTERON_WAVE, k)[:, 0], expected, atol=1e-5)
-    length = effective_range(force, DEUTERON_WAVE).scattering_length
+    np.testing.assert_allclose(phase_shifts(force, DEUTERON, k)[:, 0], expected, atol=1e-5)
+    length = effective_range(force, DEUTERON).scattering_length
     assert length == pytest.approx(-1 / force.k_cot_delta(0), rel=1e-6)
 
 
@@ -107,7 +107,7 @@ def test_deuteron(model, energy, d_state, others):
     [
         ("av18_em", SINGLET, (-23.7319, 2.697)),
         ("av18_em", Wave("nn", 0, 0, 1), (-18.4874, 2.840)),
-        ("cdbonn", DEUTERON_WAVE, (5.4196, 1.753)),
+        ("cdbonn", DEUTERON, (5.4196, 1.753)),
         ("n2lo_opt", Wave("nn", 0, 0, 1), (-18.8955, 2.797)),
     ],
 )
@@ -118,7 +118,7 @@ def test_effective_range(model, wave, expected):
 @pytest.mark.parametrize(
     ("model", "wave", "expected"),
     [
-        ("av18_em", DEUTERON_WAVE, (43.5091, -12.0377, 2.5209)),
+        ("av18_em", DEUTERON, (43.5091, -12.0377, 2.5209)),
         ("av14", Wave("np", 1, 2, 1), (11.5308, 1.1028, -3.0063)),
         ("cdbonn", Wave("nn", 1, 2, 1), (11.3262, 0.7896, -2.7316)),
         ("n2lo_opt", Wave("np", 1, 0, 1), (5.9906,)),
@@ -131,7 +131,7 @@ def test_phase_shifts_at_100_mev(model, wave, expected):
 
 def test_branches_are_those_of_pwa93():
     # Published 3S1 and ε1 at 350, 1 and 10 MeV: Stoks et al., Phys. Rev. C 48, 792.
-    phases = phase_shifts(FORCES["av18_em"], DEUTERON_WAVE, np_momentum(np.array([350, 1, 10.0])))
+    phases = phase_shifts(FORCES["av18_em"], DEUTERON, np_momentum(np.array([350, 1, 10.0])))
     assert phases[:, 0] == pytest.approx([0.502, 147.75, 102.61], abs=2.5)
     assert phases[:, 2] == pytest.approx([4.57, 0.105, 1.159], rel=0.1)
 
