@@ -1,46 +1,42 @@
-"""Neutron-deuteron scattering from the Alt-Grassberger-Sandhas equations.
+"""Nucleon-deuteron scattering from the Alt-Grassberger-Sandhas equations. See docs/python.md.
 
-`solve` and `load` return the same kind of result. See docs/python.md.
+This module only names the public interface. Each function is imported when it is first used, so
+that `import hpcags` loads neither NumPy nor MPI.
 """
 
-from __future__ import annotations
-
-import os
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from importlib import import_module
+from typing import Any
 
 from hpcags.errors import ConvergenceError, HpcagsError, InputError
+from hpcags.version import __version__
 
-if TYPE_CHECKING:
-    from mpi4py.MPI import Intracomm
-
-    from hpcags.files.result import Result
-
-__version__ = "1.0.0"
-__all__ = ["ConvergenceError", "HpcagsError", "InputError", "load", "solve"]
-
-
-def solve(
-    path_or_dict: str | os.PathLike[str] | Mapping[str, Any],
-    comm: Intracomm | None = None,
-    *,
-    output: str | os.PathLike[str] | None = None,
-    overwrite: bool = False,
-    estimate_errors: bool = False,
-) -> Result:
-    """Solve the input in a TOML file or in a dict of its tables, and return the result.
-
-    Every rank of `comm` calls it with the same input and gets the same result. By default these
-    are all the ranks that the launcher started, or this process alone. With `output` the result
-    is also written there, and an interrupted call resumes; without it no file is left.
-    """
-    from hpcags.workflow.library import solve_for_caller
-
-    return solve_for_caller(path_or_dict, comm, output, overwrite, estimate_errors)
+_PUBLIC = {  # the module that defines each name
+    "solve": "api.scattering",
+    "load": "api.scattering",
+    "merge": "api.scattering",
+    "triton": "api.bound_states",
+    "helion": "api.bound_states",
+    "two_nucleon": "api.two_nucleons",
+    "tabulate": "api.two_nucleons",
+    "fit_quark_model": "api.two_nucleons",
+    "LocalForce": "api.two_nucleons",
+    "plot": "api.figures",
+    "plot_breakup": "api.figures",
+    "paper": "api.paper",
+    "compare": "api.comparison",
+    "emulate": "api.emulation",
+    "load_emulator": "api.emulation",
+    "calibrate": "api.emulation",
+}
+__all__ = ["ConvergenceError", "HpcagsError", "InputError", "__version__"]
+__all__ += list(_PUBLIC)
 
 
-def load(path: str | os.PathLike[str]) -> Result:
-    """The result stored in a file by `hpcags solve` or by `solve`."""
-    from hpcags.files.result_reader import read_result
+def __getattr__(name: str) -> Any:
+    if name not in _PUBLIC:
+        raise AttributeError(f"module 'hpcags' has no attribute {name!r}")
+    return getattr(import_module(f"hpcags.{_PUBLIC[name]}"), name)
 
-    return read_result(path)
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -23,7 +23,7 @@ os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 import numpy as np
 
 import hpcags
-from hpcags.files.result import Result
+from hpcags.results.result import Result
 
 RUN = Path(__file__).resolve().parent
 TABLE_I = [1, 3, 5, 7, 9, 10, 12, 16, 18, 22.7, 28, 35, 46.3, 65]

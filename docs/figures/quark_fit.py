@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from hpcags.files.phase_table import read_phase_table
 from hpcags.interactions.quark import QuarkModel
+from hpcags.tables.phase_table import read_phase_table
 from hpcags.twobody.phase_shifts import labels, np_momentum, phase_shifts
 
 table, model = read_phase_table(sys.argv[1]), QuarkModel()

@@ -57,11 +57,11 @@ def _print(arguments: argparse.Namespace, e_lab: float, title: str, table: dict[
 
 def run(arguments: argparse.Namespace) -> None:
     """Evaluate the stored breakup amplitudes; nothing is solved again."""
-    from hpcags.files.result_reader import read_result
     from hpcags.observables.breakup import along_s_curve
     from hpcags.observables.s_curve import Detectors
     from hpcags.plotting.breakup import draw_s_curve
     from hpcags.plotting.canvas import check_figure
+    from hpcags.results.reader import read_result
 
     detectors = Detectors(arguments.theta1, arguments.theta2, arguments.phi12)
     if arguments.output:

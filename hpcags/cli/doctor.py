@@ -14,9 +14,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from hpcags import __version__
 from hpcags.errors import HpcagsError
 from hpcags.parallel import environment
+from hpcags.version import __version__
 
 if TYPE_CHECKING:
     from hpcags.parallel.world import World

@@ -3,8 +3,8 @@
 import argparse
 from importlib.resources import files
 
+from hpcags.atomic import write_atomically
 from hpcags.cli.options import add_overwrite_argument
-from hpcags.files.atomic import write_atomically
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -29,10 +29,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Report each step, then print the result as part of an input file."""
-    from hpcags.files.phase_table import read_phase_table
+    from hpcags.fitting.quark import VARIED, fit
+    from hpcags.fitting.quark_report import report
     from hpcags.interactions.quark.parameters import known_name
-    from hpcags.workflow.fit import VARIED, fit
-    from hpcags.workflow.fit_report import report
+    from hpcags.tables.phase_table import read_phase_table
 
     if not 0 <= arguments.steps <= _MAX_STEPS:
         raise InputError(f"--steps must be from 0 to {_MAX_STEPS}, not {arguments.steps}")
@@ -48,7 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _start(path: str | None) -> dict[str, float]:
-    from hpcags.files.settings import read_settings
+    from hpcags.input.settings import read_settings
     from hpcags.interactions.quark.parameters import complete
 
     if path is None:

@@ -7,9 +7,9 @@ import shlex
 import sys
 from pathlib import Path
 
+from hpcags.atomic import write_atomically
 from hpcags.cli.options import add_overwrite_argument
 from hpcags.errors import InputError
-from hpcags.files.atomic import write_atomically
 
 NAMES = ("slurm", "slurm-array", "pbspro", "pbspro-array", "torque", "torque-array")
 
@@ -41,7 +41,7 @@ def _assign(script: str, variable: str, text: str) -> str:
 
 
 def _for_input(script: str, path: str, array: bool) -> str:
-    from hpcags.files.settings import read_settings
+    from hpcags.input.settings import read_settings
 
     last = len(read_settings(path).energies) - 1
     if array and last == 0:

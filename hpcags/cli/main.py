@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 import contextlib
 import gc
-import importlib
+import importlib.util
 import io
 import logging
 import os
@@ -13,22 +13,26 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NoReturn
 
-from hpcags import __version__
 from hpcags.errors import HpcagsError, InputError
 from hpcags.parallel.environment import limit_blas_threads
 from hpcags.parallel.launch import world_communicator
 from hpcags.parallel.stopping import catching_stop_signals
+from hpcags.version import __version__
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 # Each is a module here, with its help as docstring, `add_arguments(parser)` and `run(arguments)`.
-COMMANDS = (
+_PLANNED = (
     "solve",
     "show",
     "plot",
     "breakup",
+    "compare",
     "triton",
+    "helion",
+    "emulate",
+    "calibrate",
     "nn",
     "merge",
     "paper",
@@ -38,8 +42,10 @@ COMMANDS = (
     "jobscript",
     "doctor",
 )
-ON_ALL_RANKS = ("solve", "triton", "paper", "doctor")  # the others run on rank 0 alone
-RESUMABLE = ("solve", "paper")
+COMMANDS = tuple(name for name in _PLANNED if importlib.util.find_spec(f"hpcags.cli.{name}"))
+# The others run on rank 0 alone.
+ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "paper", "doctor")
+RESUMABLE = ("solve", "emulate", "paper")
 
 
 class _Parser(argparse.ArgumentParser):

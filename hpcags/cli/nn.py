@@ -12,7 +12,7 @@ from hpcags.cli.options import add_input_arguments
 from hpcags.errors import InputError
 
 if TYPE_CHECKING:
-    from hpcags.files.settings import Settings
+    from hpcags.input.settings import Settings
     from hpcags.interactions.base import Interaction, Wave
     from hpcags.twobody.deuteron import Deuteron
     from hpcags.twobody.summary import PhaseSolver
@@ -51,7 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Solve the two-nucleon problem and print the results."""
-    from hpcags.files.settings import build_interaction, read_settings
+    from hpcags.input.pair_force import build_interaction
+    from hpcags.input.settings import read_settings
     from hpcags.twobody.summary import summarise
 
     energies = _energies(arguments.energies) if arguments.energies else _PWA93_ENERGIES
@@ -69,7 +70,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _energies(words: list[str]) -> tuple[float, ...]:
-    from hpcags.files.text import parse_number
+    from hpcags.tables.text import parse_number
 
     try:
         energies = tuple(parse_number(word.removesuffix(",")) for word in words)

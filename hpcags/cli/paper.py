@@ -9,15 +9,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hpcags.atomic import reason, write_atomically
 from hpcags.cli.options import add_input_arguments, add_overwrite_argument
 from hpcags.cli.plot import add_data_argument
 from hpcags.cli.solve import wall_seconds
 from hpcags.errors import InputError
-from hpcags.files.atomic import reason, write_atomically
 
 if TYPE_CHECKING:
-    from hpcags.files.measured import Measurement
-    from hpcags.files.settings import Settings
+    from hpcags.input.settings import Settings
+    from hpcags.measurements.points import Measurement
 
 _HEADER = """\
 Table I: the minimum of dsigma/dOmega in mb/sr, with {model}
@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _prepare(arguments: argparse.Namespace) -> list[Measurement]:
     """Whatever could spoil the figures fails now, before the long solve."""
-    from hpcags.files.measurements import gather_measurements
+    from hpcags.measurements.reader import gather_measurements
     from hpcags.plotting.canvas import require_matplotlib
 
     require_matplotlib()
@@ -52,7 +52,7 @@ def _prepare(arguments: argparse.Namespace) -> list[Measurement]:
 
 def _is_solved(path: Path, settings: Settings) -> bool:
     """Whether an earlier run finished with this input; one with another input is an error."""
-    from hpcags.files.result_reader import read_result
+    from hpcags.results.reader import read_result
 
     if not path.exists():
         return False
@@ -66,9 +66,9 @@ def _cell(value: float | None, form: str) -> str:
 
 
 def _write_products(path: Path, data: Sequence[Measurement]) -> None:
-    from hpcags.files.result_reader import read_result
     from hpcags.plotting.labels import model_label
     from hpcags.plotting.paper import draw_paper_figures, table_one
+    from hpcags.results.reader import read_result
 
     result = read_result(path, amplitudes=False)
     written = draw_paper_figures(path.parent, result, data)

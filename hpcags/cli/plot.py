@@ -62,12 +62,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Read everything, choose the panels, and draw."""
-    from hpcags.files.measurements import gather_measurements
-    from hpcags.files.result_reader import read_result
+    from hpcags.measurements.reader import gather_measurements
     from hpcags.plotting.canvas import check_figure
     from hpcags.plotting.figure import draw_figure
     from hpcags.plotting.labels import result_labels
     from hpcags.plotting.panels import TOLERANCE, choose_panels
+    from hpcags.results.reader import read_result
 
     tolerance = TOLERANCE if arguments.tolerance is None else arguments.tolerance
     if not 0 <= tolerance <= 100:

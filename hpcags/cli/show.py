@@ -7,8 +7,8 @@ import math
 import sys
 
 from hpcags.errors import InputError
-from hpcags.files.keys import KEYS, MAX_ANGLES
-from hpcags.files.lenient_toml import parse_value
+from hpcags.input.keys import KEYS, MAX_ANGLES
+from hpcags.input.lenient_toml import parse_value
 
 CSV_TABLES = (
     "dsigma",
@@ -56,9 +56,9 @@ def parse_angles(text: str) -> tuple[float, ...]:
 
 def run(arguments: argparse.Namespace) -> None:
     """Print to standard output."""
-    from hpcags.files.export import as_json, write_csv
-    from hpcags.files.result_reader import read_result
-    from hpcags.files.summary import summarise
+    from hpcags.results.export import as_json, write_csv
+    from hpcags.results.reader import read_result
+    from hpcags.results.summary import summarise
 
     result = read_result(arguments.result, amplitudes=False)
     if arguments.angles is not None:

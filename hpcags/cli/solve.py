@@ -6,7 +6,7 @@ from pathlib import Path
 
 from hpcags.cli.options import add_error_argument, add_input_arguments, add_overwrite_argument
 from hpcags.errors import InputError
-from hpcags.files.settings import Settings
+from hpcags.input.settings import Settings
 
 
 def wall_seconds(text: str) -> int:
@@ -49,9 +49,9 @@ def _output_path(arguments: argparse.Namespace, settings: Settings) -> Path:
 
 def run(arguments: argparse.Namespace) -> None:
     """Every rank runs this."""
-    from hpcags.files.result_reader import read_result
-    from hpcags.files.summary import summarise
     from hpcags.parallel.stopping import Deadline
+    from hpcags.results.reader import read_result
+    from hpcags.results.summary import summarise
     from hpcags.workflow.job import refuse_copies_of_rank_zero, shared_settings
     from hpcags.workflow.progress import Progress
     from hpcags.workflow.run import Run

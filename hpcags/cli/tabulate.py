@@ -4,9 +4,9 @@ import argparse
 import logging
 from typing import Any
 
-from hpcags import __version__
 from hpcags.cli.options import add_input_arguments, add_overwrite_argument
 from hpcags.errors import InputError
+from hpcags.version import __version__
 
 _DEFAULT_POINTS, _POINT_RANGE = 80, (10, 250)
 
@@ -27,10 +27,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Write every wave of the input's model space."""
-    from hpcags.files.atomic import write_atomically
-    from hpcags.files.potential_table import MAX_BYTES
-    from hpcags.files.potential_writer import table_text
-    from hpcags.files.settings import build_interaction, read_settings
+    from hpcags.atomic import write_atomically
+    from hpcags.input.pair_force import build_interaction
+    from hpcags.input.settings import read_settings
+    from hpcags.tables.potential_table import MAX_BYTES
+    from hpcags.tables.potential_writer import table_text
 
     low, high = _POINT_RANGE
     if not low <= arguments.points <= high:

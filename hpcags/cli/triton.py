@@ -15,8 +15,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Every rank runs this."""
+    from hpcags.workflow.bound_states import describe_triton, triton_report
     from hpcags.workflow.job import refuse_copies_of_rank_zero, shared_settings
-    from hpcags.workflow.triton import describe_triton, triton_report
 
     world = arguments.world
     refuse_copies_of_rank_zero(world)

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from hpcags.errors import InputError
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.arrays import ComplexArray, RealArray
-from hpcags.threebody.channels import OpenChannel
+from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block, Kinematics
 
 MB_PER_FM2 = 10.0

@@ -14,7 +14,7 @@ import numpy as np
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import SPIN_STATES, incoming_wave
-from hpcags.threebody.channels import Channel
+from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.solution import Block, BreakupAmplitude
 
 _TWO_ISOSPIN = {"n": -1, "p": 1}

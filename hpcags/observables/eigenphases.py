@@ -11,7 +11,7 @@ from itertools import permutations
 import numpy as np
 
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.threebody.channels import OpenChannel
+from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block
 
 _LETTERS = "SPDFGHIJKLMNOQRTUVWXYZ"  # with J for ℓ = 7, as in Section 3.1

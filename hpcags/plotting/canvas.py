@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hpcags.atomic import check_target, write_atomically
 from hpcags.errors import HpcagsError, InputError
-from hpcags.files.atomic import check_target, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

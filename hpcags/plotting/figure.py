@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hpcags.files.measured import Measurement
-from hpcags.files.result import Result
+from hpcags.measurements.points import Measurement
 from hpcags.numerics.arrays import RealArray
 from hpcags.plotting.canvas import canvas, plain_legend, shortened
 from hpcags.plotting.panels import CURVE_ENERGIES, Panel
 from hpcags.plotting.quantities import AXIS_LABELS, distribution
+from hpcags.results.result import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from hpcags.files.result import Result
+from hpcags.results.result import Result
 
 _MODELS = {
     "mt13": "Malfliet-Tjon I-III",

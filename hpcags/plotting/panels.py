@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.files.measured import INTEGRATED, Measurement
-from hpcags.files.result import ANALYSING_POWERS, DISTRIBUTIONS, Result
+from hpcags.measurements.points import INTEGRATED, Measurement
 from hpcags.numerics.arrays import RealArray
 from hpcags.plotting.quantities import AXIS_LABELS, check_quantity
+from hpcags.results.result import ANALYSING_POWERS, DISTRIBUTIONS, Result
 
 TOLERANCE = 3.0  # per cent of a measured energy, within which a computed one matches it
 MAX_PANELS = 48

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from hpcags.files.measured import INTEGRATED, Measurement
-from hpcags.files.result import EnergyResult, Result
+from hpcags.measurements.points import INTEGRATED, Measurement
 from hpcags.plotting.figure import draw_figure
 from hpcags.plotting.labels import model_label
 from hpcags.plotting.panels import TOLERANCE, angular_panels, computed_energies, energy_panel
+from hpcags.results.result import EnergyResult, Result
 
 # Table I as printed. By E_n (MeV): the angle of the minimum (degrees), then in mb/sr its value with
 # fss2, the Coulomb correction [(pd) - (nd)] of AV18, and the measured pd value with its error.

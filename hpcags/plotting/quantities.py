@@ -1,11 +1,11 @@
 """What can be drawn: names, axis labels and computed values."""
 
 from hpcags.errors import InputError
-from hpcags.files.keys import suggestion
-from hpcags.files.result import EnergyResult
+from hpcags.input.keys import suggestion
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.elastic import cartesian_analysing_powers
 from hpcags.observables.spin import SPIN_COEFFICIENTS, spin_coefficients
+from hpcags.results.result import EnergyResult
 
 
 def _spin_label(name: str) -> str:

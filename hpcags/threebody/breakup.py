@@ -13,10 +13,10 @@ import numpy as np
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
-from hpcags.threebody.forces import PairForces
-from hpcags.threebody.layout import BlockLayout
-from hpcags.threebody.meshes import amplitude_mesh, angular_nodes
-from hpcags.threebody.permutation import Component, Recoupling, pair_geometry
+from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.basis.meshes import amplitude_mesh, angular_nodes
+from hpcags.threebody.kernel.permutation import Component, Recoupling, pair_geometry
+from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.solution import BreakupAmplitude, Kinematics
 
 

@@ -10,17 +10,17 @@ from hpcags.errors import ConvergenceError
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
+from hpcags.threebody.basis.channels import block_name
+from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.basis.meshes import SpectatorMesh, angular_nodes, scattering_mesh
 from hpcags.threebody.breakup import BreakupShell
-from hpcags.threebody.channels import block_name
-from hpcags.threebody.forces import PairForces
 from hpcags.threebody.gmres import BlockKrylov
-from hpcags.threebody.kernel import Kernel
-from hpcags.threebody.layout import BlockLayout
-from hpcags.threebody.meshes import SpectatorMesh, angular_nodes, scattering_mesh
+from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.kernel.products import Kernel
+from hpcags.threebody.kernel.propagator import propagator_weights
+from hpcags.threebody.kernel.tables import KernelTables
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
-from hpcags.threebody.propagator import propagator_weights
 from hpcags.threebody.solution import Block, Kinematics, SolutionRows
-from hpcags.threebody.tables import KernelTables
 
 _ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 _WEAK_COLUMN = 0.1  # the largest error of a column, as a share of its driving term
@@ -35,13 +35,13 @@ def residual_gain(q0: float, two_j: int) -> float:
     return float(np.clip(2.0 ** (max(2.5, 1.5 + 2 * q0) - two_j / 2), _WEAK_COLUMN, 1))
 
 
-def spectator_mesh(forces: PairForces, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
+def spectator_mesh(forces: Hamiltonian, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
     """The on-shell momenta and the q mesh of one energy."""
-    kinematics = Kinematics(e_lab, forces.hbar2_over_m, forces.binding_energy)
-    return kinematics, scattering_mesh(kinematics, forces.sizes, forces.p_max)
+    kinematics = forces.kinematics(e_lab)
+    return kinematics, scattering_mesh(kinematics, forces.sizes, forces.pair.p_max)
 
 
-def energy_meshes(forces: PairForces, e_lab: float) -> dict[str, Array]:
+def energy_meshes(forces: Hamiltonian, e_lab: float) -> dict[str, Array]:
     """The nodes and weights in q, and the x nodes of the low partial waves."""
     kinematics, mesh = spectator_mesh(forces, e_lab)
     cosines = gauss_legendre(angular_nodes(kinematics, forces.sizes, 1))[0]
@@ -51,20 +51,20 @@ def energy_meshes(forces: PairForces, e_lab: float) -> dict[str, Array]:
 class ScatteringProblem:
     """One rank's share of one energy: its nodes μ, their t-matrices and their kernel tables."""
 
-    def __init__(self, forces: PairForces, e_lab: float, team: Team) -> None:
-        self.forces, self.team = forces, team
+    def __init__(self, forces: Hamiltonian, e_lab: float, team: Team) -> None:
+        self.forces, self.team = forces.pair, team
         self.kinematics, self.mesh = spectator_mesh(forces, e_lab)
         self.own = team.share(self.mesh.nodes.size)
         self.rows = self.mesh.nodes[self.own]
         # Unknowns carry q_μ √ω_μ, as in Eq. (2.42), so that sums over μ are integrals.
         self.measure = (self.mesh.nodes * np.sqrt(self.mesh.weights))[self.own, None]
-        self.t_matrices = forces.expand(self.kinematics.energy - 0.75 * self.rows**2)
+        self.t_matrices = forces.pair.expand(self.kinematics.energy - 0.75 * self.rows**2)
         self._t_unweighted = {  # from the unknowns to plain values of T
             wave: matrices / self.measure[..., None] for wave, matrices in self.t_matrices.items()
         }
         self.dtype = complex if self.kinematics.q_breakup else float
         inner = self.mesh.singular
-        self._shell = inner and BreakupShell(forces, self.kinematics, inner, team)
+        self._shell = inner and BreakupShell(forces.pair, self.kinematics, inner, team)
         self._tables: dict[str, KernelTables] = {}
         self._report: dict[str, float] = {}
 
@@ -213,7 +213,7 @@ class ScatteringProblem:
         return block, SolutionRows(layout.channels, self.mesh.nodes.size, self.own, values)
 
 
-def scattering_lengths(forces: PairForces, team: Team) -> tuple[float, float]:
+def scattering_lengths(forces: Hamiltonian, team: Team) -> tuple[float, float]:
     """The doublet and quartet lengths a = -lim tan δ / q0, in fm."""
     problem = ScatteringProblem(forces, _ZERO_ENERGY, team)
     lengths = []

@@ -7,7 +7,8 @@ import numpy as np
 
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
-from hpcags.threebody.channels import Channel, OpenChannel
+from hpcags.system import NEUTRON, Projectile
+from hpcags.threebody.basis.channels import Channel, OpenChannel
 
 
 @dataclass(frozen=True)
@@ -17,11 +18,17 @@ class Kinematics:
     e_lab: float  # MeV
     hbar2_over_m: float  # MeV fm²
     binding_energy: float  # B of the deuteron, MeV, positive
+    projectile: Projectile = NEUTRON
 
     @property
     def q0(self) -> float:
-        """The neutron's centre-of-mass momentum in fm⁻¹."""
+        """The nucleon's centre-of-mass momentum in fm⁻¹."""
         return float(np.sqrt(8 * self.e_lab / (9 * self.hbar2_over_m)))
+
+    @property
+    def sommerfeld(self) -> float:
+        """The Coulomb parameter η = 2 e² M/(3 ħ² q0); zero for a neutron."""
+        return 2 * self.projectile.coulomb_strength / (3 * self.hbar2_over_m * self.q0)
 
     @property
     def energy(self) -> float:

@@ -12,8 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from hpcags.files.checkpoint import BlockKey, saving_to
 from hpcags.parallel.world import World
+from hpcags.restart.checkpoint import BlockKey, saving_to
 
 
 class Board:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from hpcags.files.summary import aligned, describe_input
+from hpcags.results.summary import aligned, describe_input
 from hpcags.threebody import cost
 from hpcags.workflow.plan import Plan, size_text
 from hpcags.workflow.progress import clock, plural
@@ -10,21 +10,21 @@ from hpcags.workflow.schedule import Load, assign, predicted_seconds, team_sizes
 
 
 def _energy_row(plan: Plan, load: Load) -> list[str]:
-    forces, e_lab = plan.job.forces[0], plan.job.settings.energies[load.energy]
+    hamiltonian, e_lab = plan.job.hamiltonians[0], plan.job.settings.energies[load.energy]
     return [
         f"{e_lab:.10g}",
         f"{plan.two_j[load.energy]}/2",
         str(len(load.costs)),
-        str(max(len(forces.channels(key.two_j, key.parity)) for key in load.costs)),
+        str(max(len(hamiltonian.channels(key.two_j, key.parity)) for key in load.costs)),
         str(load.rows),
-        str(max(cost.unknowns(forces, e_lab, key.two_j, key.parity) for key in load.costs)),
+        str(max(cost.unknowns(hamiltonian, e_lab, key.two_j, key.parity) for key in load.costs)),
         f"{load.total:.1f}",
     ]
 
 
 def describe_plan(plan: Plan, seconds_so_far: float) -> Iterator[str]:
     """The lines of `--dry-run`; collective."""
-    ranks, meshes = plan.world.size, range(len(plan.job.forces))
+    ranks, meshes = plan.world.size, range(len(plan.job.hamiltonians))
     loads = [plan.loads(mesh) for mesh in meshes]
     splits = [team_sizes(ranks, plan.groups(some)) for some in loads]
     seconds = sum(predicted_seconds(assign(loads[m], splits[m]), splits[m]) for m in meshes)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 from threadpoolctl import threadpool_limits
 
 from hpcags.errors import InputError
-from hpcags.files.result import Result
-from hpcags.files.result_reader import read_result
-from hpcags.files.settings import Source
+from hpcags.input.settings import Source
 from hpcags.parallel.environment import THREAD_VARIABLES
 from hpcags.parallel.launch import world_communicator
 from hpcags.parallel.world import World
+from hpcags.results.reader import read_result
+from hpcags.results.result import Result
 from hpcags.workflow.job import refuse_copies_of_rank_zero, shared_settings
 from hpcags.workflow.progress import Progress
 from hpcags.workflow.run import Run

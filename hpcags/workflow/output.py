@@ -15,9 +15,9 @@ from typing import Any
 
 import h5py
 
-from hpcags.files.checkpoint import Part, saving_to
-from hpcags.files.ragged import fill_rows
-from hpcags.files.result_writer import (
+from hpcags.restart.checkpoint import Part, saving_to
+from hpcags.results.ragged import fill_rows
+from hpcags.results.writer import (
     open_file,
     reserve_solution,
     write_columns,
@@ -41,7 +41,7 @@ def _lay_out(solver: Solver, store: DiskStore, path: Path, **attributes: Any) ->
             run_name=store.checkpoint.folder.name,
             **attributes,
         )
-        file.create_group("meshes").update(job.forces[0].meshes())
+        file.create_group("meshes").update(job.hamiltonians[0].meshes())
         for energy in range(len(job.settings.energies)):
             group = file.create_group(f"energies/{energy}")
             write_energy(group, solver.energy_result(energy))

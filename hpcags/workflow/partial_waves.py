@@ -11,9 +11,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcags.files.keys import MAX_J
+from hpcags.input.keys import MAX_J
 from hpcags.observables.elastic import elastic_observables
-from hpcags.threebody.channels import ModelSpace
+from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.solution import Block, Kinematics
 
 TOLERANCE = 1e-4  # relative in dσ/dΩ, absolute in the analysing powers

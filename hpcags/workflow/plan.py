@@ -8,9 +8,9 @@ from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from hpcags.errors import HpcagsError, InputError
-from hpcags.files.checkpoint import BlockKey
 from hpcags.parallel.environment import available_memory, resident_memory
 from hpcags.parallel.world import World
+from hpcags.restart.checkpoint import BlockKey
 from hpcags.threebody import cost
 from hpcags.workflow.job import Job
 from hpcags.workflow.partial_waves import blocks_up_to, first_two_j
@@ -44,14 +44,16 @@ class Plan:
 
     def keys(self, mesh: int, energy: int) -> list[BlockKey]:
         """The blocks of one energy."""
-        blocks = blocks_up_to(self.job.forces[mesh].space, self.two_j[energy])
+        blocks = blocks_up_to(self.job.hamiltonians[mesh].space, self.two_j[energy])
         return [BlockKey(mesh, energy, two_j, parity) for two_j, parity in blocks]
 
     def _load(self, mesh: int, energy: int, done: Collection[BlockKey]) -> Load:
-        forces, e_lab = self.job.forces[mesh], self.job.settings.energies[energy]
+        hamiltonian, e_lab = self.job.hamiltonians[mesh], self.job.settings.energies[energy]
         keys = (key for key in self.keys(mesh, energy) if key not in done)
-        costs = {key: cost.block_cost(forces, e_lab, key.two_j, key.parity) for key in keys}
-        return Load(energy, cost.setup_cost(forces, e_lab), cost.row_count(forces, e_lab), costs)
+        costs = {key: cost.block_cost(hamiltonian, e_lab, key.two_j, key.parity) for key in keys}
+        return Load(
+            energy, cost.setup_cost(hamiltonian, e_lab), cost.row_count(hamiltonian, e_lab), costs
+        )
 
     def loads(self, mesh: int, done: Collection[BlockKey] = ()) -> list[Load]:
         """The work that is left on a mesh, by energy; collective."""
@@ -63,8 +65,8 @@ class Plan:
         """The peak bytes of one rank. Meshes grow with the energy, but jump at the threshold."""
         energies = self.job.settings.energies
         return self._resident + max(
-            int(cost.memory_per_rank(forces, e_lab, team_size))
-            for forces in self.job.forces
+            int(cost.memory_per_rank(hamiltonian, e_lab, team_size))
+            for hamiltonian in self.job.hamiltonians
             for e_lab in (min(energies), max(energies))
         )
 
@@ -91,18 +93,21 @@ class Plan:
             )
 
     def _block_size(self, key: BlockKey) -> int:
-        forces, kinematics = self.job.forces[key.mesh], self.job.kinematics(key.mesh, key.energy)
-        unknowns = cost.unknowns(forces, kinematics.e_lab, key.two_j, key.parity)
+        hamiltonian, kinematics = (
+            self.job.hamiltonians[key.mesh],
+            self.job.kinematics(key.mesh, key.energy),
+        )
+        unknowns = cost.unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
         kept = key.mesh == 0 and self.job.settings["output.solution"]
         per_unknown = 8 * kept + 0.8 * (kinematics.q_breakup > 0)  # solution, breakup amplitude
-        width = len(forces.space.open_channels(key.two_j, key.parity))
+        width = len(hamiltonian.space.open_channels(key.two_j, key.parity))
         return round(width * unknowns * per_unknown) + 2000
 
     def file_sizes(self, done: Collection[BlockKey] = ()) -> tuple[int, int]:
         """Roughly the bytes of the result, and of its blocks not yet done; collective."""
         sizes = {
             key: self._block_size(key)
-            for mesh in range(len(self.job.forces))
+            for mesh in range(len(self.job.hamiltonians))
             for energy in self.world.share(len(self.two_j))
             for key in self.keys(mesh, energy)
         }

@@ -7,15 +7,15 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from hpcags import __version__
+from hpcags.atomic import publish
 from hpcags.errors import InputError
-from hpcags.files.atomic import publish
-from hpcags.files.checkpoint import saving_to
-from hpcags.files.result import Result
-from hpcags.files.settings import Settings
-from hpcags.files.work_folder import WorkFolder
+from hpcags.input.settings import Settings
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
+from hpcags.restart.checkpoint import saving_to
+from hpcags.restart.work_folder import WorkFolder
+from hpcags.results.result import Result
+from hpcags.version import __version__
 from hpcags.workflow.job import Job
 from hpcags.workflow.output import write_result
 from hpcags.workflow.plan import Plan, check_disk

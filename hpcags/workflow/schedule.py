@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hpcags.files.checkpoint import BlockKey
+from hpcags.restart.checkpoint import BlockKey
 
 _UNSHARED = 0.35  # the part of a block's work that every rank of a team repeats
 

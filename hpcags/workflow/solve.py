@@ -8,8 +8,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hpcags.errors import StoppedEarly
-from hpcags.files.result import EnergyResult
 from hpcags.numerics.arrays import Array
+from hpcags.results.result import EnergyResult
 from hpcags.threebody.scattering import energy_meshes
 from hpcags.threebody.solution import Block
 from hpcags.workflow.board import open_board
@@ -42,7 +42,7 @@ class Solver:
                 unsettled = self._raise_j(unsettled)
                 loads = self.plan.loads(0, self.store.done) if unsettled else []
             self._round(loads, "higher J: ")
-        if len(self.plan.job.forces) > 1:
+        if len(self.plan.job.hamiltonians) > 1:
             self._round(self.plan.loads(1, self.store.done), "second mesh: ")
 
     def _round(self, loads: Sequence[Load], title: str) -> None:
@@ -108,10 +108,10 @@ class Solver:
             EnergyResult.from_blocks(
                 job.kinematics(mesh, energy),
                 self.blocks(mesh, energy),
-                energy_meshes(forces, job.settings.energies[energy]),
+                energy_meshes(hamiltonian, job.settings.energies[energy]),
                 job.settings["scattering.angles"],
             )
-            for mesh, forces in enumerate(job.forces)
+            for mesh, hamiltonian in enumerate(job.hamiltonians)
         )
         return replace(first, second_mesh=others[0]) if others else first
 

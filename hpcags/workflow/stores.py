@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Protocol
 
-from hpcags.files.channel_tables import channel_table
-from hpcags.files.checkpoint import BlockKey, Checkpoint, Part, SolutionLayout
 from hpcags.parallel.team import Team
 from hpcags.parallel.world import World
+from hpcags.restart.checkpoint import BlockKey, Checkpoint, Part, SolutionLayout
+from hpcags.results.channel_tables import channel_table
 from hpcags.threebody.solution import Block, SolutionRows
 
 

@@ -6,10 +6,10 @@ import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from hpcags.files.checkpoint import BlockKey
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.team import Team
-from hpcags.threebody.channels import block_name
+from hpcags.restart.checkpoint import BlockKey
+from hpcags.threebody.basis.channels import block_name
 from hpcags.threebody.scattering import ScatteringProblem
 from hpcags.workflow.board import Board
 from hpcags.workflow.job import Job
@@ -92,7 +92,7 @@ class Sweep:
         if self._problem is None or key.energy != self._energy:
             with self.progress.stage("setup"):
                 self._problem = None  # free its tables before the next are built
-                self._problem = ScatteringProblem(self.job.forces[key.mesh], e_lab, self.team)
+                self._problem = ScatteringProblem(self.job.hamiltonians[key.mesh], e_lab, self.team)
                 self._energy = key.energy
         with self.progress.stage("blocks"):
             block, rows = self._problem.solve_block(key.two_j, key.parity)

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from hpcags.cli.main import main
-from hpcags.files.phase_table import read_phase_table
-from hpcags.files.settings import read_settings
+from hpcags.fitting.quark import Comparison
+from hpcags.input.settings import read_settings
 from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.parameters import FITTED
+from hpcags.tables.phase_table import read_phase_table
 from hpcags.twobody.deuteron import DEUTERON
-from hpcags.workflow.fit import Comparison
 
 QUARK = '[interaction]\nmodel = "quark"\n'
 

@@ -9,10 +9,10 @@ from scipy.integrate import simpson
 from scipy.special import spherical_jn
 
 from hpcags.errors import InputError
-from hpcags.files.columns import read_columns
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
 from hpcags.interactions.operators import is_charge_independent
+from hpcags.tables.columns import read_columns
 
 STRONG_V18 = built_in("av18", electromagnetic=False)
 FORCES = {"av18": STRONG_V18, "cdbonn": built_in("cdbonn"), "n2lo_opt": built_in("n2lo-opt")}

@@ -18,8 +18,8 @@ from pathlib import Path
 import pytest
 
 from hpcags.cli.main import COMMANDS, build_parser
-from hpcags.files.lenient_toml import tomllib
-from hpcags.files.settings import read_settings
+from hpcags.input.lenient_toml import tomllib
+from hpcags.input.settings import read_settings
 
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [*ROOT.glob("README.md"), *sorted(ROOT.glob("docs/*.md"))]

@@ -12,10 +12,10 @@ import hpcags
 from hpcags.cli.main import COMMANDS, build_parser, main
 from hpcags.cli.show import CSV_TABLES
 from hpcags.errors import InputError
-from hpcags.files import keys
-from hpcags.files.export import as_json
-from hpcags.files.lenient_toml import tomllib
-from hpcags.files.settings import read_settings
+from hpcags.input import keys
+from hpcags.input.lenient_toml import tomllib
+from hpcags.input.settings import read_settings
+from hpcags.results.export import as_json
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
 SMALL = {

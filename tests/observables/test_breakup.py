@@ -18,9 +18,10 @@ from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.s_curve import CurvePoints, Detectors, SCurve
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.team import Team
-from hpcags.threebody.channels import ModelSpace
-from hpcags.threebody.forces import PairForces
-from hpcags.threebody.meshes import PRESETS
+from hpcags.threebody.basis.channels import ModelSpace
+from hpcags.threebody.basis.meshes import PRESETS
+from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.scattering import ScatteringProblem
 from hpcags.threebody.solution import Kinematics
 
@@ -30,7 +31,7 @@ KINEMATICS = Kinematics(13.0, 41.47, 2.2246)
 @cache
 def solved(model, i_max, isospin, e_lab, two_j_max):
     forces = PairForces(built_in(model), ModelSpace(i_max, None, isospin), PRESETS["default"])
-    problem = ScatteringProblem(forces, e_lab, Team())
+    problem = ScatteringProblem(Hamiltonian(forces), e_lab, Team())
     labels = product(range(1, two_j_max + 1, 2), (1, -1))
     return [problem.solve_block(*label)[0] for label in labels], problem.kinematics
 
@@ -137,7 +138,7 @@ def test_neutrons_without_a_force_have_no_faddeev_component():
         matrix=lambda wave, momenta: v18.matrix(wave, momenta) * (wave.pair != "nn"),
     )
     forces = PairForces(force, ModelSpace("S+D", None, "full"), PRESETS["coarse"])
-    problem = ScatteringProblem(forces, 13.0, Team())
+    problem = ScatteringProblem(Hamiltonian(forces), 13.0, Team())
     amplitude = PlaneWaveBreakup([problem.solve_block(1, 1)[0]])
     momenta = SCurve(problem.kinematics, Detectors(40, 45, 150)).at(np.array([4.0])).momenta
     nn, np_pair = (abs(amplitude.faddeev_component(momenta, n)).max() for n in ("nnp", "npn"))

@@ -20,7 +20,7 @@ from hpcags.observables.laboratory import laboratory_cross_sections, nucleon_cm_
 from hpcags.observables.legendre import legendre_coefficients
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import total_cross_sections
-from hpcags.threebody.channels import ModelSpace, OpenChannel
+from hpcags.threebody.basis.channels import ModelSpace, OpenChannel
 from hpcags.threebody.solution import Block, Kinematics
 
 KINEMATICS = Kinematics(10.0, 41.47, 2.2246)

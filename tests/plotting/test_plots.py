@@ -12,8 +12,8 @@ import pytest
 import hpcags
 from hpcags.cli.main import main
 from hpcags.errors import InputError
-from hpcags.files.measured import Measurement
-from hpcags.files.settings import read_settings
+from hpcags.input.settings import read_settings
+from hpcags.measurements.points import Measurement
 from hpcags.plotting.labels import result_labels
 from hpcags.plotting.panels import choose_panels
 from hpcags.plotting.paper import FIGURE_ENERGIES, TABLE_I, cross_section_minimum

@@ -4,9 +4,9 @@ from functools import cache
 import pytest
 
 from hpcags.interactions.models import built_in
-from hpcags.threebody.channels import ModelSpace
-from hpcags.threebody.forces import PairForces
-from hpcags.threebody.meshes import PRESETS
+from hpcags.threebody.basis.channels import ModelSpace
+from hpcags.threebody.basis.meshes import PRESETS
+from hpcags.threebody.pair_forces import PairForces
 
 
 @cache

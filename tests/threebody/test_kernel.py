@@ -10,10 +10,10 @@ from explicit_states import isospin_state, spin_angle_state
 
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
-from hpcags.threebody.channels import ModelSpace
-from hpcags.threebody.kernel import Kernel
-from hpcags.threebody.layout import BlockLayout
-from hpcags.threebody.tables import KernelTables
+from hpcags.threebody.basis.channels import ModelSpace
+from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.kernel.products import Kernel
+from hpcags.threebody.kernel.tables import KernelTables
 
 
 def plain_permutation(channels, two_j, q, other, x):

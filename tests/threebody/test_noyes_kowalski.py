@@ -6,13 +6,13 @@ import pytest
 from hpcags.errors import ConvergenceError
 from hpcags.parallel.team import Team
 from hpcags.threebody import scattering
-from hpcags.threebody.kernel import Kernel
-from hpcags.threebody.layout import BlockLayout
-from hpcags.threebody.meshes import SpectatorMesh
+from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.basis.meshes import SpectatorMesh
+from hpcags.threebody.kernel.products import Kernel
+from hpcags.threebody.kernel.propagator import propagator_weights
+from hpcags.threebody.kernel.tables import KernelTables
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
-from hpcags.threebody.propagator import propagator_weights
 from hpcags.threebody.scattering import ScatteringProblem
-from hpcags.threebody.tables import KernelTables
 
 
 class Extended:

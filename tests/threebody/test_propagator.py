@@ -6,8 +6,8 @@ from scipy.integrate import quad
 from scipy.special import eval_legendre, xlogy
 
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
-from hpcags.threebody.meshes import PRESETS, scattering_mesh
-from hpcags.threebody.propagator import legendre_q, product_integrals, propagator_weights
+from hpcags.threebody.basis.meshes import PRESETS, scattering_mesh
+from hpcags.threebody.kernel.propagator import legendre_q, product_integrals, propagator_weights
 from hpcags.threebody.solution import Kinematics
 
 

@@ -11,9 +11,9 @@ from hpcags.observables.eigenphases import eigenphases
 from hpcags.observables.elastic import elastic_observables
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.team import Team
-from hpcags.threebody.channels import ModelSpace
-from hpcags.threebody.forces import PairForces
-from hpcags.threebody.meshes import PRESETS
+from hpcags.threebody.basis.channels import ModelSpace
+from hpcags.threebody.basis.meshes import PRESETS
+from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.scattering import ScatteringProblem, energy_meshes, scattering_lengths
 
 MASS = (("hbar2_over_m", 41.47),)

@@ -8,8 +8,8 @@ from explicit_states import isospin_state, spin_angle_state
 
 from hpcags.numerics.panels import LOGARITHMIC, Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
-from hpcags.threebody import meshes
-from hpcags.threebody.triton import _BoundState, solve_triton
+from hpcags.threebody.basis import meshes
+from hpcags.threebody.bound_state import _BoundState, solve_triton
 
 MASS = (("hbar2_over_m", 41.471),)
 

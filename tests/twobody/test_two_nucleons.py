@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from hpcags.errors import InputError
-from hpcags.files.columns import read_columns
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
+from hpcags.tables.columns import read_columns
 from hpcags.twobody.deuteron import DEUTERON, solve_deuteron
 from hpcags.twobody.effective_range import effective_range
 from hpcags.twobody.grid import momentum_grid

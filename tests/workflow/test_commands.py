@@ -14,8 +14,8 @@ import pytest
 import hpcags
 from hpcags.cli.show import CSV_TABLES
 from hpcags.cli.solve import wall_seconds
-from hpcags.files.export import TABLES
-from hpcags.files.settings import read_settings
+from hpcags.input.settings import read_settings
+from hpcags.results.export import TABLES
 from hpcags.threebody import cost
 from hpcags.workflow.job import second_mesh
 

@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import hpcags
-from hpcags.files.result import DISTRIBUTIONS, TOTALS
 from hpcags.interactions.models import built_in
+from hpcags.results.result import DISTRIBUTIONS, TOTALS
 from hpcags.workflow import solve
 
 

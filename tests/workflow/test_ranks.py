@@ -60,8 +60,8 @@ STAGES = {
     "plan": ("hpcags.threebody.cost:block_cost", 1, 2),
     "setup": ("hpcags.workflow.sweep:ScatteringProblem", 1, 2),
     "solve": ("hpcags.parallel.team:Team.gather_rows", 1, 1),
-    "checkpoint": ("hpcags.files.checkpoint:write_record", 1, 2),
-    "observables": ("hpcags.files.result:elastic_observables", 0, 2),
+    "checkpoint": ("hpcags.restart.checkpoint:write_record", 1, 2),
+    "observables": ("hpcags.results.result:elastic_observables", 0, 2),
     "parallel write": ("hpcags.workflow.output:fill_rows", 1 if PARALLEL_H5PY else 0, 1),
     "rename": ("hpcags.workflow.run:publish", 0, 2),
 }

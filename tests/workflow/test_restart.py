@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import hpcags
-from hpcags.files import lock
 from hpcags.interactions.models import built_in
+from hpcags.restart import lock
 
 SOLVE_BLOCK = "hpcags.threebody.scattering:ScatteringProblem.solve_block"
 
@@ -40,7 +40,7 @@ def stopped(small, command):
 @pytest.mark.parametrize(
     ("target", "call", "left"),
     [
-        ("hpcags.files.work_folder:WorkFolder.begin", 1, 12),
+        ("hpcags.restart.work_folder:WorkFolder.begin", 1, 12),
         ("os:replace", 7, 9),  # in the fourth block's rows
         ("os:replace", 8, 9),  # between its rows and itself
         ("hpcags.workflow.output:write_energy", 2, 0),
@@ -61,7 +61,7 @@ def test_a_kill_loses_only_the_block_in_progress(
 def test_a_kill_after_the_rename_leaves_only_the_cleaning_up(
     small, disturbed, command, assert_undisturbed
 ):
-    disturbed("hpcags.files.work_folder:WorkFolder.close", "SIGKILL").finish()
+    disturbed("hpcags.restart.work_folder:WorkFolder.close", "SIGKILL").finish()
     written = Path("in.h5").stat().st_mtime_ns
     other = command("solve", "in.toml", "--set", "basis.j_max=0.5")
     assert other.returncode == 2 and "exists" in other.stderr
@@ -195,7 +195,7 @@ def test_a_second_run_is_refused_and_spoils_nothing(
 @pytest.mark.parametrize(
     ("target", "event", "rank", "ranks", "cause"),
     [
-        ("hpcags.files.checkpoint:write_record", "limit-files", 0, None, "File too large"),
+        ("hpcags.restart.checkpoint:write_record", "limit-files", 0, None, "File too large"),
         ("hpcags.workflow.output:write_energy", "limit-files", 0, None, "File too large"),
         ("hpcags.workflow.output:fill_rows", "fill-disk", 0, 2, "No space left"),
     ],

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from hpcags.files.checkpoint import BlockKey
+from hpcags.restart.checkpoint import BlockKey
 from hpcags.workflow.schedule import Load, assign, choose_groups, predicted_seconds, team_sizes
 
 

@@ -1,0 +1,1 @@
+"""The public functions. `hpcags` names them, and each command calls one."""

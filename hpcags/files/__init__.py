@@ -1,1 +1,0 @@
-"""Readers and writers: input, potential tables, measurements and results."""

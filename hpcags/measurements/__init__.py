@@ -1,0 +1,1 @@
+"""Measured points: reading them from tables and EXFOR entries."""

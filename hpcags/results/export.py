@@ -1,0 +1,155 @@
+"""Results as JSON and CSV for other programs. No text of the user's enters a CSV table."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from hpcags.observables.eigenphases import eigenphases
+from hpcags.observables.elastic import cartesian_analysing_powers
+from hpcags.observables.laboratory import laboratory_cross_sections
+from hpcags.observables.spin import spin_coefficients
+from hpcags.results.result import ANALYSING_POWERS, DISTRIBUTIONS, TOTALS, EnergyResult, Result
+from hpcags.threebody.solution import Block
+
+
+def _block_json(block: Block) -> dict[str, Any]:
+    return {
+        "j": block.two_j / 2,
+        "parity": block.parity,
+        "channels": [[orbital, two_spin / 2] for orbital, two_spin in block.channels],
+        "s_real": block.s_matrix.real.tolist(),
+        "s_imag": block.s_matrix.imag.tolist(),
+    }
+
+
+def _energy_json(energy: EnergyResult) -> dict[str, Any]:
+    names = ("e_lab", *TOTALS, "theta_cm", *DISTRIBUTIONS)
+    plain = {name: np.asarray(getattr(energy, name)).tolist() for name in names}
+    plain["blocks"] = [_block_json(block) for block in energy.blocks]
+    if energy.errors and energy.second_mesh:
+        plain["errors"] = {name: np.asarray(v).tolist() for name, v in energy.errors.items()}
+        pairs = zip(energy.blocks, energy.second_mesh.blocks, strict=True)
+        plain["errors"]["s"] = [abs(one.s_matrix - other.s_matrix).tolist() for one, other in pairs]
+    return plain
+
+
+def as_json(result: Result) -> dict[str, Any]:
+    """The plain values of `hpcags show --json`."""
+    return {"input": result.input, "energies": [_energy_json(one) for one in result.energies]}
+
+
+class Row(NamedTuple):
+    """What a row is about, and its values, which get error columns; None is an empty cell."""
+
+    labels: Mapping[str, Any]
+    values: Mapping[str, Any]
+
+
+def _by_angle(energy: EnergyResult, columns: Mapping[str, Any]) -> Iterator[Row]:
+    for index, angle in enumerate(energy.theta_cm):
+        yield Row({"theta_cm": angle}, {name: column[index] for name, column in columns.items()})
+
+
+def _analysing_powers(energy: EnergyResult) -> Iterator[Row]:
+    spherical = {name: getattr(energy, name) for name in ANALYSING_POWERS}
+    return _by_angle(energy, {**spherical, **cartesian_analysing_powers(spherical)})
+
+
+def _spin(energy: EnergyResult) -> Iterator[Row]:
+    return _by_angle(energy, spin_coefficients(energy.blocks, energy.kinematics, energy.theta_cm))
+
+
+def _laboratory(energy: EnergyResult) -> Iterator[Row]:
+    columns = laboratory_cross_sections(energy.blocks, energy.kinematics, energy.theta_cm)
+    for labels, values in _by_angle(energy, columns):
+        sections = {name: value for name, value in values.items() if name.startswith("dsigma")}
+        kinematics = {name: value for name, value in values.items() if name not in sections}
+        yield Row({**labels, **kinematics}, sections)
+
+
+def _legendre(energy: EnergyResult) -> Iterator[Row]:
+    from hpcags.observables.legendre import legendre_coefficients
+
+    for order, value in enumerate(legendre_coefficients(energy.blocks, energy.kinematics)):
+        yield Row({"order": order}, {"coefficient": value})
+
+
+def _j_parity(block: Block) -> dict[str, Any]:
+    return {"j": block.two_j / 2, "parity": block.parity}
+
+
+def _eigenphases(energy: EnergyResult) -> Iterator[Row]:
+    for block in energy.blocks:
+        found = eigenphases(block)
+        mixing = {
+            f"{name}_{part}": getattr(found.mixing.get(name), part, None)
+            for name in ("epsilon", "xi", "eta")
+            for part in ("real", "imag")
+        }
+        for index, (orbital, two_spin) in enumerate(block.channels):
+            labels = {"wave": found.labels[index], "l": orbital, "channel_spin": two_spin / 2}
+            values = {"phase": found.phases[index], "inelasticity": found.inelasticities[index]}
+            yield Row({**_j_parity(block), **labels}, {**values, **mixing})
+
+
+def _s_matrices(energy: EnergyResult) -> Iterator[Row]:
+    for block in energy.blocks:
+        for (final, initial), element in np.ndenumerate(block.s_matrix):
+            labels = _j_parity(block)
+            for side, index in (("final", final), ("initial", initial)):
+                labels[f"l_{side}"] = block.channels[index].orbital
+                labels[f"channel_spin_{side}"] = block.channels[index].two_channel_spin / 2
+            yield Row(labels, {"s_real": element.real, "s_imag": element.imag})
+
+
+def _totals(energy: EnergyResult) -> Iterator[Row]:
+    yield Row({"j_max": energy.j_max}, {name: getattr(energy, name) for name in TOTALS})
+
+
+def _diagnostics(energy: EnergyResult) -> Iterator[Row]:
+    return (Row({**_j_parity(block), **block.diagnostics}, {}) for block in energy.blocks)
+
+
+TABLES: dict[str, Callable[[EnergyResult], Iterator[Row]]] = {
+    "dsigma": lambda energy: _by_angle(energy, {"dsigma": energy.dsigma}),
+    "analysing-powers": _analysing_powers,
+    "spin": _spin,
+    "laboratory": _laboratory,
+    "legendre": _legendre,
+    "totals": _totals,
+    "eigenphases": _eigenphases,
+    "s-matrix": _s_matrices,
+    "diagnostics": _diagnostics,
+}
+
+
+def _distance(name: str, one: float | None, other: float | None) -> float | None:
+    if one is None or other is None:
+        return None
+    return abs((one - other + 90) % 180 - 90) if name == "phase" else abs(one - other)
+
+
+def _records(energy: EnergyResult, what: str) -> Iterator[dict[str, Any]]:
+    second = list(TABLES[what](energy.second_mesh)) if energy.second_mesh else None
+    for number, (labels, values) in enumerate(TABLES[what](energy)):
+        record = {"e_lab": energy.e_lab, **labels}
+        for name, value in values.items():
+            record[name] = value
+            if second:
+                record[f"{name}_error"] = _distance(name, value, second[number].values[name])
+        yield {name: v.item() if isinstance(v, np.generic) else v for name, v in record.items()}
+
+
+def write_csv(result: Result, what: str, stream: IO[str]) -> None:
+    """One of TABLES for all energies, with a header row and every digit."""
+    writer = None
+    for energy in result.energies:
+        for record in _records(energy, what):
+            if writer is None:
+                writer = csv.DictWriter(stream, record, extrasaction="ignore", lineterminator="\n")
+                writer.writeheader()
+            writer.writerow(record)

@@ -1,0 +1,243 @@
+"""Read a force from a table, and refuse one that is incomplete or inconsistent."""
+
+import logging
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hpcags.errors import InputError
+from hpcags.interactions.base import Interaction, Wave
+from hpcags.interactions.constants import NP_HBAR2_OVER_M
+from hpcags.interactions.tabulated import (
+    LEAST_POINTS,
+    BlockKey,
+    GridValues,
+    TabulatedForce,
+    block_name,
+)
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.tables.columns import Table, read_columns
+from hpcags.tables.text import parse_number
+from hpcags.tables.truncation import is_cut_number, is_part_of, same_grid
+
+COLUMNS = ("pair", "s", "j", "t", "lf", "li", "pf", "pi", "V")
+MAX_BYTES = 500_000_000
+MAX_POINTS = 2000
+
+_PAIRS = {"np": 0, "pn": 0, "nn": 1, "pp": 2}
+_MAX_QUANTUM_NUMBER = 99
+_MAX_MOMENTUM = 1e7  # fm⁻¹; tangent-mapped Gauss points reach far
+_LATEST_START = 1.0  # fm⁻¹
+_RIDGE_FROM = 100.0  # fm⁻¹; out here V(p, p) may truly tower over its neighbours on a grid
+_SAME_MOMENTUM = 1e-7  # relative
+_MASS_COMMENT = re.compile(r"hbar2_over_m\s*[=:]\s*(\S*)", re.IGNORECASE)
+_MASS_RANGE = (20, 80)  # MeV fm²
+
+
+def read_table(
+    path: str | Path,
+    hbar2_over_m: float | None = None,
+    rgm: Mapping[str, Any] | None = None,
+    s_waves_only: bool = False,
+) -> Interaction:
+    """The force in a potential table; with `rgm` (b and x_n), the renormalised V_D + G in it."""
+    table = read_columns(path, "potential table", COLUMNS, MAX_BYTES)
+    pf, pi, values = _momenta(table, "pf"), _momenta(table, "pi"), table.numbers("V")
+    blocks = {}
+    for key, rows in _rows_by_block(table):
+        blocks[key] = _grid_values(table, key, rows, pf[rows], pi[rows], values[rows])
+        if table.unterminated and table.names[-1] == "v" and rows[-1] == len(table) - 1:
+            _check_last_value(table, blocks[key])
+    if not blocks:
+        raise InputError(f"{table.source} has no np rows")
+    for key in blocks:
+        _check_ranges(table.source, blocks, key)
+        _check_origin(table.source, key, blocks[key])
+        _check_symmetry(table.source, blocks, key)
+    _warn_of_tensor_sign(table.source, blocks)
+    mass = _stated_mass(table) if hbar2_over_m is None else hbar2_over_m
+    force = TabulatedForce(blocks, mass, table.source, s_waves_only)
+    if rgm is None:
+        return force
+    from hpcags.interactions.rgm import Renormalised
+
+    return Renormalised(force, **rgm)
+
+
+def _stated_mass(table: Table) -> float:
+    """ħ²/M from a comment "hbar2_over_m = …", or else that of the np pair."""
+    stated = set()
+    for match in filter(None, map(_MASS_COMMENT.match, table.comments)):
+        try:
+            value = parse_number(match[1].rstrip(",;.").replace(",", "."))
+        except ValueError:
+            value = 0
+        if not _MASS_RANGE[0] <= value <= _MASS_RANGE[1]:
+            raise InputError(f'{table.source}: the comment "{match[0]}" is no value in MeV fm^2')
+        stated.add(value)
+    if len(stated) > 1:
+        raise InputError(f"{table.source}: comments give different values of hbar2_over_m")
+    return stated.pop() if stated else NP_HBAR2_OVER_M
+
+
+def _require(table: Table, name: str, good: Array, demand: str) -> None:
+    if not good.all():
+        row = int(np.argmin(good))
+        raise table.error(row, f"{name} must be {demand}, not {table.text(name)[row]!r}")
+
+
+def _momenta(table: Table, name: str) -> RealArray:
+    momenta = table.numbers(name)
+    good = (momenta >= 0) & (momenta <= _MAX_MOMENTUM)
+    _require(table, name, good, f"between 0 and {_MAX_MOMENTUM:g} fm^-1")
+    return momenta
+
+
+def _rows_by_block(table: Table) -> Iterator[tuple[BlockKey, Array]]:
+    """The rows of each np and nn block."""
+    cells = table.text("pair")
+    pairs = {cell: _PAIRS.get(cell.lower(), -1) for cell in set(cells)}
+    code = np.fromiter(map(pairs.__getitem__, cells), np.int64, len(table))
+    _require(table, "pair", code >= 0, "np, nn or pp")
+    labels = [code]
+    for name in COLUMNS[1:6]:
+        column, largest = table.numbers(name), 1 if name in "st" else _MAX_QUANTUM_NUMBER
+        good = (column >= 0) & (column <= largest) & (column == np.round(column))
+        _require(table, name, good, f"a whole number from 0 to {largest}")
+        labels.append(column.astype(np.int8))
+        code = code * (largest + 1) + labels[-1]
+    order = np.argsort(code, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(code[order])) + 1):
+        pair, s, j, t, final, initial = (int(label[rows[0]]) for label in labels)
+        if pair == _PAIRS["pp"]:
+            continue
+        wave = Wave("nn" if pair else "np", s, j, t)
+        if not {final, initial} <= set(wave.orbitals) or (pair and not t):
+            raise table.error(
+                rows[0],
+                f"there is no {wave.pair} wave with s={s}, j={j}, t={t}, lf={final}, li={initial}: "
+                "l and s must couple to j, l + s + t must be odd, and nn has t = 1",
+            )
+        yield (wave, final, initial), rows
+
+
+def _axis(momenta: RealArray) -> tuple[RealArray, Array]:
+    """The distinct momenta, not minding their last digits, and the index of each row's."""
+    values, index = np.unique(momenta, return_inverse=True)
+    new = np.diff(values, prepend=-1) > _SAME_MOMENTUM * values
+    return values[new], (np.cumsum(new) - 1)[index]
+
+
+def _grid_values(
+    table: Table, key: BlockKey, rows: Array, pf: RealArray, pi: RealArray, values: RealArray
+) -> GridValues:
+    (final, row), (initial, column) = _axis(pf), _axis(pi)
+    where = f"{table.source}: {block_name(key)}"
+    cells, first, cell_of_row = np.unique(
+        row * initial.size + column, return_index=True, return_inverse=True
+    )
+    original = first[cell_of_row]
+    for clash in np.flatnonzero(~np.isclose(values, values[original], rtol=1e-9, atol=0))[:1]:
+        earlier = table.lines[rows[original[clash]]]
+        raise table.error(rows[clash], f"duplicate of line {earlier} with a different V")
+    if cells.size < final.size * initial.size:
+        gap = int(np.argmax(np.append(cells, -1) != np.arange(cells.size + 1)))
+        raise InputError(
+            f"{where} is not on a full rectangular grid: {cells.size} rows for {final.size} x "
+            f"{initial.size} momenta, with pf={final[gap // initial.size]:.10g}, "
+            f"pi={initial[gap % initial.size]:.10g} missing (a ragged grid, or a truncated file)"
+        )
+    for name, axis in (("pf", final), ("pi", initial)):
+        if not LEAST_POINTS <= axis.size <= MAX_POINTS:
+            raise InputError(
+                f"{where} has a grid of {axis.size} values of {name}, not {LEAST_POINTS} to "
+                f"{MAX_POINTS}" + ("; is the file truncated?" if axis.size < LEAST_POINTS else "")
+            )
+        if axis[0] > _LATEST_START:
+            raise InputError(
+                f"{where} has no {name} below {axis[0]:g}; the grid must begin below "
+                f"{_LATEST_START:g} fm^-1 (are the momenta in MeV, or is the file truncated?)"
+            )
+    return GridValues(final, initial, values[first].reshape(final.size, initial.size))
+
+
+def _check_last_value(table: Table, block: GridValues) -> None:
+    """Without a final line break, the last V of the file may be cut short."""
+    *earlier, last = (row.rpartition("\t")[2].strip() for row in table.rows[-200:])
+    row = int(np.abs(block.final - table.numbers("pf")[-1]).argmin())
+    column = int(np.abs(block.initial - table.numbers("pi")[-1]).argmin())
+    sizes = np.pad(np.abs(block.values), 1)[row : row + 3, column : column + 3]
+    size, nearby = sizes[1, 1], sizes.ravel()[1::2].max()
+    if block.final[row] > _RIDGE_FROM:
+        nearby = np.inf
+    if is_cut_number(last, earlier, size, nearby):
+        raise InputError(
+            f"{table.source}, line {table.lines[-1]}: the file seems truncated within its last "
+            f"number, {last!r}. If it is complete, end it with a line break"
+        )
+
+
+def _check_ranges(source: str, blocks: dict[BlockKey, GridValues], key: BlockKey) -> None:
+    wave, *orbitals = key
+    axes = (blocks[key].final, blocks[key].initial)
+    for name, orbital, axis, other in zip(("pf", "pi"), orbitals, axes, axes[::-1], strict=True):
+        diagonal = blocks.get((wave, orbital, orbital))
+        if orbitals[0] != orbitals[1] and diagonal and same_grid(axis, diagonal.final):
+            continue  # each l has a grid of its own
+        if is_part_of(axis, other):
+            raise InputError(
+                f"{source}: {block_name(key)} has {name} from {axis[0]:g} to {axis[-1]:g} only, "
+                f"on a grid from {other[0]:g} to {other[-1]:g}; rows are missing, "
+                "or the file is truncated"
+            )
+
+
+def _check_origin(source: str, key: BlockKey, block: GridValues) -> None:
+    for name, orbital, side in (("pf", key[1], block), ("pi", key[2], block.transposed())):
+        at_origin = np.abs(side.values[0]).max()
+        if orbital and side.final[0] == 0 and at_origin > 1e-3 * np.abs(side.values).max():
+            raise InputError(
+                f"{source}: {block_name(key)} must vanish at {name} = 0, where l = {orbital}; "
+                "are the final and initial columns swapped?"
+            )
+
+
+def _check_symmetry(source: str, blocks: dict[BlockKey, GridValues], key: BlockKey) -> None:
+    """V_l'l(p', p) = V_ll'(p, p'): to rounding on one grid, and roughly between two grids."""
+    wave, final, initial = key
+    if (wave, initial, final) not in blocks:
+        return
+    own, mirror = blocks[key], blocks[wave, initial, final].transposed()
+    scale = max(np.abs(own.values).max(), np.abs(mirror.values).max())
+    if same_grid(own.final, mirror.final) and same_grid(own.initial, mirror.initial):
+        expected = mirror.values
+        excess = np.abs(own.values - expected) - 1e-4 * np.abs(expected) - 1e-6 * scale
+    else:
+        expected = mirror.at((final, initial), own.final, own.initial)
+        shared = np.outer(own.final <= mirror.final[-1], own.initial <= mirror.initial[-1])
+        excess = shared * np.abs(own.values - expected) - 0.05 * scale
+    if excess.max() > 0:
+        row, column = np.unravel_index(excess.argmax(), excess.shape)
+        raise InputError(
+            f"{source}: the kernel is asymmetric. {block_name(key)} has V = "
+            f"{own.values[row, column]:.8g} at pf={own.final[row]:g}, pi={own.initial[column]:g}, "
+            f"but {expected[row, column]:.8g} with final and initial exchanged"
+        )
+
+
+def _warn_of_tensor_sign(source: str, blocks: dict[BlockKey, GridValues]) -> None:
+    """Pion exchange makes V_20 positive at small momenta, in the plane-wave convention."""
+    wave = Wave("np", 1, 1, 0)
+    block = blocks.get((wave, 2, 0)) or blocks.get((wave, 0, 2))
+    if (
+        block
+        and block.values[block.final <= _LATEST_START][:, block.initial <= _LATEST_START].sum() < 0
+    ):
+        logging.getLogger("hpcags").warning(
+            f"warning: {source}: 3S1-3D1 is negative at small momenta, where a realistic force is "
+            "positive. If the table is in the Bessel convention, change the sign of the rows "
+            "with lf != li"
+        )

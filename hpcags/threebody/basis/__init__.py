@@ -1,0 +1,1 @@
+"""What the wave function is expanded in: channels, meshes and radial functions."""

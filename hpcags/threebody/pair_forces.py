@@ -1,0 +1,186 @@
+"""The two-nucleon input of the three-nucleon equations, prepared once for all energies."""
+
+from itertools import compress
+from math import ceil
+from typing import Any
+
+import numpy as np
+
+from hpcags.errors import InputError
+from hpcags.interactions.base import Interaction, Wave
+from hpcags.numerics.angular import clebsch_gordan
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.panels import PanelMesh
+from hpcags.threebody.basis.channels import SINGLET, Channel, ModelSpace
+from hpcags.threebody.basis.meshes import MeshSizes, paper_pair_mesh
+from hpcags.threebody.basis.pair_basis import PairBasis
+from hpcags.twobody.deuteron import DEUTERON
+from hpcags.twobody.grid import momentum_grid
+from hpcags.twobody.tmatrix import TMatrix
+
+# The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
+_BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
+_HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
+
+
+def _describe(wave: Wave) -> str:
+    return f"the {wave.pair} wave s = {wave.s}, j = {wave.j}, t = {wave.t}"
+
+
+def _potential(interaction: Interaction, wave: Wave, grid: PanelMesh) -> RealArray:
+    """V M/ħ² on the grid, checked, since the interaction may be a user's."""
+    matrix = np.asarray(interaction.matrix(wave, grid.nodes.copy()))
+    size = len(wave.orbitals) * grid.nodes.size
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"the potential of {_describe(wave)} has shape {matrix.shape}, "
+            f"but {grid.nodes.size} momenta and l = {wave.orbitals} need {(size, size)}"
+        )
+    if not np.isfinite(matrix).all() or np.any(matrix.imag):
+        raise InputError(f"the potential of {_describe(wave)} is not real and finite everywhere")
+    if np.abs(matrix - matrix.T).max() > 1e-5 * np.abs(matrix).max():
+        raise InputError(f"the potential of {_describe(wave)} is not symmetric")
+    return np.asarray((matrix + matrix.T).real / (2 * interaction.hbar2_over_m), dtype=float)
+
+
+def _charge_weights(isospin: str) -> dict[str, RealArray]:
+    """⟨T| projector on the pair's charge |T'⟩ for t = 1 in the nnp system (neutron: t_z = -½).
+
+    The T = ½ element gives the average (2 t_nn + t_np)/3.
+    """
+    if isospin == "np":
+        return {"np": np.ones((1, 1))}
+    totals = (1, 3) if isospin == "full" else (1,)
+    amplitudes = {
+        pair: [clebsch_gordan(2, two_m, 1, -1 - two_m, two_total, -1) for two_total in totals]
+        for pair, two_m in (("np", 0), ("nn", -2))
+    }
+    return {pair: np.outer(amplitude, amplitude) for pair, amplitude in amplitudes.items()}
+
+
+class PairForces:
+    """The t-matrices of a model space in the basis S_i(p), and the deuteron. Units: ħ²/M = 1."""
+
+    def __init__(self, interaction: Interaction, space: ModelSpace, sizes: MeshSizes) -> None:
+        self.space, self.sizes = space, sizes
+        self.hbar2_over_m = float(interaction.hbar2_over_m)
+        self.p_max = float(interaction.p_max)
+        if not (0 < self.hbar2_over_m < np.inf and 0 < self.p_max < np.inf):
+            raise InputError("the interaction's hbar2_over_m and p_max must be positive and finite")
+        self.grid = momentum_grid(self.p_max, sizes.pair_panel_size)
+        self._charges = _charge_weights(space.isospin)
+        # The waves in which the force acts, with the λ in which it does, and their t-matrices.
+        self.orbitals: dict[Wave, tuple[int, ...]] = {}
+        self.t_matrices: dict[Wave, TMatrix] = {}
+        for wave in space.waves():
+            self._add_wave(interaction, wave)
+        self._channels: dict[tuple[int, int], tuple[Channel, ...]] = {}
+        self._check_bound_states()
+        deuteron = self.t_matrices[DEUTERON]
+        self.binding_energy = float(-deuteron.levels[0] * self.hbar2_over_m)
+        self.basis = self._adapt_basis()
+        # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
+        self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
+        self.warnings = self._cut_warnings()
+
+    def _pairs(self, wave: Wave) -> dict[str, RealArray]:
+        return self._charges if wave.t else {"np": np.ones((1, 1))}
+
+    def _add_wave(self, interaction: Interaction, wave: Wave) -> None:
+        size, allowed = self.grid.nodes.size, self.space.orbitals(wave)
+        charged = [wave._replace(pair=pair) for pair in self._pairs(wave)]
+        potentials = np.array([_potential(interaction, one, self.grid) for one in charged])
+        acts = potentials.reshape(len(charged), len(wave.orbitals), -1).any(axis=(0, 2))
+        acts &= np.isin(wave.orbitals, allowed)
+        if acts.any():
+            kept = np.ix_(*[acts.repeat(size)] * 2)
+            for one, potential in zip(charged, potentials, strict=True):
+                self.orbitals[one] = tuple(compress(wave.orbitals, acts))
+                self.t_matrices[one] = TMatrix(potential[kept], self.grid)
+
+    def _check_bound_states(self) -> None:
+        """Only the deuteron's pole is treated; any other would be integrated over unnoticed."""
+        if DEUTERON not in self.t_matrices or self.t_matrices[DEUTERON].levels[0] >= 0:
+            hint = ' without its D wave (basis.i_max = "S")' if self.space.i_max == "S" else ""
+            raise InputError(f"the force has no deuteron{hint}: it does not bind in 3S1")
+        for wave, t_matrix in self.t_matrices.items():
+            level = t_matrix.levels[int(wave == DEUTERON)]
+            if level < 0:
+                raise InputError(
+                    f"the force has a bound state other than the deuteron, at "
+                    f"{level * self.hbar2_over_m:.4g} MeV in {_describe(wave)}"
+                )
+
+    def _adapt_basis(self) -> PairBasis:
+        waves = [(self.orbitals[wave], t) for wave, t in self.t_matrices.items()]
+        orbitals = range(max(max(orbitals) for orbitals, _ in waves) + 1)
+        if self.sizes.preset == "paper":
+            splines = paper_pair_mesh(self.sizes)
+            return PairBasis(waves, self.grid, splines, dict.fromkeys(orbitals, splines.nodes.size))
+        shares = (_BASIS_SHARES[min(orbital, len(_BASIS_SHARES) - 1)] for orbital in orbitals)
+        lengths = dict(enumerate(ceil(share * self.sizes.p_nodes) for share in shares))
+        return PairBasis(waves, self.grid, self.grid, lengths)
+
+    def _cut_warnings(self) -> list[str]:
+        if self.sizes.preset != "paper":
+            return []
+        deuteron, p = self.t_matrices[DEUTERON], self.grid.nodes
+        components = deuteron.form_factor().reshape(-1, p.size) / (deuteron.levels[0] - p**2)
+        kinetic = self.grid.weights * p**4 * (components**2).sum(axis=0)
+        tail = kinetic[p > self.sizes.q_max].sum() / kinetic.sum()
+        if tail < _HARD_TAIL:
+            return []
+        return [
+            f'this force is too hard for mesh.preset = "paper": {100 * tail:.2g} % of its '
+            f"deuteron's kinetic energy lies beyond the cut at {self.sizes.q_max:g} fm^-1; "
+            "compare with the default mesh"
+        ]
+
+    @property
+    def fingerprint(self) -> RealArray:
+        """Two weighted sums over each wave's potential, to tell one force from another."""
+        sums: list[Any] = [self.hbar2_over_m]
+        for t_matrix in self.t_matrices.values():
+            probe = np.cos(np.arange(len(t_matrix.potential)) ** 2)
+            sums += [probe @ t_matrix.potential @ probe, np.linalg.norm(t_matrix.potential)]
+        return np.array(sums)
+
+    def channels(self, two_j: int, parity: int) -> tuple[Channel, ...]:
+        """The channels of a block in which the force acts."""
+        if (two_j, parity) not in self._channels:
+            self._channels[two_j, parity] = tuple(
+                channel
+                for channel in self.space.channels(two_j, parity)
+                if channel.pair_orbital in self.orbitals.get(channel.wave, ())
+            )
+        return self._channels[two_j, parity]
+
+    def expand(self, energies: RealArray) -> dict[Wave, Array]:
+        """t[energy, (T λ i), (T' λ' j)] of each wave, Eq. (2.50)."""
+        expanded: dict[Wave, Array] = {}
+        for wave, t_matrix in self.t_matrices.items():
+            dual = self.basis.dual(self.orbitals[wave])
+            matrices = t_matrix.between(dual, energies)
+            key = wave._replace(pair="np")
+            expanded[key] = expanded.get(key, 0) + np.kron(self._pairs(wave)[wave.pair], matrices)
+        return expanded
+
+    def isospin_leak(self, energies: RealArray) -> dict[Wave, Array]:
+        """⟨T = 3/2| t |T = ½⟩ in 1S0, the wave where it matters, if "average" leaves it out.
+
+        The average of two unitary t-matrices is not unitary: it loses this amplitude's flux.
+        """
+        if self.space.isospin != "average" or SINGLET not in self.t_matrices:
+            return {}
+        dual = self.basis.dual(self.orbitals[SINGLET])
+        parts = [
+            weights[0, 1] * self.t_matrices[SINGLET._replace(pair=pair)].between(dual, energies)
+            for pair, weights in _charge_weights("full").items()
+        ]
+        return {SINGLET: parts[0] + parts[1]}
+
+    def meshes(self) -> dict[str, Array]:
+        """The nodes in p and, for each λ, the basis functions S_i at them."""
+        carrier = self.basis.carrier
+        functions = {f"p_basis_{orbital}": values for orbital, values in self.basis.values.items()}
+        return {"p_nodes": carrier.nodes, "p_weights": carrier.weights, **functions}

@@ -1,0 +1,3 @@
+"""The version of hpcags."""
+
+__version__ = "1.1.0"

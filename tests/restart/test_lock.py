@@ -1,0 +1,50 @@
+"""The lock on file systems that lack flock, or honour it on one node only."""
+
+import errno
+import fcntl
+import os
+import subprocess
+import sys
+
+import pytest
+
+from hpcags.errors import InputError
+from hpcags.restart import lock
+
+
+@pytest.fixture(params=["no flock", "flock of one node"])
+def path(request, tmp_path, monkeypatch):
+    def flock(descriptor, operation):
+        if request.param == "no flock":
+            raise OSError(errno.ENOLCK, "")
+
+    monkeypatch.setattr(fcntl, "flock", flock)
+    monkeypatch.setattr(lock, "HEARTBEAT", 0.05)
+    monkeypatch.setattr(lock, "SILENCE", 0.3)
+    return tmp_path / "lock"
+
+
+def test_a_living_holder_on_another_node_is_respected(path, monkeypatch):
+    monkeypatch.setattr(lock, "SILENCE", 30)
+    first = lock.Lock(path, "out.h5")
+    path.write_text("process 7 on elsewhere")
+    with pytest.raises(InputError, match=r"another run \(process 7 on elsewhere\)"):
+        lock.Lock(path, "out.h5")
+    first.release()
+    lock.Lock(path, "out.h5").release()
+    assert not path.exists()
+
+
+def test_a_silent_holder_on_another_node_is_replaced(path):
+    path.write_text("process 7 on elsewhere")
+    taken = lock.Lock(path, "out.h5")
+    assert path.read_text().startswith(f"process {os.getpid()} ")
+    taken.release()
+
+
+def test_a_dead_holder_on_this_node_is_replaced_without_waiting(path, monkeypatch):
+    monkeypatch.setattr(lock, "SILENCE", 1e9)
+    with subprocess.Popen([sys.executable, "-S", "-c", ""]) as dead:
+        path.write_text(f"process {dead.pid} on {os.uname().nodename}")
+    lock.Lock(path, "out.h5").release()
+    assert not path.exists()
