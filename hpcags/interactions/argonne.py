@@ -5,12 +5,14 @@ v18: Wiringa, Stoks, Schiavilla, Phys. Rev. C 51, 38 (1995).
 """
 
 from dataclasses import dataclass
-from math import exp
+from math import exp, pi
 
 import numpy as np
 
-from hpcags.interactions.base import Wave
+from hpcags.interactions.base import PAIRS, Wave, check_pair
 from hpcags.interactions.constants import (
+    ELECTRON_MASS,
+    FINE_STRUCTURE,
     HBAR_C,
     NEUTRON_MASS,
     NP_HBAR2_OVER_M,
@@ -50,9 +52,11 @@ _V18_CENTRAL = {  # by pair, s, t
     ("np", 0, 0): (-2.09971, 1204.4301, 0, 0),
     ("np", 0, 1): (-10.66788, 3126.5542, 0, 0),
     ("nn", 0, 1): (-11.27028, 3342.7664, 0, 0),
+    ("pp", 0, 1): (-11.27028, 3346.6874, 0, 0),
     ("np", 1, 0): (-8.62770, 2605.2682, 0, 441.9733),
     ("np", 1, 1): (-7.62701, 1813.5315, 0, 1847.8059),
     ("nn", 1, 1): (-7.62701, 1811.5710, 0, 1847.8059),
+    ("pp", 1, 1): (-7.62701, 1815.4920, 0, 1847.8059),
 }
 _V18_OTHERS = {  # by s, t: L², then for s = 1 also S12, L·S and (L·S)²
     (0, 0): ((-0.31452, 217.4559, 0, 0),),
@@ -71,7 +75,6 @@ _V18_OTHERS = {  # by s, t: L², then for s = 1 also S12, L·S and (L·S)²
     ),
 }
 
-_FINE_STRUCTURE = 1 / 137.035989
 _PROTON_MOMENT, _NEUTRON_MOMENT = 2.7928474, -1.9130427
 _FORM_FACTOR_MASS = 4.27  # b, fm⁻¹
 _NEUTRON_CHARGE_SLOPE = 0.0189  # β, fm²
@@ -83,9 +86,11 @@ class ArgonneV14:
 
     hbar2_over_m: float = 197.33**2 / 938.9
     p_max: float = 60.0  # unlike v18 it has a cusp at r = 0, so V falls off slowly
+    pairs = PAIRS
 
     def radial(self, wave: Wave, r: RealArray) -> RadialFunctions:
         """The radial functions of the wave's spin and isospin, at r in fm."""
+        check_pair(wave)
         spin, isospin = 4 * wave.s - 3, 4 * wave.t - 3
         factors = np.array([1, isospin, spin, spin * isospin])
         yukawa, tensor = _pion_shapes(_V14_PION, _V14_CUTOFF, r)
@@ -104,17 +109,23 @@ class ArgonneV14:
 
 @dataclass(frozen=True)
 class ArgonneV18:
-    """Argonne v18 for np and nn, with or without the electromagnetic terms it was fitted with."""
+    """Argonne v18, with or without the electromagnetic terms it was fitted with.
+
+    Of those, pp never holds the point Coulomb force, and vacuum polarisation only on request.
+    """
 
     hbar2_over_m: float = NP_HBAR2_OVER_M
     electromagnetic: bool = True
     p_max: float = 25.0
+    vacuum_polarisation: bool = False
+    pairs = PAIRS
 
     def radial(self, wave: Wave, r: RealArray) -> RadialFunctions:
         """The radial functions of the wave's pair, spin and isospin, at r in fm."""
+        check_pair(wave)
         parts = _v18_short_range(wave, r) + _v18_pion(wave, r)
         if self.electromagnetic:
-            parts += _v18_electromagnetic(wave, r)
+            parts += _v18_electromagnetic(wave, r, self.vacuum_polarisation)
         return RadialFunctions(*parts)
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
@@ -159,8 +170,8 @@ def _v18_pion(wave: Wave, r: RealArray) -> RealArray:
     return np.array([central, zero, tensor_part, zero, zero])
 
 
-def _v18_electromagnetic(wave: Wave, r: RealArray) -> RealArray:
-    """Magnetic moments and the neutron's charge distribution; no singlet-triplet mixing."""
+def _v18_electromagnetic(wave: Wave, r: RealArray, vacuum_polarisation: bool) -> RealArray:
+    """Magnetic moments and charge distributions; no singlet-triplet mixing and no αħc/r."""
     b = _FORM_FACTOR_MASS
     x = b * r
     decay = np.exp(-x)
@@ -171,12 +182,32 @@ def _v18_electromagnetic(wave: Wave, r: RealArray) -> RealArray:
     spin_orbit = (remainder - (7 * x**3 + x**4) / 48 * decay) / r**3
     charge = b**3 * (15 + 15 * x + 6 * x**2 + x**3) * decay / 384
 
-    neutron = _FINE_STRUCTURE * HBAR_C**3 * _NEUTRON_MOMENT / NEUTRON_MASS
-    is_np = wave.pair == "np"
-    moments = neutron * (_PROTON_MOMENT / PROTON_MASS if is_np else _NEUTRON_MOMENT / NEUTRON_MASS)
+    strength = FINE_STRUCTURE * HBAR_C**3
+    neutron, proton = _NEUTRON_MOMENT / NEUTRON_MASS, _PROTON_MOMENT / PROTON_MASS
+    moments = strength * {"np": neutron * proton, "nn": neutron**2, "pp": proton**2}[wave.pair]
     central = -(4 * wave.s - 3) * moments * contact / 6
-    zero = np.zeros_like(r)
-    if is_np:
-        central += _FINE_STRUCTURE * HBAR_C * _NEUTRON_CHARGE_SLOPE * charge
-    orbit = -neutron * spin_orbit / NP_MASS if is_np else zero
+    orbit = zero = np.zeros_like(r)
+    if wave.pair == "np":
+        central += FINE_STRUCTURE * HBAR_C * _NEUTRON_CHARGE_SLOPE * charge
+        orbit = -strength * neutron * spin_orbit / NP_MASS
+    elif wave.pair == "pp":
+        darwin_foldy = -strength * contact / (4 * PROTON_MASS**2)
+        central += darwin_foldy + _v18_photons(r, vacuum_polarisation)
+        orbit = -strength * (4 * _PROTON_MOMENT - 1) * spin_orbit / (2 * PROTON_MASS**2)
     return np.array([central, zero, -moments * tensor / 4, orbit, zero])
+
+
+def _v18_photons(r: RealArray, vacuum_polarisation: bool) -> RealArray:
+    """C - αħc/r - C²/Mp between protons, where C = αħc F_C/r is the exchange of one photon.
+
+    Vacuum polarisation has the short-distance form of the v18 paper, good to 1.4 % at 40 fm.
+    """
+    x, point = _FORM_FACTOR_MASS * r, FINE_STRUCTURE * HBAR_C / r
+    finite_size = -point * (1 + 11 * x / 16 + 3 * x**2 / 16 + x**3 / 48) * np.exp(-x)
+    one_photon = point + finite_size
+    total = finite_size - one_photon**2 / PROTON_MASS
+    if vacuum_polarisation:
+        rho = ELECTRON_MASS * r / HBAR_C
+        loop = -0.577216 - 5 / 6 + np.abs(np.log(rho)) + 3 * pi * rho / 4
+        total += 2 * FINE_STRUCTURE / (3 * pi) * one_photon * loop
+    return np.asarray(total)

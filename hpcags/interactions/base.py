@@ -1,12 +1,16 @@
 """What a nucleon-nucleon force must supply. Conventions: docs/conventions.md."""
 
+from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
+from hpcags.errors import InputError
 from hpcags.numerics.arrays import RealArray
+
+PAIRS = ("np", "nn", "pp")
 
 
 class Wave(NamedTuple):
-    """A partial wave of a pair ("np" or "nn") with spin s, angular momentum j and isospin t."""
+    """A partial wave of a pair (one of `PAIRS`) with spin s, angular momentum j and isospin t."""
 
     pair: str
     s: int
@@ -21,7 +25,11 @@ class Wave(NamedTuple):
 
 
 class Interaction(Protocol):
-    """A real, symmetric, energy-independent force in momentum space."""
+    """A real, symmetric, energy-independent force in momentum space.
+
+    It answers np and nn waves. If it has a pp part too, which leaves out the point Coulomb force,
+    it says so by an attribute ``pairs = ("np", "nn", "pp")``; see `protons.for_protons`.
+    """
 
     @property
     def hbar2_over_m(self) -> float:
@@ -37,6 +45,20 @@ class Interaction(Protocol):
         For n momenta (positive, in any order) the shape is (n, n), or (2n, 2n) for a coupled
         wave, in blocks ordered as ``wave.orbitals``. Rows are the final state.
         """
+
+
+def defines_pp(force: Interaction) -> bool:
+    """Whether the force declares a pp part. Any other must not be asked for a pp wave."""
+    pairs = getattr(force, "pairs", ())
+    return isinstance(pairs, Collection) and "pp" in pairs
+
+
+def check_pair(wave: Wave) -> None:
+    """Refuse a wave of an unknown pair, or of two like nucleons with isospin 0."""
+    if wave.pair not in PAIRS:
+        raise InputError(f"there is no pair {wave.pair!r}; choose from {', '.join(PAIRS)}")
+    if wave.pair != "np" and wave.t != 1:
+        raise InputError(f"the pair {wave.pair} has isospin t = 1, not {wave.t}")
 
 
 def waves_up_to(j_max: int, pair: str = "np") -> list[Wave]:

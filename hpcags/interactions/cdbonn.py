@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.interactions.base import Wave
+from hpcags.interactions.base import PAIRS, Wave, check_pair
 from hpcags.interactions.constants import HBAR_C, NEUTRON_MASS, NP_HBAR2_OVER_M, PROTON_MASS
 from hpcags.interactions.operators import pion_weights, wave_name
 from hpcags.interactions.projection import legendre_moments
@@ -20,11 +20,11 @@ class _Meson(NamedTuple):
     cutoff: float
 
 
-_NUCLEON_MASS = {"np": sqrt(PROTON_MASS * NEUTRON_MASS), "nn": NEUTRON_MASS}
+_NUCLEON_MASS = {"np": sqrt(PROTON_MASS * NEUTRON_MASS), "nn": NEUTRON_MASS, "pp": PROTON_MASS}
 _PIONS = (_Meson(13.6, 134.9764, 1720), _Meson(13.6, 139.56995, 1720))
 _RHO, _RHO_TENSOR_RATIO = _Meson(0.84, 769.9, 1310), 6.1
 _OMEGA = _Meson(20.0, 781.94, 1500)
-_3P2_PION_CUTOFF, _3P2_RHO_COUPLING = 3000, {"np": 0.862, "nn": 0.844}
+_3P2_PION_CUTOFF, _3P2_RHO_COUPLING = 3000, {"np": 0.862, "nn": 0.844, "pp": 0.84}
 _SCALAR_CUTOFF = 2500
 # (g²/4π, mass) of σ1 and σ2.
 _SCALARS_ABOVE_J5 = ((2.3, 452),)
@@ -66,19 +66,34 @@ _SCALARS: dict[str, dict[str, tuple[tuple[float, int], ...]]] = {
         "3F4": ((3.81, 452), (17.61, 1225)),
         "3H5": ((4.24591, 452),),
     },
+    "pp": {
+        "1S0": ((4.24591, 452), (17.61, 1225)),
+        "3P0": ((7.866, 560), (17.61, 1225)),
+        "3P1": ((2.303, 424), (17.61, 1225)),
+        "1D2": ((2.225, 400), (190.7, 1225)),
+        "3F2": ((1.5, 452), (56.21, 793)),
+        "3P2": ((4.166, 470), (24.8, 1225)),
+        "3F3": ((1.5, 452), (74.44, 793)),
+        "1G4": ((4.24591, 452),),
+        "3H4": ((3.8, 452), (17.61, 1225)),
+        "3F4": ((3.8, 452), (17.61, 1225)),
+        "3H5": ((4.24591, 452),),
+    },
 }
 _ORDERS_PER_TABLE = 7
 
 
 @dataclass(frozen=True)
 class CDBonn:
-    """One-boson exchange with minimal relativity, for np and nn."""
+    """One-boson exchange with minimal relativity."""
 
     hbar2_over_m: float = NP_HBAR2_OVER_M
     p_max: float = 120.0
+    pairs = PAIRS
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
+        check_pair(wave)
         exchange = _Exchange(wave, np.asarray(momenta, dtype=float) * HBAR_C)
         shared = exchange.pions() + exchange.vectors()
         # The scalars of l = j - 1 also give the coupling to l = j + 1.

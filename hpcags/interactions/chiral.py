@@ -10,7 +10,7 @@ from math import pi, sqrt
 
 import numpy as np
 
-from hpcags.interactions.base import Wave
+from hpcags.interactions.base import PAIRS, Wave, check_pair
 from hpcags.interactions.constants import HBAR_C
 from hpcags.interactions.operators import pion_weights, spin_orbit, wave_name
 from hpcags.interactions.projection import legendre_moments
@@ -18,12 +18,13 @@ from hpcags.numerics.arrays import RealArray
 
 _AXIAL_COUPLING, _DECAY_CONSTANT = 1.29, 92.4
 _NEUTRAL_PION, _CHARGED_PION, _MEAN_PION = 134.9766, 139.5702, 138.0390
-_NUCLEON_MASS = {"np": 938.9184, "nn": 939.5653}
+_NUCLEON_MASS = {"np": 938.9184, "nn": 939.5653, "pp": 938.272}
 _CUTOFF, _SPECTRAL_CUTOFF = 500.0, 700.0
 _C1, _C3, _C4 = -0.918639529e-3, -3.888687493e-3, 4.310327161e-3  # MeV⁻¹
 _LEADING_CONTACTS = {  # MeV⁻², by pair and s
     ("np", 0): -0.152141088e-2,
     ("nn", 0): -0.151764746e-2,
+    ("pp", 0): -0.151366037e-2,
     ("np", 1): -0.158434177e-2,
 }
 _CONTACTS = {  # MeV⁻⁴
@@ -40,13 +41,15 @@ _ORDERS_PER_TABLE = 7
 
 @dataclass(frozen=True)
 class N2LOOpt:
-    """The optimised chiral force at next-to-next-to-leading order, for np and nn."""
+    """The optimised chiral force at next-to-next-to-leading order."""
 
     hbar2_over_m: float = HBAR_C**2 / _NUCLEON_MASS["np"]
     p_max: float = 4.5
+    pairs = PAIRS
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
+        check_pair(wave)
         p = np.asarray(momenta, dtype=float) * HBAR_C
         top = _ORDERS_PER_TABLE * ((wave.j + 2) // _ORDERS_PER_TABLE + 1) - 1
         moments = _moments(p.tobytes(), wave._replace(s=0, j=0), top)

@@ -1,6 +1,8 @@
 """Constants that the forces and the two-body kinematics share."""
 
 HBAR_C = 197.327053  # MeV fm
+FINE_STRUCTURE = 1 / 137.035989
+ELECTRON_MASS = 0.510999  # MeV
 PROTON_MASS = 938.27231  # MeV
 NEUTRON_MASS = 939.56563  # MeV
 NP_MASS = 2 * PROTON_MASS * NEUTRON_MASS / (PROTON_MASS + NEUTRON_MASS)  # twice the reduced mass

@@ -5,7 +5,7 @@ from math import pi
 
 import numpy as np
 
-from hpcags.interactions.base import Wave
+from hpcags.interactions.base import PAIRS, Wave, check_pair
 from hpcags.numerics.arrays import RealArray
 
 _REPULSION = 1438.720  # MeV fm
@@ -19,9 +19,11 @@ class MalflietTjon:
 
     hbar2_over_m: float = 41.47
     p_max: float = 250.0
+    pairs = PAIRS
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
+        check_pair(wave)
         size = len(momenta)
         matrix = np.zeros((size * len(wave.orbitals),) * 2)
         if wave.orbitals[0] == 0:

@@ -35,11 +35,11 @@ def tensor(wave: Wave, final: int, initial: int) -> float:
 
 def pion_weights(wave: Wave) -> tuple[int, int]:
     """The isospin factors of neutral and of charged pion exchange."""
-    return (1, 0) if wave.pair == "nn" else (-1, 2 if wave.t else -2)
+    return (-1, 2 if wave.t else -2) if wave.pair == "np" else (1, 0)
 
 
-def is_charge_independent(force: Interaction, waves: Iterable[Wave]) -> bool:
-    """Whether nn is the same as np in all these waves, judged at a few momenta."""
+def is_charge_independent(force: Interaction, waves: Iterable[Wave], pair: str = "nn") -> bool:
+    """Whether that pair is the same as np in all these waves, judged at a few momenta."""
     momenta = np.array([0.2, 0.7, 1.5, 3.0])
-    twins = ((wave._replace(pair="np"), wave._replace(pair="nn")) for wave in waves if wave.t)
+    twins = ((wave._replace(pair="np"), wave._replace(pair=pair)) for wave in waves if wave.t)
     return all(np.array_equal(force.matrix(a, momenta), force.matrix(b, momenta)) for a, b in twins)

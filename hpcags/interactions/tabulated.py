@@ -1,11 +1,12 @@
 """A force given by its values on momentum grids."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.interactions.base import Wave
+from hpcags.interactions.base import PAIRS, Wave, check_pair
 from hpcags.interactions.operators import wave_name
 from hpcags.numerics.arrays import RealArray
 
@@ -46,23 +47,43 @@ class GridValues:
 
 @dataclass(frozen=True)
 class TabulatedForce:
-    """Blocks on grids of their own; without any nn block, the force is charge independent."""
+    """Blocks on grids of their own. Without any pp block pp is nn, and without any nn, nn is np."""
 
     blocks: dict[BlockKey, GridValues]
     hbar2_over_m: float
     source: str
     s_waves_only: bool = False  # 3S1 is wanted without 3D1, which may then be absent
+    pp_fault: str = ""  # why the table's pp rows are unusable; that matters to protons only
+
+    @property
+    def _given_pairs(self) -> set[str]:
+        return {wave.pair for wave, _, _ in self.blocks} | ({"pp"} if self.pp_fault else set())
+
+    @property
+    def pairs(self) -> tuple[str, ...]:
+        """The pairs that the table defines; np rows alone define a charge-independent force."""
+        given = self._given_pairs
+        return ("np", "nn") if "nn" in given and "pp" not in given else PAIRS
 
     @property
     def p_max(self) -> float:
-        """The end of the longest grid."""
-        ends = (max(each.final[-1], each.initial[-1]) for each in self.blocks.values())
+        """The end of the longest np or nn grid."""
+        return self.last_momentum(("np", "nn"))
+
+    def last_momentum(self, pairs: Collection[str]) -> float:
+        """The end of the longest grid of these pairs, in fm⁻¹."""
+        grids = (block for key, block in self.blocks.items() if key[0].pair in pairs)
+        ends = (max(each.final[-1], each.initial[-1]) for each in grids)
         return float(min(max(ends), _HIGHEST_MOMENTUM))
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
-        if not any(key[0].pair == "nn" for key in self.blocks):
-            wave = wave._replace(pair="np")
+        check_pair(wave)
+        if wave.pair == "pp" and self.pp_fault:
+            raise InputError(self.pp_fault)
+        for pair, substitute in (("pp", "nn"), ("nn", "np")):
+            if wave.pair == pair and pair not in self._given_pairs:
+                wave = wave._replace(pair=substitute)
         orbitals = wave.orbitals
         matrix = np.block(
             [[self._block((wave, a, b), momenta) for b in orbitals] for a in orbitals]

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.interactions.base import Interaction, Wave
+from hpcags.interactions.base import PAIRS, Interaction, Wave
 from hpcags.interactions.constants import NP_HBAR2_OVER_M
 from hpcags.interactions.tabulated import (
     LEAST_POINTS,
@@ -45,26 +45,48 @@ def read_table(
 ) -> Interaction:
     """The force in a potential table; with `rgm` (b and x_n), the renormalised V_D + G in it."""
     table = read_columns(path, "potential table", COLUMNS, MAX_BYTES)
-    pf, pi, values = _momenta(table, "pf"), _momenta(table, "pi"), table.numbers("V")
-    blocks = {}
-    for key, rows in _rows_by_block(table):
-        blocks[key] = _grid_values(table, key, rows, pf[rows], pi[rows], values[rows])
-        if table.unterminated and table.names[-1] == "v" and rows[-1] == len(table) - 1:
-            _check_last_value(table, blocks[key])
+    numbers = np.array([_momenta(table, "pf"), _momenta(table, "pi"), table.numbers("V")])
+    rows = dict(_rows_by_block(table))
+    protons = {key: rows.pop(key) for key in list(rows) if key[0].pair == "pp"}
+    blocks, pp_fault = _blocks(table, rows, numbers), ""
     if not blocks:
         raise InputError(f"{table.source} has no np rows")
-    for key in blocks:
-        _check_ranges(table.source, blocks, key)
-        _check_origin(table.source, key, blocks[key])
-        _check_symmetry(table.source, blocks, key)
+    try:
+        blocks |= _blocks(table, protons, numbers)
+    except InputError as error:
+        pp_fault = str(error)
     _warn_of_tensor_sign(table.source, blocks)
     mass = _stated_mass(table) if hbar2_over_m is None else hbar2_over_m
-    force = TabulatedForce(blocks, mass, table.source, s_waves_only)
+    force = TabulatedForce(blocks, mass, table.source, s_waves_only, pp_fault)
     if rgm is None:
         return force
     from hpcags.interactions.rgm import Renormalised
 
     return Renormalised(force, **rgm)
+
+
+def _blocks(
+    table: Table, rows_by_block: Mapping[BlockKey, Array], numbers: RealArray
+) -> dict[BlockKey, GridValues]:
+    """The checked grids of some blocks; `numbers` holds the columns pf, pi and V."""
+    blocks = {}
+    for key, rows in rows_by_block.items():
+        wave, final, initial = key
+        if not {final, initial} <= set(wave.orbitals) or (wave.pair != "np" and not wave.t):
+            raise table.error(
+                rows[0],
+                f"there is no {wave.pair} wave with s={wave.s}, j={wave.j}, t={wave.t}, "
+                f"lf={final}, li={initial}: l and s must couple to j, l + s + t must be odd, "
+                "and nn and pp have t = 1",
+            )
+        blocks[key] = _grid_values(table, key, rows, *numbers[:, rows])
+        if table.unterminated and table.names[-1] == "v" and rows[-1] == len(table) - 1:
+            _check_last_value(table, blocks[key])
+    for key in blocks:
+        _check_ranges(table.source, blocks, key)
+        _check_origin(table.source, key, blocks[key])
+        _check_symmetry(table.source, blocks, key)
+    return blocks
 
 
 def _stated_mass(table: Table) -> float:
@@ -97,7 +119,7 @@ def _momenta(table: Table, name: str) -> RealArray:
 
 
 def _rows_by_block(table: Table) -> Iterator[tuple[BlockKey, Array]]:
-    """The rows of each np and nn block."""
+    """The rows of each block."""
     cells = table.text("pair")
     pairs = {cell: _PAIRS.get(cell.lower(), -1) for cell in set(cells)}
     code = np.fromiter(map(pairs.__getitem__, cells), np.int64, len(table))
@@ -112,16 +134,7 @@ def _rows_by_block(table: Table) -> Iterator[tuple[BlockKey, Array]]:
     order = np.argsort(code, kind="stable")
     for rows in np.split(order, np.flatnonzero(np.diff(code[order])) + 1):
         pair, s, j, t, final, initial = (int(label[rows[0]]) for label in labels)
-        if pair == _PAIRS["pp"]:
-            continue
-        wave = Wave("nn" if pair else "np", s, j, t)
-        if not {final, initial} <= set(wave.orbitals) or (pair and not t):
-            raise table.error(
-                rows[0],
-                f"there is no {wave.pair} wave with s={s}, j={j}, t={t}, lf={final}, li={initial}: "
-                "l and s must couple to j, l + s + t must be odd, and nn has t = 1",
-            )
-        yield (wave, final, initial), rows
+        yield (Wave(PAIRS[pair], s, j, t), final, initial), rows
 
 
 def _axis(momenta: RealArray) -> tuple[RealArray, Array]:

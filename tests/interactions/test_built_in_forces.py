@@ -12,9 +12,11 @@ from hpcags.errors import InputError
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
 from hpcags.interactions.operators import is_charge_independent
+from hpcags.interactions.protons import for_protons
 from hpcags.tables.columns import read_columns
 
 STRONG_V18 = built_in("av18", electromagnetic=False)
+WHOLE_V18, _ = for_protons(built_in("av18"), bound_state=True)
 FORCES = {"av18": STRONG_V18, "cdbonn": built_in("cdbonn"), "n2lo_opt": built_in("n2lo-opt")}
 MODELS = ["mt13", "av14", "av18", "cdbonn", "n2lo-opt"]
 
@@ -25,12 +27,11 @@ def element(force, wave, lf, li, pf, pi):
 
 
 def rows_of(path, *names):
-    """The np and nn rows of a check table, as a wave, l', l and the named columns."""
+    """The rows of a check table, as a wave, l', l and the named columns."""
     table = read_columns(path, "check table", ["pair"])
     labels = np.array([table.numbers(name) for name in ("s", "j", "t", "lf", "li")], dtype=int)
     columns = zip(table.text("pair"), labels.T.tolist(), *map(table.numbers, names), strict=True)
-    rows = [(Wave(pair, *ints[:3]), *ints[3:], *rest) for pair, ints, *rest in columns]
-    return [row for row in rows if row[0].pair != "pp"]
+    return [(Wave(pair, *ints[:3]), *ints[3:], *rest) for pair, ints, *rest in columns]
 
 
 @pytest.mark.parametrize(
@@ -61,8 +62,10 @@ def test_whole_check_tables(shared, name, rtol):
 def check_radial(wave, lf, li, r, strong, electromagnetic, v14):
     found = [
         force.radial(wave, np.array([r])).element(wave, lf, li)[0]
-        for force in (STRONG_V18, built_in("av18"), built_in("av14"))
+        for force in (STRONG_V18, WHOLE_V18, built_in("av14"))
     ]
+    if wave.pair == "pp" and lf == li:
+        found[1] += 197.327053 / 137.035989 / r
     assert found[::2] == pytest.approx([strong, v14], rel=1e-8)
     assert found[1] - found[0] == pytest.approx(electromagnetic, rel=1e-7, abs=1e-12)
 
@@ -76,6 +79,12 @@ def test_argonne_at_one_fermi():
 def test_whole_argonne_radial_table(shared):
     for row in rows_of(shared / "potentials" / "argonne_vr.csv", "r", "av18", "em", "av14"):
         check_radial(*row)
+
+
+def test_whole_table_of_the_electromagnetic_pp_terms(shared):
+    for *where, value in rows_of(shared / "potentials" / "pp_em_vpp.csv", "pf", "pi", "V"):
+        found = element(WHOLE_V18, *where) - element(STRONG_V18, *where)
+        assert found == pytest.approx(value, rel=1e-6, abs=1e-9)
 
 
 def transform(potential, orbital, pf, pi):

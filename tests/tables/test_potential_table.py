@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from hpcags.errors import InputError
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
+from hpcags.interactions.protons import for_protons
 from hpcags.interactions.rgm import SYMMETRIES, Renormalised
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.tables.potential_table import read_table
@@ -18,6 +19,7 @@ from hpcags.twobody.deuteron import DEUTERON, solve_deuteron
 from hpcags.twobody.phase_shifts import np_momentum, phase_shifts
 
 SINGLET = Wave("np", 0, 0, 1)
+PROTONS = Wave("pp", 0, 0, 1)
 CHIRAL = built_in("n2lo-opt")
 SMALL = np.array([0.2, 0.6, 1.1, 1.7, 2.4])
 PROBES = np.array([1e-3, 0.05, 0.33, 1.0, 2.1])
@@ -123,6 +125,27 @@ def test_order_pp_rows_and_a_missing_mirror_block_change_nothing(read, seed, dro
         np.testing.assert_allclose(second.matrix(wave, PROBES), first.matrix(wave, PROBES))
     neutrons = second.matrix(SINGLET._replace(pair="nn"), PROBES)
     np.testing.assert_array_equal(neutrons, second.matrix(SINGLET, PROBES))
+
+
+@pytest.mark.parametrize(
+    ("given", "used", "warned"),
+    [("np", "np", False), ("np nn", "nn", True), ("np pp", "pp", False), ("np nn pp", "pp", False)],
+)
+def test_which_rows_serve_for_pp(read, given, used, warned):
+    table = read([row for pair in given.split() for row in rows(SINGLET._replace(pair=pair))])
+    force, warnings = for_protons(table)
+    expected = CHIRAL.matrix(SINGLET._replace(pair=used), SMALL)
+    np.testing.assert_allclose(force.matrix(PROTONS, SMALL), expected, rtol=1e-9)
+    assert ["no pp rows" in warning for warning in warnings] == [True] * warned
+
+
+def test_pp_rows_matter_to_protons_only(read):
+    table = read(rows(SINGLET) + rows(PROTONS, 1.5 * SMALL))
+    assert (table.p_max, for_protons(table)[0].p_max) == pytest.approx((2.4, 3.6))
+    ragged = read(rows(SINGLET) + rows(PROTONS)[1:])
+    assert ragged.matrix(SINGLET, PROBES).all()
+    with pytest.raises(InputError, match=r"pp 1S0.*ragged"):
+        for_protons(ragged)[0].matrix(PROTONS, PROBES)
 
 
 def test_missing_waves_are_named(read):

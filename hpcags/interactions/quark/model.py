@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 
-from hpcags.interactions.base import Wave, waves_up_to
+from hpcags.interactions.base import Wave, check_pair, waves_up_to
 from hpcags.interactions.constants import NP_HBAR2_OVER_M
 from hpcags.interactions.quark.factors import norm_factor
 from hpcags.interactions.quark.hamiltonian import quark_force
@@ -36,7 +36,10 @@ class QuarkModel(Renormalised):
         super().__init__(born, b, x_n)
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
-        """The force in MeV fm³; see `Interaction.matrix`."""
+        """The force in MeV fm³; see `Interaction.matrix`. It has no pp part, so nn stands in."""
+        check_pair(wave)
+        if wave.pair == "pp":
+            wave = wave._replace(pair="nn")
         if self.renormalise:
             return super().matrix(wave, momenta)
         return self.born.matrix(wave, momenta)
