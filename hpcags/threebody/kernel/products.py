@@ -48,7 +48,8 @@ class Kernel:
             starts = [columns.starts[orbital, projection] for projection in range(len(matrix))]
             self._places[orbital] = np.add.outer(starts, np.arange(columns.sizes[orbital]))
 
-    def _flops_per_plane(self) -> int:
+    def flops_per_plane(self) -> int:
+        """The arithmetic of this rank in one `apply`, for each real plane of the state."""
         rows, columns, cosines = self.tables.shape
         sectors, _, components, _ = self._permutation.shape
         length = sum(span.stop - span.start for span in self._spans)
@@ -134,7 +135,7 @@ class Kernel:
             self._mix(before.reshape(split), after.reshape(split))
             for table, part, target in zip(integration, after, results, strict=True):
                 np.matmul(part, table[own], out=target[own])
-        self.flops += planes * self._flops_per_plane()
+        self.flops += planes * self.flops_per_plane()
         return result.reshape(rows, sectors, planes, tables.columns.size)
 
     def apply(self, state: Array, team: Team) -> Array:
