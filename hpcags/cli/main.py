@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NoReturn
 
 from hpcags.errors import HpcagsError, InputError
 from hpcags.parallel.environment import limit_blas_threads
-from hpcags.parallel.launch import world_communicator
+from hpcags.parallel.launch import refuse_copies_of_rank_zero, world_communicator
 from hpcags.parallel.stopping import catching_stop_signals
 from hpcags.version import __version__
 
@@ -55,7 +55,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser(names: Sequence[str] = COMMANDS) -> argparse.ArgumentParser:
     """The parser for some of the commands; each costs an import."""
-    description = "Neutron-deuteron scattering from the Alt-Grassberger-Sandhas equations."
+    description = "Nucleon-deuteron scattering from the Alt-Grassberger-Sandhas equations."
     parser = _Parser(prog="hpcags", description=description, allow_abbrev=False)
     parser.add_argument("--version", action="version", version=f"hpcags {__version__}")
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
@@ -121,7 +121,9 @@ def _dispatch(words: Sequence[str]) -> int:
         if arguments.command in ON_ALL_RANKS:
             from hpcags.parallel.world import World
 
-            arguments.world = World(comm)
+            arguments.world = World(comm, owns_process=True)
+            if arguments.command != "doctor":  # which explains it
+                refuse_copies_of_rank_zero(arguments.world.size)
             with arguments.world.together():
                 arguments.run(arguments)
         elif rank == 0:

@@ -18,8 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """The parts are left as they are."""
-    from hpcags.results.merge import merge_results
+    from hpcags.api.scattering import merge
 
-    for warning in merge_results(arguments.results, arguments.output, arguments.overwrite):
-        logging.getLogger("hpcags").warning("warning: %s", warning)
+    merge(arguments.results, arguments.output, overwrite=arguments.overwrite)
     logging.getLogger("hpcags").info("wrote %s", arguments.output)

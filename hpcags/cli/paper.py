@@ -86,13 +86,11 @@ def _write_products(path: Path, data: Sequence[Measurement]) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Every rank solves, or resumes; rank 0 then draws. A finished result is used as it is."""
-    from hpcags.parallel.stopping import Deadline
-    from hpcags.workflow.job import refuse_copies_of_rank_zero, shared_settings
+    from hpcags.api.scattering import solve
+    from hpcags.workflow.collective import shared_settings
     from hpcags.workflow.progress import Progress
-    from hpcags.workflow.run import Run
 
     world, path = arguments.world, arguments.output / "result.h5"
-    refuse_copies_of_rank_zero(world)
     progress = Progress(world.rank, whole_process=True)
     settings = shared_settings(world, arguments.input, arguments.overrides)
     with world.together():
@@ -100,7 +98,6 @@ def run(arguments: argparse.Namespace) -> None:
     if world.on_root(lambda: not arguments.overwrite and _is_solved(path, settings)):
         progress.say(f"{path} already holds this input's result; --overwrite solves it again")
     else:
-        whole = Run(world, settings, progress, deadline=Deadline(arguments.wall_time))
-        with whole.into_file(path, arguments.overwrite):
-            progress.say(f"done: {path}")
+        options = {"overwrite": arguments.overwrite, "wall_time": arguments.wall_time}
+        solve(settings, world, output=path, load=False, **options)
     world.on_root(lambda: _write_products(path, data))

@@ -16,10 +16,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Every rank runs this."""
     from hpcags.workflow.bound_states import describe_triton, triton_report
-    from hpcags.workflow.job import refuse_copies_of_rank_zero, shared_settings
+    from hpcags.workflow.collective import shared_settings
 
     world = arguments.world
-    refuse_copies_of_rank_zero(world)
     settings = shared_settings(world, arguments.input, arguments.overrides, need_energies=False)
     report = triton_report(world, settings, arguments.estimate_errors)
     if world.rank == 0:

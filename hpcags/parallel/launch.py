@@ -6,8 +6,8 @@ import os
 import sys
 from typing import TYPE_CHECKING
 
-from hpcags.errors import HpcagsError
-from hpcags.parallel.environment import LAUNCHER_SIZES
+from hpcags.errors import HpcagsError, InputError
+from hpcags.parallel.environment import LAUNCHER_SIZES, defer_to_first_copy, launcher_problem
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -38,3 +38,10 @@ def world_communicator() -> Intracomm | None:
         cause = str(error).partition("\n")[0]
         raise HpcagsError(f"MPI cannot start ({cause}); see `hpcags doctor`") from error
     return MPI.COMM_WORLD if MPI.Is_initialized() else None
+
+
+def refuse_copies_of_rank_zero(world_size: int) -> None:
+    """Refuse tasks that each believe they are alone: all would do the job and write its output."""
+    if problem := launcher_problem(world_size):
+        defer_to_first_copy(InputError.exit_status)
+        raise InputError(problem)

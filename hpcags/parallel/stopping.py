@@ -48,10 +48,11 @@ def process_age() -> float:
 
 
 class Deadline:
-    """The stop signals and a wall time in seconds, counted from the start of the process."""
+    """The stop signals, and a wall time in seconds from now or from the start of the process."""
 
-    def __init__(self, wall_time: float | None = None) -> None:
-        self._end = math.inf if wall_time is None else time.monotonic() + wall_time - process_age()
+    def __init__(self, wall_time: float | None = None, whole_process: bool = True) -> None:
+        start = time.monotonic() - (process_age() if whole_process else 0)
+        self._end = math.inf if wall_time is None else start + wall_time
 
     def signal(self) -> str | None:
         """The name of the stop signal that this rank has received, if any."""

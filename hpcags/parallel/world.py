@@ -48,9 +48,11 @@ class World(Team):
     """The ranks that call `solve`. ``World()`` is one process without MPI.
 
     It works on copies of the communicator, so that a caller's own messages are not disturbed.
+    `owns_process` is set by the command line, whose times count from the start of the process.
     """
 
-    def __init__(self, comm: Intracomm | None = None) -> None:
+    def __init__(self, comm: Intracomm | None = None, owns_process: bool = False) -> None:
+        self.owns_process = owns_process
         alone = comm is None or comm.Get_size() == 1
         super().__init__(None if comm is None or alone else comm.Dup())
         self._meeting = None if self.comm is None else self.comm.Dup()

@@ -22,13 +22,14 @@ _BLOCK_FILE = re.compile(r"m(\d+)-e(\d+)-j(\d+)([+-])\.block")
 class BlockKey(NamedTuple):
     """Names a block: mesh 0, or 1 for the error estimate; the energy's place in the input; J^π."""
 
-    mesh: int
-    energy: int
+    mesh_index: int
+    energy_index: int
     two_j: int
     parity: int
 
     def __str__(self) -> str:
-        return f"m{self.mesh}-e{self.energy}-j{self.two_j}{'+' if self.parity > 0 else '-'}"
+        sign = "+" if self.parity > 0 else "-"
+        return f"m{self.mesh_index}-e{self.energy_index}-j{self.two_j}{sign}"
 
 
 class Part(NamedTuple):

@@ -19,29 +19,10 @@ from hpcags.atomic import check_target, reason
 from hpcags.errors import HpcagsError, InputError
 from hpcags.restart.checkpoint import Checkpoint, saving_to
 from hpcags.restart.lock import Lock
+from hpcags.results.identity import first_difference, same_force
 from hpcags.results.reader import open_result
 
 CHECKPOINT_VERSION = 1
-
-
-def same_force(first: Sequence[float], second: Sequence[float]) -> bool:
-    """Whether two fingerprints differ by no more than the rounding on different machines."""
-    tolerance = 1e-9 * max(map(abs, first))
-    return len(first) == len(second) and all(
-        abs(one - other) <= tolerance for one, other in zip(first, second, strict=True)
-    )
-
-
-def first_difference(first: Mapping[str, Any], second: Mapping[str, Any]) -> str | None:
-    """The dotted name of the first value in which two sets of nested tables differ."""
-    for name in {**first, **second}:
-        one, other = first.get(name), second.get(name)
-        if isinstance(one, Mapping) and isinstance(other, Mapping):
-            if inner := first_difference(one, other):
-                return f"{name}.{inner}"
-        elif one != other:
-            return name
-    return None
 
 
 class WorkFolder:

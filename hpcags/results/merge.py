@@ -8,7 +8,7 @@ from typing import Any
 
 from hpcags.atomic import write_atomically
 from hpcags.errors import InputError
-from hpcags.restart.work_folder import first_difference, same_force
+from hpcags.results.identity import first_difference, same_force
 from hpcags.results.reader import open_result
 from hpcags.results.writer import open_file, write_header, writing
 

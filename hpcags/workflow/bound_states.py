@@ -9,7 +9,7 @@ from hpcags.results.summary import describe_input, with_error
 from hpcags.threebody.bound_state import solve_triton
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.scattering import scattering_lengths
-from hpcags.workflow.job import Job
+from hpcags.workflow.collective import shared_hamiltonians
 from hpcags.workflow.progress import Progress
 
 _LINES = {
@@ -40,10 +40,10 @@ def _solve(forces: Hamiltonian, world: World, progress: Progress) -> dict[str, f
 def triton_report(world: World, settings: Settings, estimate_errors: bool) -> dict[str, Any]:
     """The plain values of `hpcags triton --json`; collective."""
     progress = Progress(world.rank, whole_process=True)
-    job = Job(world, settings, estimate_errors)
-    for warning in job.warnings:
+    hamiltonians, warnings = shared_hamiltonians(world, settings, estimate_errors)
+    for warning in warnings:
         progress.warn(warning)
-    first, *others = (_solve(one, world, progress) for one in job.hamiltonians)
+    first, *others = (_solve(one, world, progress) for one in hamiltonians)
     tables = settings.as_dict()
     del tables["scattering"], tables["output"], tables["basis"]["j_max"]  # they play no part
     report: dict[str, Any] = {"input": tables, **first}

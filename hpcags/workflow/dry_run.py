@@ -1,44 +1,67 @@
 """What a run would take, without solving or writing anything."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
+from hpcags.parallel.world import World
 from hpcags.results.summary import aligned, describe_input
 from hpcags.threebody import cost
-from hpcags.workflow.plan import Plan, size_text
+from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.progress import clock, plural
-from hpcags.workflow.schedule import Load, assign, predicted_seconds, team_sizes
+from hpcags.workflow.resources import Resources, size_text
+from hpcags.workflow.schedule import EnergyWork, assign, predicted_seconds, team_sizes
 
 
-def _energy_row(plan: Plan, load: Load) -> list[str]:
-    hamiltonian, e_lab = plan.job.hamiltonians[0], plan.job.settings.energies[load.energy]
+@dataclass(frozen=True, repr=False)
+class DryRun:
+    """Estimates for a run on the ranks that asked. It prints as `hpcags solve --dry-run` does."""
+
+    seconds: float  # wall time
+    memory_per_rank: int  # bytes
+    file_size: int  # bytes of the result file
+    problem: str | None  # why the run would be refused
+    _text: str
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def _energy_row(calculation: Calculation, work: EnergyWork) -> list[str]:
+    hamiltonian, e_lab = calculation.hamiltonians[0], calculation.energies[work.energy_index]
     return [
         f"{e_lab:.10g}",
-        f"{plan.two_j[load.energy]}/2",
-        str(len(load.costs)),
-        str(max(len(hamiltonian.channels(key.two_j, key.parity)) for key in load.costs)),
-        str(load.rows),
-        str(max(cost.unknowns(hamiltonian, e_lab, key.two_j, key.parity) for key in load.costs)),
-        f"{load.total:.1f}",
+        f"{calculation.two_j_max[work.energy_index]}/2",
+        str(len(work.costs)),
+        str(max(len(hamiltonian.channels(key.two_j, key.parity)) for key in work.costs)),
+        str(work.rows),
+        str(max(cost.unknowns(hamiltonian, e_lab, key.two_j, key.parity) for key in work.costs)),
+        f"{work.total:.1f}",
     ]
 
 
-def describe_plan(plan: Plan, seconds_so_far: float) -> Iterator[str]:
-    """The lines of `--dry-run`; collective."""
-    ranks, meshes = plan.world.size, range(len(plan.job.hamiltonians))
-    loads = [plan.loads(mesh) for mesh in meshes]
-    splits = [team_sizes(ranks, plan.groups(some)) for some in loads]
-    seconds = sum(predicted_seconds(assign(loads[m], splits[m]), splits[m]) for m in meshes)
-    yield describe_input(plan.job.settings.as_dict())
-    yield ""
+def estimate_run(
+    world: World, calculation: Calculation, resources: Resources, seconds_so_far: float
+) -> DryRun:
+    """Plan the run as it would be solved; collective."""
+    work = [resources.work_left(index) for index in range(len(calculation.hamiltonians))]
+    splits = [team_sizes(world.size, resources.groups(on_mesh)) for on_mesh in work]
+    seconds = seconds_so_far + sum(
+        predicted_seconds(assign(on_mesh, sizes), sizes)
+        for on_mesh, sizes in zip(work, splits, strict=True)
+    )
+    memory, file_size = resources.memory(min(map(min, splits))), resources.file_sizes()[0]
     header = ["E_lab/MeV", "J_max", "blocks", "channels", "q nodes", "unknowns", "core seconds"]
-    yield from aligned([header, *(_energy_row(plan, load) for load in loads[0])])
-    yield "(channels and unknowns of the largest block)"
-    yield ""
     sizes = " or ".join(map(str, sorted(set(splits[0]))))
-    groups = plural(len(splits[0]), "group")
-    yield f"split:            {plural(ranks, 'rank')} in {groups} of {sizes}"
-    memory = size_text(plan.memory(min(map(min, splits))))
-    yield f"memory per rank:  about {memory}, of {size_text(plan.memory_allowed)} available"
-    size = size_text(plan.file_sizes()[0])
-    yield f"result file:      about {size}, and as much again while running"
-    yield f"time:             roughly {clock(max(1, seconds_so_far + seconds))}"
+    groups, allowed = plural(len(splits[0]), "group"), size_text(resources.memory_allowed)
+    lines = [
+        describe_input(calculation.settings.as_dict()),
+        "",
+        *aligned([header, *(_energy_row(calculation, one) for one in work[0])]),
+        "(channels and unknowns of the largest block)",
+        "",
+        f"split:            {plural(world.size, 'rank')} in {groups} of {sizes}",
+        f"memory per rank:  about {size_text(memory)}, of {allowed} available",
+        f"result file:      about {size_text(file_size)}, and as much again while running",
+        f"time:             roughly {clock(max(1, seconds))}",
+    ]
+    problem = resources.memory_problem()
+    return world.broadcast(DryRun(seconds, memory, file_size, problem, "\n".join(lines)))

@@ -15,6 +15,7 @@ from typing import Any
 
 import h5py
 
+from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import Part, saving_to
 from hpcags.results.ragged import fill_rows
 from hpcags.results.writer import (
@@ -25,36 +26,46 @@ from hpcags.results.writer import (
     write_header,
     writing,
 )
-from hpcags.workflow.plan import Plan
-from hpcags.workflow.solve import Solver
+from hpcags.workflow.calculation import Calculation
+from hpcags.workflow.coordinator import Coordinator
+from hpcags.workflow.progress import Progress
 from hpcags.workflow.stores import DiskStore
 
 
-def _lay_out(solver: Solver, store: DiskStore, path: Path, **attributes: Any) -> None:
-    job = solver.plan.job
+def _lay_out(
+    calculation: Calculation,
+    coordinator: Coordinator,
+    store: DiskStore,
+    path: Path,
+    **attributes: Any,
+) -> None:
     with saving_to(path.parents[1]), writing(path, "w") as file:
         write_header(
             file,
-            job.settings.as_dict(),
-            warnings=json.dumps(job.warnings),
-            fingerprint=job.fingerprint,
+            calculation.settings.as_dict(),
+            warnings=json.dumps(calculation.warnings),
+            fingerprint=calculation.fingerprint,
             run_name=store.checkpoint.folder.name,
             **attributes,
         )
-        file.create_group("meshes").update(job.hamiltonians[0].meshes())
-        for energy in range(len(job.settings.energies)):
-            group = file.create_group(f"energies/{energy}")
-            write_energy(group, solver.energy_result(energy))
-            if job.settings["output.solution"]:
-                layouts = [store.checkpoint.read_layout(k) for k in solver.plan.keys(0, energy)]
+        file.create_group("meshes").update(calculation.hamiltonians[0].meshes())
+        for index in range(len(calculation.energies)):
+            group = file.create_group(f"energies/{index}")
+            write_energy(group, coordinator.energy_result(index))
+            if calculation.keeps_solution:
+                layouts = [store.checkpoint.read_layout(k) for k in calculation.keys(0, index)]
                 shapes = [layout.shape for layout in layouts if layout]
                 reserve_solution(group, [layout.channels for layout in layouts if layout], shapes)
 
 
-def _fill(file: h5py.File, plan: Plan, store: DiskStore, parts: Sequence[Part]) -> None:
-    for energy, own in groupby(sorted(parts), key=lambda part: part.key.energy):
-        group = file[f"energies/{energy}/solution/rows"]
-        starts = dict(zip(plan.keys(0, energy), group["index"][()][:, 0].tolist(), strict=True))
+def _fill(
+    file: h5py.File, calculation: Calculation, store: DiskStore, parts: Sequence[Part]
+) -> None:
+    for index, own in groupby(sorted(parts), key=lambda part: part.key.energy_index):
+        group = file[f"energies/{index}/solution/rows"]
+        starts = dict(
+            zip(calculation.keys(0, index), group["index"][()][:, 0].tolist(), strict=True)
+        )
         values = group["values"]
         for part in own:
             if part.key in starts:
@@ -66,14 +77,13 @@ def _amend(path: Path, change: Callable[[h5py.File], None]) -> None:
         change(file)
 
 
-def _fill_in_parallel(plan: Plan, store: DiskStore, path: Path) -> None:
+def _fill_in_parallel(world: World, calculation: Calculation, store: DiskStore, path: Path) -> None:
     """Opening and closing are collective, so a rank that fails must not close on its way out."""
-    world = plan.world
     with world.together(), saving_to(path.parents[1]):
         file = open_file(path, "r+", driver="mpio", comm=world.comm)
     try:
         with world.together(), saving_to(path.parents[1]):
-            _fill(file, plan, store, store.parts)
+            _fill(file, calculation, store, store.parts)
     except BaseException:  # now on all ranks
         with suppress(Exception):
             file.close()
@@ -82,20 +92,26 @@ def _fill_in_parallel(plan: Plan, store: DiskStore, path: Path) -> None:
         file.close()
 
 
-def write_result(solver: Solver, store: DiskStore, all_energies: Sequence[float]) -> Path:
+def write_result(
+    world: World,
+    calculation: Calculation,
+    coordinator: Coordinator,
+    store: DiskStore,
+    progress: Progress,
+    all_energies: Sequence[float],
+) -> Path:
     """Write the whole result under a temporary name, and return that; collective."""
-    plan, world = solver.plan, solver.plan.world
     path = store.checkpoint.folder / "result.h5"
-    solution = plan.job.settings["output.solution"]
+    solution = calculation.keeps_solution
     parallel = solution and world.size > 1 and all(world.gather(h5py.get_config().mpi))
     attributes = {"driver": "mpio" if parallel else "serial", "all_energies": all_energies}
-    with solver.progress.stage("writing"):
-        world.on_root(lambda: _lay_out(solver, store, path, **attributes))
+    with progress.stage("writing"):
+        world.on_root(lambda: _lay_out(calculation, coordinator, store, path, **attributes))
         if parallel:
-            _fill_in_parallel(plan, store, path)
+            _fill_in_parallel(world, calculation, store, path)
         elif solution:
             parts = [part for share in world.gather(store.parts) for part in share]
-            world.on_root(lambda: _amend(path, lambda file: _fill(file, plan, store, parts)))
-    record = solver.record()
+            world.on_root(lambda: _amend(path, lambda file: _fill(file, calculation, store, parts)))
+    record = coordinator.usage()
     world.on_root(lambda: _amend(path, lambda file: write_columns(file, "run", record)))
     return path

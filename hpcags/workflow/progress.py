@@ -1,13 +1,10 @@
 """Lines of progress for a terminal or a batch log, and the clock of the stages."""
 
 import logging
-import resource
-import sys
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 
 from hpcags.parallel.stopping import process_age
 
@@ -25,14 +22,6 @@ def plural(count: int, noun: str) -> str:
     if count == 1:
         return f"1 {noun}"
     return f"{count} {noun[:-1]}ies" if noun.endswith("y") else f"{count} {noun}s"
-
-
-def peak_memory() -> int:
-    """This process's most resident bytes. On Linux, getrusage may give its parent's instead."""
-    with suppress(OSError, IndexError):
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak if sys.platform == "darwin" else 1024 * peak
 
 
 class Progress:

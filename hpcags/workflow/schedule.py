@@ -14,10 +14,10 @@ _UNSHARED = 0.35  # the part of a block's work that every rank of a team repeats
 
 
 @dataclass(frozen=True)
-class Load:
+class EnergyWork:
     """Blocks of one energy, with their estimated seconds on one core."""
 
-    energy: int
+    energy_index: int
     setup: float  # paid by each group that takes any of them
     rows: int
     costs: dict[BlockKey, float]  # in order of J
@@ -27,7 +27,7 @@ class Load:
         """The cost for a group that takes them all."""
         return self.setup + sum(self.costs.values())
 
-    def only(self, keys: Sequence[BlockKey]) -> Load:
+    def only(self, keys: Sequence[BlockKey]) -> EnergyWork:
         """Some of the blocks."""
         return replace(self, costs={key: self.costs[key] for key in sorted(keys)})
 
@@ -43,47 +43,47 @@ def team_speed(size: int, rows: int) -> float:
     return 1 / (_UNSHARED + (1 - _UNSHARED) * math.ceil(rows / size) / rows)
 
 
-def choose_groups(loads: Sequence[Load], ranks: int, smallest_team: int) -> int:
+def choose_groups(energies: Sequence[EnergyWork], ranks: int, smallest_team: int) -> int:
     """The number of groups that should finish first, by two lower bounds on the time."""
-    rows = max(load.rows for load in loads)
-    total, setup = sum(load.total for load in loads), max(load.setup for load in loads)
-    longest = max(load.setup + max(load.costs.values()) for load in loads)
+    rows = max(work.rows for work in energies)
+    total, setup = sum(work.total for work in energies), max(work.setup for work in energies)
+    longest = max(work.setup + max(work.costs.values()) for work in energies)
 
     def duration(groups: int) -> float:
-        shared = total + setup * (groups - math.gcd(groups, len(loads)))  # for each energy cut
+        shared = total + setup * (groups - math.gcd(groups, len(energies)))  # for each energy cut
         return max(shared / groups, longest) / team_speed(ranks // groups, rows)
 
     candidates = {ranks // size for size in range(smallest_team, ranks + 1)}
     return min(sorted(candidates, reverse=True), key=duration)
 
 
-def assign(loads: Sequence[Load], sizes: Sequence[int]) -> list[list[Load]]:
+def assign(energies: Sequence[EnergyWork], sizes: Sequence[int]) -> list[list[EnergyWork]]:
     """Each group's work, in order. An energy stays whole unless it overfills a group."""
-    speeds = np.array([team_speed(size, max(load.rows for load in loads)) for size in sizes])
-    cuts = (len(sizes) - 1) * max(load.setup for load in loads)
-    finish = (sum(load.total for load in loads) + cuts) / speeds.sum()
+    speeds = np.array([team_speed(size, max(work.rows for work in energies)) for size in sizes])
+    cuts = (len(sizes) - 1) * max(work.setup for work in energies)
+    finish = (sum(work.total for work in energies) + cuts) / speeds.sum()
     busy = np.zeros(len(sizes))
-    queues: list[list[Load]] = [[] for _ in sizes]
-    for load in sorted(loads, key=lambda load: -load.total):
-        idlest = np.argsort(busy, kind="stable")[: len(load.costs)]
-        room = np.maximum((finish - busy[idlest]) * speeds[idlest] - load.setup, 0)
-        needed = min(load.total - load.setup, room.sum())
+    queues: list[list[EnergyWork]] = [[] for _ in sizes]
+    for work in sorted(energies, key=lambda work: -work.total):
+        idlest = np.argsort(busy, kind="stable")[: len(work.costs)]
+        room = np.maximum((finish - busy[idlest]) * speeds[idlest] - work.setup, 0)
+        needed = min(work.total - work.setup, room.sum())
         holders = idlest[: 1 + int(np.searchsorted(np.cumsum(room), needed * (1 - 1e-9)))]
         shares: dict[int, list[BlockKey]] = {}
-        for key in sorted(load.costs, key=lambda key: -load.costs[key]):
-            work = np.array([load.costs[key] + load.setup * (h not in shares) for h in holders])
-            ends = busy[holders] + work / speeds[holders]
+        for key in sorted(work.costs, key=lambda key: -work.costs[key]):
+            added = np.array([work.costs[key] + work.setup * (h not in shares) for h in holders])
+            ends = busy[holders] + added / speeds[holders]
             group = int(holders[np.argmin(ends)])
             busy[group] = ends.min()
             shares.setdefault(group, []).append(key)
         for group, keys in shares.items():
-            queues[group].append(load.only(keys))
+            queues[group].append(work.only(keys))
     return queues
 
 
-def predicted_seconds(queues: Sequence[Sequence[Load]], sizes: Sequence[int]) -> float:
+def predicted_seconds(queues: Sequence[Sequence[EnergyWork]], sizes: Sequence[int]) -> float:
     """When the last group finishes, if the estimates hold."""
     return max(
-        sum(load.total / team_speed(size, load.rows) for load in queue)
+        sum(work.total / team_speed(size, work.rows) for work in queue)
         for queue, size in zip(queues, sizes, strict=True)
     )

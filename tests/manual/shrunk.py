@@ -1,15 +1,19 @@
-"""shrunk.py hpcags ARGUMENTS... or shrunk.py script FILE: run an example in a tiny model space."""
+"""shrunk.py hpcags ARGUMENTS... or shrunk.py script FILE: run an example in a tiny model space.
+
+Every function that solves for three nucleons reads its input through `shared_settings`, so this
+one place cuts down solve, triton, helion, paper, emulate and calibrate.
+"""
 
 import runpy
 import sys
 
-from hpcags.cli.main import main
+from hpcags.cli.main import ON_ALL_RANKS, main
 
 
 def shrink():
-    from hpcags.workflow import job
+    from hpcags.workflow import collective
 
-    read_settings = job.read_settings
+    read_settings = collective.read_settings
 
     def read_and_shrink(*arguments):
         settings = read_settings(*arguments)
@@ -19,12 +23,12 @@ def shrink():
             settings = settings.replace("mesh.preset", "coarse")
         return settings.replace("basis.j_max", 1.5)
 
-    job.read_settings = read_and_shrink
+    collective.read_settings = read_and_shrink
 
 
 if __name__ == "__main__":
     kind, *words = sys.argv[1:]
-    if kind == "script" or words[0] in ("solve", "triton", "paper"):
+    if kind == "script" or words[0] in ON_ALL_RANKS:
         shrink()
     if kind == "script":
         runpy.run_path(words[0], run_name="__main__")

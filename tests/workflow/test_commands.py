@@ -17,7 +17,7 @@ from hpcags.cli.solve import wall_seconds
 from hpcags.input.settings import read_settings
 from hpcags.results.export import TABLES
 from hpcags.threebody import cost
-from hpcags.workflow.job import second_mesh
+from hpcags.workflow.hamiltonians import second_mesh
 
 
 def rows(job):
@@ -98,7 +98,7 @@ def test_the_memory_of_a_dry_run_is_within_30_per_cent(small, programs):
 @pytest.mark.parametrize("words", [(), ("--dry-run",)])
 def test_a_run_that_cannot_fit_is_refused(small, command, monkeypatch, words):
     monkeypatch.setattr(cost, "memory_per_rank", lambda *_: 2e9)
-    monkeypatch.setattr("hpcags.workflow.plan.resident_memory", lambda: 0)
+    monkeypatch.setattr("hpcags.workflow.resources.resident_memory", lambda: 0)
     monkeypatch.setenv("SLURM_MEM_PER_NODE", "1000")
     refused = command("solve", "in.toml", *words)
     assert refused.returncode == 2 and "needs about 2.0 GB" in refused.stderr

@@ -10,7 +10,7 @@ import pytest
 import hpcags
 from hpcags.interactions.models import built_in
 from hpcags.results.result import DISTRIBUTIONS, TOTALS
-from hpcags.workflow import solve
+from hpcags.workflow import coordinator
 
 
 def tables(model="mt13", energies=14.1, **basis):
@@ -84,16 +84,16 @@ def test_auto_converges_the_backward_angles(e_lab):
 
 def test_auto_goes_on_after_too_low_a_first_attempt(monkeypatch, tmp_path):
     usual = hpcags.solve(tables(energies=[0.01, 3], j_max="auto"))
-    monkeypatch.setattr("hpcags.workflow.plan.first_two_j", lambda kinematics: 3)
+    monkeypatch.setattr("hpcags.workflow.calculation.first_two_j", lambda kinematics: 3)
     raised = hpcags.solve(tables(energies=[0.01, 3], j_max="auto"), output=tmp_path / "out.h5")
     for one, other in zip(usual.energies, raised.energies, strict=True):
         assert one.dsigma == pytest.approx(other.dsigma, rel=2e-4)
 
 
 def test_auto_warns_at_the_limit_of_j(monkeypatch):
-    monkeypatch.setattr("hpcags.workflow.plan.first_two_j", lambda kinematics: 3)
+    monkeypatch.setattr("hpcags.workflow.calculation.first_two_j", lambda kinematics: 3)
     monkeypatch.setattr("hpcags.workflow.partial_waves.MAX_TWO_J", 5)
-    monkeypatch.setattr(solve, "MAX_TWO_J", 5)
+    monkeypatch.setattr(coordinator, "MAX_TWO_J", 5)
     result = hpcags.solve(tables(energies=3, j_max="auto"))
     assert result.energies[0].j_max == 2.5 and "limit" in result.warnings[0]
 

@@ -43,7 +43,7 @@ def test_with_a_serial_h5py_rank_zero_writes_the_same_file(small, programs, asse
 
 def test_a_group_takes_over_the_blocks_of_one_that_is_held_up(small, disturbed, assert_undisturbed):
     words = ("--groups", 2, "--set", "scattering.energies=14.1", "--set", "basis.j_max=5.5")
-    target = "hpcags.workflow.sweep:Sweep.run"
+    target = "hpcags.workflow.worker:GroupWorker.run"
     job = disturbed(target, "pause", *words, rank=1, ranks=2)
     limit = time.monotonic() + 100
     while len(list(Path().glob("in.h5.partial/run-*/*.block"))) < 12:
@@ -55,15 +55,15 @@ def test_a_group_takes_over_the_blocks_of_one_that_is_held_up(small, disturbed, 
 
 
 STAGES = {
-    "input": ("hpcags.workflow.job:read_settings", 0, 1),
-    "forces": ("hpcags.workflow.job:PairForces", 1, 1),
+    "input": ("hpcags.workflow.collective:read_settings", 0, 1),
+    "forces": ("hpcags.workflow.collective:build_hamiltonians", 1, 1),
     "plan": ("hpcags.threebody.cost:block_cost", 1, 2),
-    "setup": ("hpcags.workflow.sweep:ScatteringProblem", 1, 2),
+    "setup": ("hpcags.workflow.worker:ScatteringProblem", 1, 2),
     "solve": ("hpcags.parallel.team:Team.gather_rows", 1, 1),
     "checkpoint": ("hpcags.restart.checkpoint:write_record", 1, 2),
     "observables": ("hpcags.results.result:elastic_observables", 0, 2),
     "parallel write": ("hpcags.workflow.output:fill_rows", 1 if PARALLEL_H5PY else 0, 1),
-    "rename": ("hpcags.workflow.run:publish", 0, 2),
+    "rename": ("hpcags.workflow.scattering:publish", 0, 2),
 }
 
 

@@ -150,7 +150,7 @@ def test_the_potential_is_recognised_by_its_values_but_not_by_their_last_bits(
 
     monkeypatch.chdir(tmp_path)
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr("hpcags.workflow.run.write_result", None)
+        patch.setattr("hpcags.workflow.scattering.write_result", None)
         solve(1)
     with pytest.raises(hpcags.InputError, match="values of the potential have changed"):
         solve(1 + 1e-6)

@@ -5,14 +5,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcags.restart.checkpoint import BlockKey
-from hpcags.workflow.schedule import Load, assign, choose_groups, predicted_seconds, team_sizes
+from hpcags.workflow.schedule import (
+    EnergyWork,
+    assign,
+    choose_groups,
+    predicted_seconds,
+    team_sizes,
+)
 
 
 def loads(*scales):
     """Energies whose cost falls with J as that of a realistic force does."""
     keys = [(two_j, parity) for two_j in range(1, 24, 2) for parity in (1, -1)]
     return [
-        Load(k, 0.25 * scale, 48, {BlockKey(0, k, *key): scale * 0.9 ** key[0] / 4 for key in keys})
+        EnergyWork(
+            k, 0.25 * scale, 48, {BlockKey(0, k, *key): scale * 0.9 ** key[0] / 4 for key in keys}
+        )
         for k, scale in enumerate(scales)
     ]
 

@@ -11,10 +11,10 @@ from hpcags.parallel.team import Team
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.threebody.basis.channels import block_name
 from hpcags.threebody.scattering import ScatteringProblem
-from hpcags.workflow.board import Board
-from hpcags.workflow.job import Job
+from hpcags.workflow.calculation import Calculation
+from hpcags.workflow.claims import Board
 from hpcags.workflow.progress import Progress
-from hpcags.workflow.schedule import Load
+from hpcags.workflow.schedule import EnergyWork
 from hpcags.workflow.stores import Store
 
 _NEIGHBOURS = 8  # the groups that one helps, so that thousands do not all search the board
@@ -38,19 +38,19 @@ class Pace:
 
 
 @dataclass
-class Sweep:
+class GroupWorker:
     """Every rank of the team runs this; the team's rank 0 makes the decisions."""
 
-    job: Job
+    calculation: Calculation
     store: Store
     board: Board
     team: Team
     pace: Pace
     progress: Progress
-    queues: Sequence[Sequence[Load]]
+    queues: Sequence[Sequence[EnergyWork]]
     group: int
     _problem: ScatteringProblem | None = None
-    _energy: int | None = None
+    _energy_index: int | None = None
 
     def run(self) -> None:
         """Solve until no block is left or the run must stop."""
@@ -63,24 +63,24 @@ class Sweep:
                 return
             self._solve(*choice)
 
-    def _loads(self) -> Iterator[Load]:
+    def _work(self) -> Iterator[EnergyWork]:
         """The group's own work, then that which its neighbours will come to last."""
         yield from self.queues[self.group]
         if self.board.folder is None:
             return
         others = [*self.queues[self.group + 1 :], *self.queues[: self.group]][:_NEIGHBOURS]
-        loads = [load for queue in others for load in reversed(queue)]
-        current = self._energy
-        for load in sorted(loads, key=lambda load: load.energy != current):
-            left = load.only([key for key in load.costs if not self.board.is_claimed(key)])
-            if load.energy == self._energy or left.total > 2.5 * load.setup:
+        others_work = [work for queue in others for work in reversed(queue)]
+        current = self._energy_index
+        for work in sorted(others_work, key=lambda work: work.energy_index != current):
+            left = work.only([key for key in work.costs if not self.board.is_claimed(key)])
+            if work.energy_index == self._energy_index or left.total > 2.5 * work.setup:
                 yield left
 
     def _choices(self) -> Iterator[tuple[BlockKey, float]]:
         """The blocks that the group has won, each with its estimated cost."""
-        for load in self._loads():
-            for key, estimate in load.costs.items():
-                estimate += load.setup * (load.energy != self._energy)
+        for work in self._work():
+            for key, estimate in work.costs.items():
+                estimate += work.setup * (work.energy_index != self._energy_index)
                 if self.board.is_stopped() or not self.pace.allows(estimate):
                     return
                 if self.board.claim(key):
@@ -88,12 +88,14 @@ class Sweep:
 
     def _solve(self, key: BlockKey, estimate: float) -> None:
         start = time.monotonic()
-        e_lab = self.job.settings.energies[key.energy]
-        if self._problem is None or key.energy != self._energy:
+        e_lab = self.calculation.energies[key.energy_index]
+        if self._problem is None or key.energy_index != self._energy_index:
             with self.progress.stage("setup"):
                 self._problem = None  # free its tables before the next are built
-                self._problem = ScatteringProblem(self.job.hamiltonians[key.mesh], e_lab, self.team)
-                self._energy = key.energy
+                self._problem = ScatteringProblem(
+                    self.calculation.hamiltonians[key.mesh_index], e_lab, self.team
+                )
+                self._energy_index = key.energy_index
         with self.progress.stage("blocks"):
             block, rows = self._problem.solve_block(key.two_j, key.parity)
         with self.progress.stage("checkpoint"):
@@ -108,7 +110,7 @@ class Sweep:
     def _standing(self) -> str:
         """How far all groups are, or this one if it cannot see the others."""
         queues = self.queues if self.board.folder else [self.queues[self.group]]
-        costs = {str(k): c for queue in queues for load in queue for k, c in load.costs.items()}
+        costs = {str(k): c for queue in queues for work in queue for k, c in work.costs.items()}
         taken = self.board.claims() & costs.keys()
         share = sum(costs[name] for name in taken) / sum(costs.values())
         return f"{len(taken)} of {len(costs)} blocks begun, {100 * share:.0f} % of the work"

@@ -1,0 +1,54 @@
+"""What is to be solved: the forces, the energies, and the J^π blocks of each."""
+
+import dataclasses
+from typing import Any
+
+from hpcags.input.settings import Settings
+from hpcags.parallel.world import World
+from hpcags.restart.checkpoint import BlockKey
+from hpcags.threebody.solution import Kinematics
+from hpcags.version import __version__
+from hpcags.workflow.collective import shared_hamiltonians
+from hpcags.workflow.partial_waves import blocks_up_to, first_two_j
+
+
+class Calculation:
+    """The scattering calculation of one input, the same on every rank. All ranks build it together.
+
+    energies      the laboratory energies in MeV; an `energy_index` is a place in this list
+    hamiltonians  the forces on the input's mesh and, for an error estimate, on a second one;
+                  a `mesh_index` is a place in this list
+    two_j_max     twice the highest J of each energy; with j_max = "auto" it may still grow
+    """
+
+    def __init__(self, world: World, settings: Settings, estimate_errors: bool) -> None:
+        self.settings = settings
+        self.energies = settings.energies
+        self.hamiltonians, self.warnings = shared_hamiltonians(world, settings, estimate_errors)
+        self.fingerprint: list[float] = world.broadcast(self.hamiltonians[0].fingerprint.tolist())
+        self.keeps_solution: bool = settings["output.solution"]
+        j_max = settings["basis.j_max"]
+        self.two_j_max: list[int] = world.broadcast(
+            [
+                first_two_j(self.kinematics(0, index)) if j_max == "auto" else round(2 * j_max)
+                for index in range(len(self.energies))
+            ]
+        )
+
+    def kinematics(self, mesh_index: int, energy_index: int) -> Kinematics:
+        """The on-shell momenta of one energy."""
+        return self.hamiltonians[mesh_index].kinematics(self.energies[energy_index])
+
+    def keys(self, mesh_index: int, energy_index: int) -> list[BlockKey]:
+        """The blocks of one energy, by J and with positive parity first."""
+        blocks = blocks_up_to(self.hamiltonians[mesh_index].space, self.two_j_max[energy_index])
+        return [BlockKey(mesh_index, energy_index, two_j, parity) for two_j, parity in blocks]
+
+    def identity(self) -> dict[str, Any]:
+        """All that saved blocks depend on, but the values of the potential."""
+        tables = self.settings.as_dict()
+        tables["interaction"].pop("file", None)  # the folder may have moved
+        tables["mesh"] = dataclasses.asdict(self.hamiltonians[0].sizes)
+        del tables["mesh"]["max_steps"]  # so that it can be raised after a failure
+        del tables["scattering"]["angles"], tables["output"]
+        return {**tables, "the version of hpcags": __version__}

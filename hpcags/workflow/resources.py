@@ -1,0 +1,121 @@
+"""The time, memory and disk that a calculation will take, and whether the machine has them."""
+
+import shutil
+from bisect import bisect_left
+from collections.abc import Collection, Sequence
+from pathlib import Path
+
+from hpcags.errors import HpcagsError, InputError
+from hpcags.parallel.environment import available_memory, resident_memory
+from hpcags.parallel.world import World
+from hpcags.restart.checkpoint import BlockKey
+from hpcags.threebody import cost
+from hpcags.workflow.calculation import Calculation
+from hpcags.workflow.progress import plural
+from hpcags.workflow.schedule import EnergyWork, choose_groups
+
+_OWN_MEMORY = 300_000_000  # bytes; what a process holds beyond this belongs to a calling script
+
+
+def size_text(size: float) -> str:
+    """Bytes in MB or GB."""
+    return f"{size / 1e9:.1f} GB" if size >= 1e9 else f"{size / 1e6:.{0 if size >= 1e7 else 1}f} MB"
+
+
+class Resources:
+    """Estimates for one calculation on the ranks of `world`, which all build it together.
+
+    `groups` is the user's number of groups of ranks, or None to choose it by cost.
+    """
+
+    def __init__(self, world: World, calculation: Calculation, groups: int | None) -> None:
+        self._world, self._calculation = world, calculation
+        self._forced_groups = groups and min(groups, world.size)
+        on_node = world.ranks_on_node()
+        self.memory_allowed = min(world.gather(available_memory(on_node) // on_node))
+        self._resident = max(world.gather(min(resident_memory(), _OWN_MEMORY)))
+
+    def _work(self, mesh_index: int, energy_index: int, done: Collection[BlockKey]) -> EnergyWork:
+        hamiltonian = self._calculation.hamiltonians[mesh_index]
+        e_lab = self._calculation.energies[energy_index]
+        keys = (key for key in self._calculation.keys(mesh_index, energy_index) if key not in done)
+        costs = {key: cost.block_cost(hamiltonian, e_lab, key.two_j, key.parity) for key in keys}
+        setup, rows = cost.setup_cost(hamiltonian, e_lab), cost.row_count(hamiltonian, e_lab)
+        return EnergyWork(energy_index, setup, rows, costs)
+
+    def work_left(self, mesh_index: int, done: Collection[BlockKey] = ()) -> list[EnergyWork]:
+        """The blocks of a mesh that are not `done`, with their costs, by energy; collective."""
+        indices = self._world.share(len(self._calculation.energies))
+        own = [self._work(mesh_index, energy_index, done) for energy_index in indices]
+        left = [work for share in self._world.gather(own) for work in share if work.costs]
+        return sorted(left, key=lambda work: work.energy_index)
+
+    def memory(self, team_size: int) -> int:
+        """The peak bytes of one rank. Meshes grow with the energy, but jump at the threshold."""
+        energies = self._calculation.energies
+        return self._resident + max(
+            int(cost.memory_per_rank(hamiltonian, e_lab, team_size))
+            for hamiltonian in self._calculation.hamiltonians
+            for e_lab in {min(energies), max(energies)}
+        )
+
+    def _smallest_team(self) -> int:
+        sizes = range(1, self._world.size + 1)
+        return 1 + bisect_left(sizes, True, key=lambda n: self.memory(n) <= self.memory_allowed)
+
+    def groups(self, work: Sequence[EnergyWork]) -> int:
+        """The number of groups into which the ranks should split for some work; collective."""
+        smallest = min(self._smallest_team(), self._world.size)
+        return self._world.broadcast(
+            self._forced_groups or choose_groups(work, self._world.size, smallest)
+        )
+
+    def memory_problem(self) -> str | None:
+        """Why no allowed split of the ranks can hold the run, if that is so."""
+        team_size = self._world.size // (self._forced_groups or 1)
+        if (needed := self.memory(team_size)) <= self.memory_allowed:
+            return None
+        cure = "fewer --groups, " if team_size < self._world.size else ""
+        return (
+            f"the run does not fit into memory: with {plural(team_size, 'rank')} in a group, "
+            f"each needs about {size_text(needed)} and has {size_text(self.memory_allowed)}. "
+            f"Use {cure}more nodes, a smaller basis.i_max or a coarser mesh"
+        )
+
+    def check_memory(self) -> None:
+        """Refuse a run that does not fit into memory; collective."""
+        with self._world.together():
+            if problem := self.memory_problem():
+                raise InputError(problem)
+
+    def _block_size(self, key: BlockKey) -> int:
+        hamiltonian = self._calculation.hamiltonians[key.mesh_index]
+        kinematics = self._calculation.kinematics(key.mesh_index, key.energy_index)
+        unknowns = cost.unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
+        kept = key.mesh_index == 0 and self._calculation.keeps_solution
+        per_unknown = 8 * kept + 0.8 * (kinematics.q_breakup > 0)  # solution, breakup amplitude
+        width = len(hamiltonian.space.open_channels(key.two_j, key.parity))
+        return round(width * unknowns * per_unknown) + 2000
+
+    def file_sizes(self, done: Collection[BlockKey] = ()) -> tuple[int, int]:
+        """Roughly the bytes of the result, and of its blocks not yet done; collective."""
+        sizes = {
+            key: self._block_size(key)
+            for mesh_index in range(len(self._calculation.hamiltonians))
+            for energy_index in self._world.share(len(self._calculation.energies))
+            for key in self._calculation.keys(mesh_index, energy_index)
+        }
+        own = sum(sizes.values()), sum(size for key, size in sizes.items() if key not in done)
+        whole, unsaved = zip(*self._world.gather(own), strict=True)
+        return sum(whole), sum(unsaved)
+
+
+def check_disk(folder: Path, needed: int) -> None:
+    """Refuse to begin what cannot be finished. A quota does not show here, only when it is met."""
+    usage = shutil.disk_usage(folder)
+    if usage.total and needed > usage.free:
+        raise HpcagsError(
+            f"no space left on the disk of {folder}: the run needs about {size_text(needed)} more, "
+            f"and {size_text(usage.free)} is free. Free some, write elsewhere, or set "
+            "output.solution = false"
+        )
