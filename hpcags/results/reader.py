@@ -17,6 +17,7 @@ from hpcags.results.channel_tables import channels_of
 from hpcags.results.ragged import read_ragged
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result
 from hpcags.results.writer import FORMAT, FORMAT_VERSION, open_file
+from hpcags.system import PROJECTILES
 from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics
 from hpcags.version import __version__
@@ -100,9 +101,10 @@ def _read_blocks(group: h5py.Group, amplitudes: bool) -> list[Block]:
 def _read_energy(group: h5py.Group, amplitudes: bool) -> EnergyResult:
     numbers = ("e_lab", "hbar2_over_m", "deuteron_binding_energy")
     e_lab, hbar2_over_m, binding_energy = (float(group.attrs[name]) for name in numbers)
+    projectile = PROJECTILES[group.attrs.get("projectile", "n")]  # format 1 has neutrons only
     second = group.get("second_mesh")
     return EnergyResult(
-        kinematics=Kinematics(e_lab, hbar2_over_m, binding_energy),
+        kinematics=Kinematics(e_lab, hbar2_over_m, binding_energy, projectile),
         blocks=_read_blocks(group, amplitudes),
         meshes={name: dataset[()] for name, dataset in group["meshes"].items()},
         second_mesh=None if second is None else _read_energy(second, amplitudes),

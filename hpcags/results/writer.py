@@ -151,6 +151,7 @@ def write_energy(group: h5py.Group, energy: EnergyResult) -> None:
         hbar2_over_m=kinematics.hbar2_over_m,
         deuteron_binding_energy=kinematics.binding_energy,
         q0=kinematics.q0,
+        projectile=kinematics.projectile.name,
         **{name: getattr(energy, name) for name in TOTALS},
     )
     for name in ("theta_cm", *DISTRIBUTIONS):

@@ -25,7 +25,7 @@ from hpcags.workflow.worker import GroupWorker, Pace
 
 
 class Coordinator:
-    """Splits the ranks into groups and has them fill `store`. Methods are collective unless said."""
+    """Splits the ranks into groups and has them fill `store`. All ranks call its methods."""
 
     def __init__(
         self,
