@@ -1,7 +1,6 @@
 """Print a result as tables, JSON or CSV."""
 
 import argparse
-import dataclasses
 import json
 import math
 import sys
@@ -62,10 +61,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     result = read_result(arguments.result, amplitudes=False)
     if arguments.angles is not None:
-        angles = parse_angles(arguments.angles)
-        result.input["scattering"]["angles"] = list(angles)
-        energies = [energy.with_angles(angles) for energy in result.energies]
-        result = dataclasses.replace(result, energies=energies)
+        result = result.with_angles(parse_angles(arguments.angles))
     if arguments.json:
         print(json.dumps(as_json(result)))
     elif arguments.csv:

@@ -1,6 +1,6 @@
 """The elastic amplitude as a matrix in spin space, Eqs. (2.84) and (2.92).
 
-The neutron comes in along z and leaves in the xz plane with x > 0, so y is along k_in × k_out.
+The nucleon comes in along z and leaves in the xz plane with x > 0, so y is along k_in × k_out.
 Spin states are |m_d m_n⟩, quantised along z, each projection descending and m_n running fastest.
 """
 
@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from hpcags.errors import InputError
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.arrays import ComplexArray, RealArray
+from hpcags.observables.rutherford import coulomb_phases, rutherford_amplitude
 from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block, Kinematics
 
@@ -36,9 +37,14 @@ def scattering_angles(degrees: ArrayLike) -> RealArray:
 
 
 def partial_amplitudes(block: Block, kinematics: Kinematics) -> ComplexArray:
-    """f^J = (S - 1)/(2i q0) in fm, [final, initial]: Eq. (2.92) with S of Eq. (2.63)."""
-    difference = block.s_matrix - np.eye(len(block.channels))
-    return np.asarray(difference / (2j * kinematics.q0), dtype=complex)
+    """f^J = e^{iσ_ℓ'} (S - 1) e^{iσ_ℓ}/(2i q0) in fm, as [final, initial].
+
+    For a neutron the Coulomb phases σ_ℓ vanish, and this is Eq. (2.92) with S of Eq. (2.63).
+    """
+    orbitals = [channel.orbital for channel in block.channels]
+    phases = np.exp(1j * coulomb_phases(kinematics.sommerfeld, max(orbitals))[orbitals])
+    difference = block.s_matrix - np.eye(len(orbitals))
+    return np.asarray(np.outer(phases, phases) * difference / (2j * kinematics.q0))
 
 
 @cache
@@ -80,8 +86,10 @@ def elastic_amplitude(
 ) -> ComplexArray:
     """M[angle, final, initial] in fm, at centre-of-mass angles in degrees.
 
-    M = 4π Σ f^J ⟨ℓ' m' S_c' m_c'|J M⟩ Y_ℓ'm'(θ, 0) ⟨ℓ 0 S_c M|J M⟩ Y_ℓ0(ẑ), Eq. (2.84).
+    M = f_C + 4π Σ f^J ⟨ℓ' m' S_c' m_c'|J M⟩ Y_ℓ'm'(θ, 0) ⟨ℓ 0 S_c M|J M⟩ Y_ℓ0(ẑ): Eq. (2.84),
+    plus Rutherford's amplitude f_C, which makes the diagonal infinite for a proton at θ = 0.
     """
+    theta = scattering_angles(angles)
     l_max = max((channel.orbital for block in blocks for channel in block.channels), default=0)
     by_orbital = np.zeros((l_max + 1, 6, 6), dtype=complex)
     for block in blocks:
@@ -89,5 +97,16 @@ def elastic_amplitude(
         for channel, row in zip(block.channels, outgoing, strict=True):
             by_orbital[channel.orbital] += _projections(block.two_j, channel) * row
     by_orbital *= np.where(_TRANSFER < 0, (-1.0) ** _TRANSFER, 1) * 4 * pi / sqrt(2 * pi)
-    harmonics = polar_harmonics(l_max, np.cos(scattering_angles(angles)), m_max=3)
-    return np.asarray(np.einsum("lfi,lfia->afi", by_orbital, harmonics[:, abs(_TRANSFER)]))
+    harmonics = polar_harmonics(l_max, np.cos(theta), m_max=3)
+    amplitude = np.einsum("lfi,lfia->afi", by_orbital, harmonics[:, abs(_TRANSFER)])
+    amplitude[:, range(6), range(6)] += rutherford_amplitude(kinematics, theta)[:, None]
+    return np.asarray(amplitude)
+
+
+def with_forward_limit(amplitude: ComplexArray) -> ComplexArray:
+    """M[angle, final, initial], with the unit matrix where it is infinite.
+
+    Spin observables do not depend on the size of M, and towards θ = 0 Rutherford's amplitude,
+    which leaves the spins alone, outgrows the rest. So this gives them their limit.
+    """
+    return np.where(np.isinf(amplitude[:, :1, :1]), np.eye(6), amplitude)

@@ -59,6 +59,13 @@ def along_s_curve(
     step: float | None = None,
 ) -> dict[str, Array]:
     """s, the laboratory energies e1, e2, e3 (all MeV), d5sigma and branch, every `step` in S."""
+    if kinematics.projectile.is_charged:
+        raise InputError(
+            "there are no breakup distributions for pd: the Coulomb force is screened, and that is "
+            "undone for elastic scattering only. In breakup it would leave errors of several per "
+            "cent, and of more than 10 % where the two protons move together. sigma_breakup, the "
+            'reaction cross section, is valid; solve with projectile = "n" for distributions'
+        )
     if kinematics.energy <= 0:
         raise InputError(
             f"there is no breakup at {kinematics.e_lab:g} MeV: "

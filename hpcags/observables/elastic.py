@@ -7,17 +7,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.numerics.arrays import RealArray
-from hpcags.observables.amplitude import MB_PER_FM2, elastic_amplitude
-from hpcags.observables.operators import DEUTERON, NEUTRON, cartesian, mean_value
+from hpcags.observables.amplitude import MB_PER_FM2, elastic_amplitude, with_forward_limit
+from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
 from hpcags.threebody.solution import Block, Kinematics
+
+ANALYSING_POWERS = ("ay", "it11", "t20", "t21", "t22")
+DISTRIBUTIONS = ("dsigma", *ANALYSING_POWERS)
 
 # The Hermitian parts of the spherical tensors; parity makes the other parts average to zero.
 _ANALYSERS = {
-    "ay": cartesian(NEUTRON, "y"),
-    "it11": sqrt(3) / 2 * cartesian(DEUTERON, "y"),
-    "t20": cartesian(DEUTERON, "zz") / sqrt(2),
-    "t21": -cartesian(DEUTERON, "xz") / sqrt(3),
-    "t22": (cartesian(DEUTERON, "xx") - cartesian(DEUTERON, "yy")) / (2 * sqrt(3)),
+    "ay": cartesian(NUCLEON_SPIN, "y"),
+    "it11": sqrt(3) / 2 * cartesian(DEUTERON_SPIN, "y"),
+    "t20": cartesian(DEUTERON_SPIN, "zz") / sqrt(2),
+    "t21": -cartesian(DEUTERON_SPIN, "xz") / sqrt(3),
+    "t22": (cartesian(DEUTERON_SPIN, "xx") - cartesian(DEUTERON_SPIN, "yy")) / (2 * sqrt(3)),
 }
 
 
@@ -28,11 +31,13 @@ def elastic_observables(
 
     The Madison frame of a deuteron beam is ours turned by 180° about y, which changes none of
     them. dsigma equals Eq. (3.5), see `legendre`; the sum over spin amplitudes is much faster.
+    For a proton at 0°, dsigma is `inf` and the analysing powers have their limit, zero.
     """
     amplitude = elastic_amplitude(blocks, kinematics, angles)
-    density = amplitude.conj().transpose(0, 2, 1) @ amplitude
+    finite = with_forward_limit(amplitude)
+    density = finite.conj().transpose(0, 2, 1) @ finite
     return {
-        "dsigma": MB_PER_FM2 / 6 * np.einsum("aii->a", density).real,
+        "dsigma": MB_PER_FM2 / 6 * np.sum(abs(amplitude) ** 2, axis=(1, 2)),
         **{name: mean_value(density, operator) for name, operator in _ANALYSERS.items()},
     }
 

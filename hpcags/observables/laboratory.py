@@ -37,19 +37,23 @@ def nucleon_solid_angle_ratio(theta_cm: RealArray) -> RealArray:
 def laboratory_cross_sections(
     blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike
 ) -> dict[str, RealArray]:
-    """Angle (degrees), energy (MeV) and dσ/dΩ (mb/sr) of the neutron and the recoil deuteron.
+    """Angle (degrees), energy (MeV) and dσ/dΩ (mb/sr) of the nucleon and the recoil deuteron.
 
-    The beam is the neutron, and `angles` are its centre-of-mass angles in degrees.
+    The beam is the nucleon, and `angles` are its centre-of-mass angles in degrees. The names end
+    in _deuteron, and in _neutron or _proton.
     """
     theta = scattering_angles(angles)
     dsigma = elastic_observables(blocks, kinematics, angles)["dsigma"]
     recoil_cosine = np.sin(theta / 2)
     recoil_energy = 8 / 9 * kinematics.e_lab * recoil_cosine**2
+    nucleon = "proton" if kinematics.projectile.is_charged else "neutron"
+    # Rutherford's 1/sin⁴(θ/2) outgrows the recoil's solid angle, so infinity stays infinity.
+    recoil_ratio = np.where(np.isinf(dsigma), 1, 4 * recoil_cosine)
     return {
-        "theta_neutron": np.degrees(scattered_angle(theta, NUCLEON_BEAM)),
-        "energy_neutron": kinematics.e_lab - recoil_energy,
-        "dsigma_neutron": dsigma * nucleon_solid_angle_ratio(theta),
+        f"theta_{nucleon}": np.degrees(scattered_angle(theta, NUCLEON_BEAM)),
+        f"energy_{nucleon}": kinematics.e_lab - recoil_energy,
+        f"dsigma_{nucleon}": dsigma * nucleon_solid_angle_ratio(theta),
         "theta_deuteron": np.degrees(recoil_angle(theta)),
         "energy_deuteron": recoil_energy,
-        "dsigma_deuteron": dsigma * 4 * recoil_cosine,
+        "dsigma_deuteron": dsigma * recoil_ratio,
     }

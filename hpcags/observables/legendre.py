@@ -7,6 +7,7 @@ from math import sqrt
 
 import numpy as np
 
+from hpcags.errors import InputError
 from hpcags.numerics.angular import clebsch_gordan, six_j
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import MB_PER_FM2, partial_amplitudes
@@ -43,6 +44,11 @@ def _pair_table(first: Block, second: Block) -> RealArray:
 
 def legendre_coefficients(blocks: Sequence[Block], kinematics: Kinematics) -> RealArray:
     """a_L = Σ B_L(S_c', S_c)/6 in mb/sr, so that dσ/dΩ = Σ a_L P_L(cos θ): Eq. (3.5)."""
+    if kinematics.projectile.is_charged:
+        raise InputError(
+            "a pd cross section has no Legendre series: the Coulomb force makes it infinite at "
+            "0 degrees, and every coefficient with it; use the table dsigma"
+        )
     amplitudes = [(block, partial_amplitudes(block, kinematics)) for block in blocks]
     coefficients = np.zeros(max((block.two_j for block in blocks), default=0) + 1)
     for (first, f_1), (second, f_2) in product(amplitudes, repeat=2):

@@ -1,4 +1,4 @@
-"""Cartesian spin operators of the neutron and the deuteron, as in the Madison convention."""
+"""Cartesian spin operators of the nucleon and the deuteron, as in the Madison convention."""
 
 from math import sqrt
 
@@ -14,9 +14,9 @@ def _spin_vector(raising: RealArray) -> ComplexArray:
     return np.array([(raising + lowering) / 2, (raising - lowering) / 2j, z])
 
 
-# [axis, 6, 6] on the states |m_d m_n⟩: Pauli's σ of the neutron and the spin S of the deuteron.
-NEUTRON = np.kron(np.eye(3), 2 * _spin_vector(np.eye(2, k=1)))
-DEUTERON = np.kron(_spin_vector(sqrt(2) * np.eye(3, k=1)), np.eye(2))
+# [axis, 6, 6] on the states |m_d m_n⟩: Pauli's σ of the nucleon and the spin S of the deuteron.
+NUCLEON_SPIN = np.kron(np.eye(3), 2 * _spin_vector(np.eye(2, k=1)))
+DEUTERON_SPIN = np.kron(_spin_vector(sqrt(2) * np.eye(3, k=1)), np.eye(2))
 
 
 def cartesian(spin: Array, component: str) -> ComplexArray:

@@ -1,11 +1,12 @@
 """Spin-correlation and spin-transfer coefficients, in Cartesian form.
 
-c_A_B = Tr(M σ_A S_B M†)/Tr(M M†) has the neutron's component first. Its axes are z along the beam
-and y along k_in × k_out; it is the same for a neutron and for a deuteron beam.
+c_A_B = Tr(M σ_A S_B M†)/Tr(M M†) has the nucleon's component first. Its axes are z along the beam
+and y along k_in × k_out; it is the same for a nucleon and for a deuteron beam.
 
-k_io_A_B = Tr(M O_A M† O_B)/Tr(M M†) is the transfer from a polarised beam of particle i (n or d)
-to the observed particle o. A refers to z along the beam and y along k_beam × k_observed. B refers
-to the same y and to z' along the observed particle's laboratory momentum, with x' = y × z'.
+k_io_A_B = Tr(M O_A M† O_B)/Tr(M M†) is the transfer from a polarised beam of particle i to the
+observed particle o, each n (the nucleon, also if it is a proton) or d. A refers to z along the beam
+and y along k_beam × k_observed. B refers to the same y and to z' along the observed particle's
+laboratory momentum, with x' = y × z'.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,12 +16,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.observables.amplitude import elastic_amplitude, scattering_angles
+from hpcags.observables.amplitude import elastic_amplitude, scattering_angles, with_forward_limit
 from hpcags.observables.laboratory import DEUTERON_BEAM, NUCLEON_BEAM, recoil_angle, scattered_angle
-from hpcags.observables.operators import DEUTERON, NEUTRON, cartesian, mean_value
+from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
 from hpcags.threebody.solution import Block, Kinematics
 
-_SPINS = {"n": NEUTRON, "d": DEUTERON}
+_SPINS = {"n": NUCLEON_SPIN, "d": DEUTERON_SPIN}
 # zz is left out: it is -(xx + yy).
 _COMPONENTS = {"n": ("x", "y", "z"), "d": ("x", "y", "z", "xx", "yy", "xy", "xz", "yz")}
 
@@ -64,11 +65,11 @@ def spin_coefficients(
     blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike
 ) -> dict[str, RealArray]:
     """Every c_A_B and k_io_A_B that parity allows, at centre-of-mass angles in degrees."""
-    amplitude = elastic_amplitude(blocks, kinematics, angles)
+    amplitude = with_forward_limit(elastic_amplitude(blocks, kinematics, angles))
     adjoint = amplitude.conj().transpose(0, 2, 1)
     density = adjoint @ amplitude
     coefficients = {
-        f"c_{a}_{b}": mean_value(density, cartesian(NEUTRON, a) @ cartesian(DEUTERON, b))
+        f"c_{a}_{b}": mean_value(density, cartesian(NUCLEON_SPIN, a) @ cartesian(DEUTERON_SPIN, b))
         for a, b in _allowed_pairs("n", "d")
     }
     norm = np.einsum("aii->a", density).real

@@ -1,12 +1,14 @@
 """Integrated cross sections by the optical theorem, Eqs. (2.94), (2.95) and (3.7)."""
 
 from collections.abc import Sequence
-from math import pi
+from math import inf, nan, pi
 
 import numpy as np
 
 from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.threebody.solution import Block, Kinematics
+
+TOTALS = ("sigma_total", "sigma_elastic", "sigma_breakup", "sigma_breakup_direct")
 
 
 def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dict[str, float]:
@@ -14,6 +16,9 @@ def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dic
 
     Each is (π/q0²) Σ (2J+1)/6 times a probability, summed over the incoming channels. The total is
     the right-hand side of Eq. (2.95): its left-hand side, 1 - Re S, cancels at low energy.
+
+    For a proton the first two are `inf`. sigma_breakup is then the reaction cross section, from
+    1 - S†S, and sigma_breakup_direct is NaN: there are no breakup amplitudes to integrate.
     """
     elastic = breakup = direct = 0.0
     for block in blocks:
@@ -21,6 +26,8 @@ def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dic
         elastic += weight * float(np.sum(abs(block.s_matrix - np.eye(len(block.channels))) ** 2))
         breakup += weight * float(np.sum(block.absorption))
         direct += weight * float(np.sum(block.absorption_direct))
+    if kinematics.projectile.is_charged:
+        elastic, direct = inf, nan
     return {
         "sigma_total": elastic + breakup,
         "sigma_elastic": elastic,

@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import csv
-from collections.abc import Callable, Iterator, Mapping
-from typing import IO, Any, NamedTuple
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from hpcags.errors import InputError
 from hpcags.observables.eigenphases import eigenphases
-from hpcags.observables.elastic import cartesian_analysing_powers
+from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, cartesian_analysing_powers
 from hpcags.observables.laboratory import laboratory_cross_sections
+from hpcags.observables.legendre import legendre_coefficients
 from hpcags.observables.spin import spin_coefficients
-from hpcags.results.result import ANALYSING_POWERS, DISTRIBUTIONS, TOTALS, EnergyResult, Result
+from hpcags.observables.totals import TOTALS
+from hpcags.results.table import Table
 from hpcags.threebody.solution import Block
+
+if TYPE_CHECKING:  # a result makes its tables with this module
+    from hpcags.results.result import EnergyResult, Result
 
 
 def _block_json(block: Block) -> dict[str, Any]:
@@ -26,12 +33,19 @@ def _block_json(block: Block) -> dict[str, Any]:
     }
 
 
+def _plain(values: Any, where_finite: Any) -> Any:
+    """A number or a list for JSON, with None where `where_finite` is infinite or NaN."""
+    return np.where(np.isfinite(where_finite), values, np.array(None)).tolist()
+
+
 def _energy_json(energy: EnergyResult) -> dict[str, Any]:
     names = ("e_lab", *TOTALS, "theta_cm", *DISTRIBUTIONS)
-    plain = {name: np.asarray(getattr(energy, name)).tolist() for name in names}
+    plain = {name: _plain(getattr(energy, name), getattr(energy, name)) for name in names}
     plain["blocks"] = [_block_json(block) for block in energy.blocks]
     if energy.errors and energy.second_mesh:
-        plain["errors"] = {name: np.asarray(v).tolist() for name, v in energy.errors.items()}
+        plain["errors"] = {
+            name: _plain(error, getattr(energy, name)) for name, error in energy.errors.items()
+        }
         pairs = zip(energy.blocks, energy.second_mesh.blocks, strict=True)
         plain["errors"]["s"] = [abs(one.s_matrix - other.s_matrix).tolist() for one, other in pairs]
     return plain
@@ -72,8 +86,6 @@ def _laboratory(energy: EnergyResult) -> Iterator[Row]:
 
 
 def _legendre(energy: EnergyResult) -> Iterator[Row]:
-    from hpcags.observables.legendre import legendre_coefficients
-
     for order, value in enumerate(legendre_coefficients(energy.blocks, energy.kinematics)):
         yield Row({"order": order}, {"coefficient": value})
 
@@ -128,7 +140,7 @@ TABLES: dict[str, Callable[[EnergyResult], Iterator[Row]]] = {
 
 
 def _distance(name: str, one: float | None, other: float | None) -> float | None:
-    if one is None or other is None:
+    if one is None or other is None or not math.isfinite(one):
         return None
     return abs((one - other + 90) % 180 - 90) if name == "phase" else abs(one - other)
 
@@ -138,14 +150,27 @@ def _records(energy: EnergyResult, what: str) -> Iterator[dict[str, Any]]:
     for number, (labels, values) in enumerate(TABLES[what](energy)):
         record = {"e_lab": energy.e_lab, **labels}
         for name, value in values.items():
-            record[name] = value
+            record[name] = None if value is None or math.isnan(value) else value
             if second:
                 record[f"{name}_error"] = _distance(name, value, second[number].values[name])
         yield {name: v.item() if isinstance(v, np.generic) else v for name, v in record.items()}
 
 
+def as_table(energies: Iterable[EnergyResult], what: str) -> Table:
+    """One of TABLES for some energies, with the columns that it has as CSV."""
+    name = str(what).lower().replace("_", "-")
+    if name not in TABLES:
+        raise InputError(f"there is no table {what!r}; choose from {', '.join(TABLES)}")
+    records = [record for energy in energies for record in _records(energy, name)]
+    columns = {
+        key: [math.nan if record.get(key) is None else record[key] for record in records]
+        for key in (records[0] if records else ())
+    }
+    return Table(columns, name)
+
+
 def write_csv(result: Result, what: str, stream: IO[str]) -> None:
-    """One of TABLES for all energies, with a header row and every digit."""
+    """One of TABLES for all energies, with a header row and every digit. Infinity is inf."""
     writer = None
     for energy in result.energies:
         for record in _records(energy, what):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -11,19 +12,35 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
-from hpcags.numerics.arrays import Array, RealArray
-from hpcags.observables.elastic import elastic_observables
-from hpcags.observables.totals import total_cross_sections
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray
+from hpcags.observables.amplitude import elastic_amplitude
+from hpcags.observables.breakup import along_s_curve
+from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, elastic_observables
+from hpcags.observables.s_curve import Detectors
+from hpcags.observables.spin import spin_coefficients
+from hpcags.observables.totals import TOTALS, total_cross_sections
+from hpcags.results.export import as_table
+from hpcags.results.summary import describe_energy, summarise
+from hpcags.results.table import Table
 from hpcags.threebody.solution import Block, Kinematics
 
-TOTALS = ("sigma_total", "sigma_elastic", "sigma_breakup", "sigma_breakup_direct")
-ANALYSING_POWERS = ("ay", "it11", "t20", "t21", "t22")
-DISTRIBUTIONS = ("dsigma", *ANALYSING_POWERS)
+__all__ = ["ANALYSING_POWERS", "DISTRIBUTIONS", "TOTALS", "EnergyResult", "Result"]
+
+
+def _change(value: Any, other: Any) -> Any:
+    """|value - other| of two numbers or arrays; zero where the value is infinite or NaN."""
+    finite = np.isfinite(value)
+    change = abs(np.where(finite, value, 0) - np.where(finite, other, 0))
+    return change if change.ndim else float(change)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class EnergyResult:
-    """One energy. Cross sections are in mb and mb/sr, and angles in centre-of-mass degrees."""
+    """One energy. Cross sections are in mb and mb/sr, and angles in centre-of-mass degrees.
+
+    For pd, `sigma_total`, `sigma_elastic` and `dsigma` at 0° are `math.inf`, `sigma_breakup` is the
+    reaction cross section, and `sigma_breakup_direct` is NaN.
+    """
 
     kinematics: Kinematics
     blocks: list[Block]  # by J, positive parity first
@@ -58,11 +75,24 @@ class EnergyResult:
         return cls(kinematics, list(blocks), meshes, **values)
 
     def __repr__(self) -> str:
-        return f"<{self.e_lab:g} MeV, J <= {self.j_max:g}, sigma_total = {self.sigma_total:.6g} mb>"
+        name = "sigma_total" if math.isfinite(self.sigma_total) else "sigma_breakup"
+        where = f"{self.projectile}d at {self.e_lab:g} MeV, J <= {self.j_max:g}"
+        return f"<{where}, {name} = {getattr(self, name):.6g} mb>"
+
+    def __str__(self) -> str:
+        return "\n".join(describe_energy(self))
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(str(self))}</pre>"
+
+    @property
+    def projectile(self) -> str:
+        """The nucleon, "n" or "p"."""
+        return self.kinematics.projectile.name
 
     @property
     def e_lab(self) -> float:
-        """The neutron's laboratory energy in MeV."""
+        """The nucleon's laboratory energy in MeV."""
         return self.kinematics.e_lab
 
     @property
@@ -72,15 +102,52 @@ class EnergyResult:
 
     @property
     def errors(self) -> dict[str, Any] | None:
-        """By name, how far each observable lies from that on the second mesh, if there is one."""
+        """By name, how far each observable lies from that on the second mesh, if there is one.
+
+        What is infinite or not computed is so on every mesh, and has the error zero.
+        """
         if self.second_mesh is None:
             return None
         names = (*TOTALS, *DISTRIBUTIONS)
-        return {name: abs(getattr(self, name) - getattr(self.second_mesh, name)) for name in names}
+        return {
+            name: _change(getattr(self, name), getattr(self.second_mesh, name)) for name in names
+        }
 
-    def observables(self, angles: ArrayLike) -> dict[str, RealArray]:
+    def observables(self, angles: ArrayLike) -> Table:
         """dsigma, ay, it11, t20, t21 and t22 at any angles, from the S matrices."""
-        return elastic_observables(self.blocks, self.kinematics, angles)
+        return Table(elastic_observables(self.blocks, self.kinematics, angles), "observables")
+
+    def amplitude(self, angles: ArrayLike) -> ComplexArray:
+        """The elastic amplitude M[angle, final, initial] in fm, with Rutherford's for pd.
+
+        The six spin states are |m_d m_n⟩ = |1 ½⟩, |1 -½⟩, |0 ½⟩, …, |-1 -½⟩ along the beam.
+        """
+        return elastic_amplitude(self.blocks, self.kinematics, angles)
+
+    def spin_coefficients(self, angles: ArrayLike) -> Table:
+        """The spin correlations c_A_B and transfers k_io_A_B at any angles, by name."""
+        return Table(spin_coefficients(self.blocks, self.kinematics, angles), "spin coefficients")
+
+    def eigenphases(self) -> Table:
+        """One row for each wave: its `phase` in degrees, `inelasticity` and mixing parameters."""
+        return as_table([self], "eigenphases")
+
+    def fivefold(
+        self,
+        theta1: float,
+        theta2: float,
+        phi12: float,
+        *,
+        detect: str = "nn",
+        step: float | None = None,
+    ) -> Table:
+        """nd breakup along the S-curve of two detectors, at laboratory angles in degrees."""
+        request = (self.kinematics, Detectors(theta1, theta2, phi12), detect, step)
+        columns = along_s_curve(self.blocks, *request)
+        if self.second_mesh:
+            other = along_s_curve(self.second_mesh.blocks, *request)
+            columns["d5sigma_error"] = abs(columns["d5sigma"] - other["d5sigma"])
+        return Table(columns)
 
     def with_angles(self, angles: ArrayLike) -> EnergyResult:
         """The same result at other angles, with its error estimate."""
@@ -99,7 +166,23 @@ class Result:
     run: dict[str, Array] = field(default_factory=dict)  # times and traffic, one value a rank
 
     def __repr__(self) -> str:
-        return f"<hpcags result: {self.input['interaction']['model']}, {self.energies}>"
+        warnings = (f"warning: {warning}" for warning in self.warnings)
+        return "\n".join([*summarise(self, brief=True), *warnings])
+
+    @property
+    def projectile(self) -> str:
+        """The nucleon, "n" or "p"."""
+        return self.energies[0].projectile
+
+    def table(self, what: str) -> Table:
+        """A table of `hpcags show --csv WHAT` for all energies, as arrays by the column's name."""
+        return as_table(self.energies, what)
+
+    def with_angles(self, angles: ArrayLike) -> Result:
+        """The same result at other centre-of-mass angles, in degrees."""
+        energies = [energy.with_angles(angles) for energy in self.energies]
+        scattering = {**self.input["scattering"], "angles": energies[0].theta_cm.tolist()}
+        return replace(self, input={**self.input, "scattering": scattering}, energies=energies)
 
     def at(self, e_lab: float) -> EnergyResult:
         """The result at a laboratory energy in MeV, which must be one of those solved."""

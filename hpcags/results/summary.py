@@ -1,48 +1,80 @@
 """Results as text for people."""
 
+from __future__ import annotations
+
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hpcags.observables.eigenphases import eigenphases
-from hpcags.results.result import ANALYSING_POWERS, DISTRIBUTIONS, TOTALS, EnergyResult, Result
+from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS
+from hpcags.observables.totals import TOTALS
+from hpcags.results.table import aligned
 from hpcags.threebody.basis.channels import block_name
+
+if TYPE_CHECKING:  # a result prints itself with this module
+    from hpcags.results.result import EnergyResult, Result
+
+__all__ = [
+    "aligned",
+    "describe_energy",
+    "describe_input",
+    "deuteron_beam_energy",
+    "summarise",
+    "with_error",
+]
 
 _HEADINGS = {"dsigma": "dsigma/(mb/sr)", "ay": "Ay", "it11": "iT11"}
 _HIGHEST_TWO_J = 7  # of the eigenphases shown
 
 
-def aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    """Lines with each column set to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        yield "  ".join(cell.rjust(width) for cell, width in zip(row, widths, strict=True))
+def _assignments(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{'mesh' if name == 'preset' else name} = {str(v).lower() if isinstance(v, bool) else v}"
+        for name, v in table.items()
+    ]
 
 
 def describe_input(tables: Mapping[str, Any]) -> str:
-    """The force, the basis and the mesh in one line."""
-    values = {**tables["interaction"], **tables["basis"], **tables["mesh"]}
-    words = [
-        f"{'mesh' if name == 'preset' else name} = {str(v).lower() if isinstance(v, bool) else v}"
-        for name, v in values.items()
-    ]
-    return ", ".join(words)
+    """The projectile, the forces, the basis and the mesh in one line, from the input's tables."""
+    words = _assignments(tables["interaction"])
+    force = dict(tables.get("three_nucleon", {}))
+    model = force.pop("model", "none")
+    constants = f" ({', '.join(_assignments(force))})" if force else ""
+    words.append(f"three_nucleon = {model}{constants}")
+    if "scattering" in tables:
+        words.append(f"projectile = {tables['scattering'].get('projectile', 'n')}")
+    return ", ".join([*words, *_assignments({**tables["basis"], **tables["mesh"]})])
+
+
+def deuteron_beam_energy(tables: Mapping[str, Any], e_lab: float) -> float | None:
+    """The deuteron's energy in MeV that the input gave for the nucleon's `e_lab`, if it did."""
+    given = tables.get("scattering", {}).get("deuteron_energies") or ()
+    nearest = min(given, key=lambda e_d: abs(e_d * 0.50025 - e_lab), default=math.inf)
+    return float(nearest) if math.isclose(nearest, 2 * e_lab, rel_tol=1e-3) else None
 
 
 def with_error(value: float, error: float | None, style: str) -> str:
     """A number, followed by its error estimate if it has one. Zero has no sign."""
+    if not math.isfinite(value):
+        return "not computed" if math.isnan(value) else "infinite"
     text = format(value, style)
     text = text.lstrip("-") if float(text) == 0 else text
     return text if error is None else f"{text} +- {error:.1e}"
 
 
-def _totals(energies: Sequence[EnergyResult]) -> Iterator[str]:
+def _totals(energies: Sequence[EnergyResult], tables: Mapping[str, Any]) -> Iterator[str]:
     rows = [["E_lab/MeV", "J_max", *(f"{name}/mb" for name in TOTALS)]]
     for energy in energies:
         errors = energy.errors or {}
         cells = [with_error(getattr(energy, name), errors.get(name), ".3f") for name in TOTALS]
         rows.append([f"{energy.e_lab:.10g}", f"{energy.blocks[-1].two_j}/2", *cells])
+    beams = [deuteron_beam_energy(tables, energy.e_lab) for energy in energies]
+    if all(beams):
+        for row, cell in zip(rows, ["E_d/MeV", *(f"{e_d:.10g}" for e_d in beams)], strict=True):
+            row.insert(0, cell)
     yield from aligned(rows)
 
 
@@ -74,17 +106,28 @@ def _phases(energy: EnergyResult) -> Iterator[str]:
     yield from aligned(rows)
 
 
+def describe_energy(energy: EnergyResult) -> Iterator[str]:
+    """The integrated cross sections of one energy, and its distributions at up to 19 angles."""
+    yield f"{energy.projectile}d scattering at E_lab = {energy.e_lab:.10g} MeV\n"
+    yield from _totals([energy], {})
+    yield ""
+    yield from _distributions(energy, 19)
+
+
 def summarise(result: Result, brief: bool = False) -> Iterator[str]:
     """The tables of `hpcags show`; if `brief`, those that `hpcags solve` prints."""
     yield describe_input(result.input)
+    yield f"the deuteron is bound by {result.energies[0].kinematics.binding_energy:.4f} MeV"
     if not brief:
         yield from (f"warning: {warning}" for warning in result.warnings)
     yield ""
-    yield from _totals(result.energies)
+    yield from _totals(result.energies, result.input)
     if brief and len(result.energies) > 3:
         return
     for energy in result.energies:
-        yield f"\nE_lab = {energy.e_lab:.10g} MeV"
+        e_d = deuteron_beam_energy(result.input, energy.e_lab)
+        beam = f", as with a deuteron beam of {e_d:.10g} MeV" if e_d else ""
+        yield f"\nE_lab = {energy.e_lab:.10g} MeV{beam}"
         if not brief:
             yield from _phases(energy)
             yield ""

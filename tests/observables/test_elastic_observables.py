@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 from itertools import product
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,13 +19,13 @@ from hpcags.observables.laboratory import laboratory_cross_sections, nucleon_cm_
 from hpcags.observables.legendre import legendre_coefficients
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import total_cross_sections
+from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody.basis.channels import ModelSpace, OpenChannel
 from hpcags.threebody.solution import Block, Kinematics
 
 KINEMATICS = Kinematics(10.0, 41.47, 2.2246)
 ANGLES = np.array([0.0, 17.0, 55.0, 90.0, 121.0, 164.0, 180.0])
 THETA = np.radians(ANGLES)
-REFERENCE = Path(__file__).resolve().parents[3] / "shared" / "reference"
 
 
 def make_block(two_j, parity, s_matrix, channels=None, elastic=False):
@@ -131,6 +130,19 @@ def test_analysing_powers_are_the_spherical_tensors_of_the_madison_convention(bl
         assert found[f"t2{q}"][0] == pytest.approx(analysing_power(2, 2, q))
 
 
+def test_cartesian_analysing_powers_are_cross_sections_of_aligned_deuterons(blocks):
+    """A deuteron with m = 0 along n scatters with dσ/dΩ (1 - Σ n_i n_j A_ij)."""
+    plain = elastic_observables(blocks, KINEMATICS, ANGLES)
+    a = cartesian_analysing_powers(plain)
+    assert abs(a["axz"]).max() > 0.1
+    for x, y, z in ((1, 0, 0), (0, 1, 0), (0, 0, 1), (0.6, 0, 0.8), (0.48, 0.6, -0.64)):
+        deuteron = np.array([(-x + 1j * y) / np.sqrt(2), z, (x + 1j * y) / np.sqrt(2)])
+        scattered = elastic_amplitude(blocks, KINEMATICS, ANGLES) @ np.kron(deuteron, np.eye(2)).T
+        along = x * x * a["axx"] + y * y * a["ayy"] + z * z * a["azz"] + 2 * x * z * a["axz"]
+        expected = plain["dsigma"] * (1 - along)
+        assert 5 * np.sum(abs(scattered) ** 2, axis=(1, 2)) == pytest.approx(expected)
+
+
 def test_doublet_scattering_is_that_of_a_spin_one_half_particle():
     """g + h σ_y with the textbook g and h; in the doublet σ = -Σ/3 and S = 2Σ/3."""
     s_wave, p_half, p_three_halves = np.exp(2j * np.array([0.7, -0.2, 0.5]))
@@ -148,12 +160,12 @@ def test_doublet_scattering_is_that_of_a_spin_one_half_particle():
     assert cartesian_analysing_powers(found)["ayd"] == pytest.approx(2 * polarisation / 3)
 
 
-@pytest.mark.parametrize("name", ["3MeV", "10MeV", "65MeV-small"])
-def test_observables_of_computed_reference_s_matrices(name):
-    path = REFERENCE / f"av18np-{name}.json"
-    if not path.exists():
-        pytest.skip("the reference folder is not part of the repository")
-    (case,) = json.loads(path.read_text())["energies"]
+@pytest.mark.parametrize(
+    "name",
+    ["av18np-3MeV", "av18np-10MeV", "av18np-65MeV-small", "av18np-pd-10MeV", "av14-uix-pd-3MeV"],
+)
+def test_observables_of_computed_reference_s_matrices(name, shared):
+    (case,) = json.loads((shared / "reference" / f"{name}.json").read_text())["energies"]
     stored = [
         make_block(
             int(2 * block["j"]),
@@ -163,7 +175,12 @@ def test_observables_of_computed_reference_s_matrices(name):
         )
         for block in case["blocks"]
     ]
-    kinematics = replace(KINEMATICS, e_lab=case["e_lab"])
+    kinematics = replace(
+        KINEMATICS, e_lab=case["e_lab"], projectile=PROTON if "pd" in name else NEUTRON
+    )
+    totals = total_cross_sections(stored, kinematics)
+    if "pd" in name:
+        assert totals["sigma_breakup"] == pytest.approx(case["sigma_breakup"], rel=1e-3, abs=0.02)
     for key, values in elastic_observables(stored, kinematics, case["theta_cm"]).items():
         assert values == pytest.approx(case[key], rel=2e-5, abs=2e-5), key
 

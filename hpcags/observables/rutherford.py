@@ -1,0 +1,30 @@
+"""Scattering of two point charges, and the phases that it gives to each partial wave."""
+
+import numpy as np
+
+from hpcags.numerics.arrays import ComplexArray, RealArray
+from hpcags.threebody.solution import Kinematics
+
+_FORWARD = 1e-60  # radians; closer to the beam than this, |f_C|² could overflow
+
+
+def coulomb_phases(sommerfeld: float, l_max: int) -> RealArray:
+    """σ_ℓ = arg Γ(ℓ + 1 + iη) in radians, for ℓ = 0, …, l_max."""
+    if sommerfeld == 0:
+        return np.zeros(l_max + 1)
+    from scipy.special import loggamma  # slow to load, and a neutron does not need it
+
+    return np.asarray(loggamma(np.arange(1, l_max + 2) + 1j * sommerfeld).imag)
+
+
+def rutherford_amplitude(kinematics: Kinematics, theta: RealArray) -> ComplexArray:
+    """f_C = -η exp(2iσ_0 - iη ln s)/(2 q0 s) in fm, with s = sin²(θ/2) and θ in radians.
+
+    It is zero for a neutron. For a proton it is `inf` at θ = 0, where it has no phase.
+    """
+    eta = kinematics.sommerfeld
+    if eta == 0:
+        return np.zeros(len(theta), dtype=complex)
+    s = np.sin(np.maximum(theta, _FORWARD) / 2) ** 2
+    phase = 2 * coulomb_phases(eta, 0)[0] - eta * np.log(s)
+    return np.where(theta < _FORWARD, np.inf, -eta * np.exp(1j * phase) / (2 * kinematics.q0 * s))
