@@ -1,5 +1,6 @@
 """Every key of the input, with its default, its limits and the models that it applies to."""
 
+import difflib
 import math
 import numbers
 import os
@@ -8,14 +9,32 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from hpcags.errors import InputError
+from hpcags.input.ranges import expand_range
+from hpcags.interactions.three_nucleon.published import URBANA_REPULSION, URBANA_TWO_PION
+from hpcags.system import PROJECTILES
 
-MODELS = ("mt13", "av14", "av18", "cdbonn", "n2lo-opt", "quark", "table")
+MODELS = (
+    "mt13",
+    "av14",
+    "av18",
+    "cdbonn",
+    "n2lo-opt",
+    "n3lo-idaho",
+    "nnlo-sat",
+    "sms",
+    "quark",
+    "table",
+)
+SMS_ORDERS = ("LO", "NLO", "N2LO", "N3LO", "N4LO", "N4LO+")
+SMS_CUTOFFS = (400, 450, 500, 550)  # MeV
+THREE_NUCLEON_MODELS = ("none", "urbana-ix", "tm99", "chiral")
 PRESET_NAMES = ("coarse", "default", "fine", "paper")
 NORM_FACTORS = ("singlet_even", "triplet_even", "singlet_odd", "triplet_odd")
 MAX_I = 10
 MAX_J = 60.5
 MAX_L = 100
 ENERGY_RANGE = (1e-6, 350.0)  # MeV
+LOWEST_PROTON_ENERGY = 0.001  # MeV
 MAX_ENERGIES = 2000
 MAX_ANGLES = 20000
 MAX_INPUT_BYTES = 2**20
@@ -25,8 +44,6 @@ Check = Callable[[str, Any], Any]  # (the key's name, a value as given) -> the v
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all."""
-    import difflib
-
     names = list(known)
     nearest = difflib.get_close_matches(word.lower(), names, n=1)
     return f"did you mean {nearest[0]}?" if nearest else f"choose from {', '.join(names)}"
@@ -85,15 +102,51 @@ def _choice(*words: str) -> Check:
     return check
 
 
+def _sms_order(name: str, value: Any) -> str:
+    """The nearest spelling is another order, so a message lists them all."""
+    if not isinstance(value, str) or value.strip().upper() not in SMS_ORDERS:
+        raise _refuse(name, value, f"one of {', '.join(SMS_ORDERS)}")
+    return value.strip().upper()
+
+
+def _sms_cutoff(name: str, value: Any) -> int:
+    if _as_float(value) not in SMS_CUTOFFS:
+        raise _refuse(name, value, f"one of {', '.join(map(str, SMS_CUTOFFS))} MeV")
+    return int(_as_float(value))
+
+
+def _range(name: str, text: str, most: int) -> list[float]:
+    numbers = [_as_float(part) for part in text.split(":")]
+    if len(numbers) != 3 or not all(map(math.isfinite, numbers)):
+        raise _refuse(name, text, 'numbers or a range "FIRST:LAST:STEP", such as "1:20:0.5"')
+    return expand_range(name, numbers[0], numbers[1], numbers[2], most)
+
+
 def _several(check_one: Check, most: int) -> Check:
+    """A number, a range, or a list of both. Where ranges overlap, a value counts once."""
+
     def check(name: str, value: Any) -> tuple[Any, ...]:
         value = value.tolist() if hasattr(value, "tolist") else value
-        values = value if isinstance(value, list | tuple | range) else [value]
-        if not 1 <= len(values) <= most:
-            raise InputError(f"{name} must have from 1 to {most} values, not {len(values)}")
-        return tuple(check_one(name, one) for one in values)
+        members = value if isinstance(value, list | tuple | range) else [value]
+        if not 1 <= len(members) <= most:
+            raise InputError(f"{name} must have from 1 to {most} values, not {len(members)}")
+        if not any(map(_is_range, members)):
+            return tuple(check_one(name, one) for one in members)
+        values: dict[float, None] = {}
+        for member in members:
+            for one in _range(name, member, most) if _is_range(member) else [member]:
+                values[check_one(name, one)] = None
+            if len(values) > most:
+                raise InputError(
+                    f"{name} must have from 1 to {most} values; these ranges have more"
+                )
+        return tuple(values)
 
     return check
+
+
+def _is_range(value: Any) -> bool:
+    return isinstance(value, str) and ":" in value
 
 
 def _truth(name: str, value: Any) -> bool:
@@ -108,8 +161,28 @@ def _path(name: str, value: Any) -> str:
     return str(os.fspath(value))
 
 
+def _refuse_stored_object(name: str, value: Any) -> None:
+    """A result's input holds only the name of a force that was given as a Python object."""
+    if isinstance(value, str) and value.startswith("python:"):
+        raise InputError(f"{name} = {value[:60]!r} only names a Python object; pass the object")
+
+
+def _three_nucleon_model(name: str, value: Any) -> Any:
+    """A model's name, or a user's function of three positions."""
+    _refuse_stored_object(name, value)
+    if isinstance(value, str):
+        return _choice(*THREE_NUCLEON_MODELS)(name, value)
+    if isinstance(value, type):
+        raise InputError(f"{name} is the class {value.__name__}; pass an instance of it")
+    if not callable(value):
+        models = ", ".join(THREE_NUCLEON_MODELS)
+        raise _refuse(name, value, f"one of {models}, or a Python function of three positions")
+    return value
+
+
 def _model(name: str, value: Any) -> Any:
     """A model's name, or a user's object with the members of `Interaction`."""
+    _refuse_stored_object(name, value)
     if isinstance(value, str | numbers.Number | list | dict):
         return _choice(*MODELS)(name, value)
     if isinstance(value, type):
@@ -179,23 +252,45 @@ class Key(NamedTuple):
 
     check: Check
     default: Any = None
-    models: tuple[str, ...] | None = None  # None: every model
+    models: tuple[str, ...] | None = None  # those of `model_key` that it applies to; None: all
+
+
+def model_key(name: str) -> str:
+    """The key that chooses the model in the table of this key."""
+    return f"{name.partition('.')[0]}.model"
 
 
 KEYS: dict[str, Key] = {
     "interaction.model": Key(_model),
     "interaction.isospin": Key(_choice("average", "np", "full"), "average"),
     "interaction.electromagnetic": Key(_truth, True, ("av18",)),
+    "interaction.order": Key(_sms_order, "N4LO+", ("sms",)),
+    "interaction.cutoff": Key(_sms_cutoff, 450, ("sms",)),
     "interaction.hbar2_over_m": Key(_hbar2_over_m, None, MODELS),
     "interaction.file": Key(_path, None, ("table",)),
     "interaction.renormalise": Key(_truth, True, ("quark",)),
     "interaction.parameters": Key(_quark_parameters, None, ("quark",)),
     "interaction.rgm.b": Key(_real(0.1, 2, "fm"), None, ("table",)),
     "interaction.rgm.x_n": Key(_norm_factors, None, ("table",)),
+    "three_nucleon.model": Key(_three_nucleon_model, "none"),
+    "three_nucleon.two_pion": Key(_real(-1, 1, "MeV"), URBANA_TWO_PION, ("urbana-ix",)),
+    "three_nucleon.repulsion": Key(_real(-1, 1, "MeV"), URBANA_REPULSION, ("urbana-ix",)),
+    "three_nucleon.regulator": Key(_choice("local", "nonlocal", "semilocal"), None, ("chiral",)),
+    "three_nucleon.cutoff": Key(_real(300, 1200, "MeV"), None, ("tm99", "chiral")),
+    "three_nucleon.c_d": Key(_real(-100, 100), None, ("chiral",)),
+    "three_nucleon.c_e": Key(_real(-100, 100), None, ("chiral",)),
+    "three_nucleon.c1": Key(_real(-100, 100, "GeV^-1"), None, ("chiral",)),
+    "three_nucleon.c3": Key(_real(-100, 100, "GeV^-1"), None, ("chiral",)),
+    "three_nucleon.c4": Key(_real(-100, 100, "GeV^-1"), None, ("chiral",)),
+    "three_nucleon.power": Key(_whole(1, 8), None, ("chiral",)),
     "basis.i_max": Key(_whole(1, MAX_I, "S+D", "S"), 4),
     "basis.j_max": Key(_total_j, "auto"),
     "basis.l_max": Key(_whole(0, MAX_L, "paper")),
+    "scattering.projectile": Key(_choice(*PROJECTILES), "n"),
     "scattering.energies": Key(_several(_real(*ENERGY_RANGE, "MeV"), MAX_ENERGIES)),
+    "scattering.deuteron_energies": Key(
+        _several(_real(2 * ENERGY_RANGE[0], 2 * ENERGY_RANGE[1], "MeV"), MAX_ENERGIES)
+    ),
     "scattering.angles": Key(
         _several(_real(0, 180, "degrees"), MAX_ANGLES), tuple(map(float, range(181)))
     ),

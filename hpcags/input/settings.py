@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
+import inspect
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcags.errors import InputError
-from hpcags.input.keys import KEYS, MAX_INPUT_BYTES, suggestion
+from hpcags.input.keys import KEYS, LOWEST_PROTON_ENERGY, MAX_INPUT_BYTES, model_key, suggestion
 from hpcags.input.lenient_toml import parse_toml, parse_value
+from hpcags.input.ranges import looks_like_range, range_advice
+from hpcags.input.three_nucleon_table import completed_table
+from hpcags.system import PROJECTILES, Projectile
 
 if TYPE_CHECKING:
     from hpcags.threebody.basis.channels import ModelSpace
@@ -20,6 +25,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _TABLES = sorted({name.rpartition(".")[0] for name in KEYS})
 _OPEN_TABLES = ("interaction.parameters", "interaction.rgm.x_n")  # keys whose value is a table
+_MODEL_KEYS = ("interaction.model", "three_nucleon.model")
+_ENERGY_KEYS = ("scattering.energies", "scattering.deuteron_energies")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,24 +34,35 @@ class Settings:
     """Checked values by their dotted names: ``settings["basis.i_max"]``; None if left out."""
 
     values: dict[str, Any]
+    warnings: tuple[str, ...] = dataclasses.field(default=(), compare=False)  # about the input
 
     def __getitem__(self, name: str) -> Any:
         return self.values.get(name, None) if name in KEYS else self.values[name]
 
     @property
     def model(self) -> str:
-        """The model's name; for a user's object, "python:" and the name of its class."""
-        model = self["interaction.model"]
-        return model if isinstance(model, str) else f"python:{type(model).__name__}"
+        """The pair force's model; for a user's object, "python:" and the name of its class."""
+        return _model_name(self["interaction.model"])
+
+    @property
+    def pair_force_name(self) -> str:
+        """The model, followed for "sms" by its order and cut-off: "sms N4LO+ 450"."""
+        words = (self.model, self["interaction.order"], self["interaction.cutoff"])
+        return " ".join(str(word) for word in words if word is not None)
+
+    @property
+    def projectile(self) -> Projectile:
+        """The nucleon that meets the deuteron."""
+        return PROJECTILES[self["scattering.projectile"]]
 
     @property
     def energies(self) -> tuple[float, ...]:
-        """The laboratory energies in MeV, in the user's order."""
+        """The nucleon's laboratory energies in MeV, in the user's order."""
         return self["scattering.energies"] or ()
 
     def replace(self, name: str, value: Any) -> Settings:
         """A copy with one value changed."""
-        return Settings({**self.values, name: value})
+        return Settings({**self.values, name: value}, self.warnings)
 
     def table(self, name: str) -> dict[str, Any]:
         """The values of one table by their short names."""
@@ -54,7 +72,8 @@ class Settings:
     def as_dict(self) -> dict[str, Any]:
         """Nested tables of plain values, as in the input file and ready for JSON."""
         tables: dict[str, Any] = {}
-        for name, value in {**self.values, "interaction.model": self.model}.items():
+        models = {name: _model_name(self[name]) for name in _MODEL_KEYS}
+        for name, value in {**self.values, **models}.items():
             *path, key = name.split(".")
             table = tables
             for part in path:
@@ -76,12 +95,31 @@ class Settings:
         return dataclasses.replace(PRESETS[sizes.pop("preset")], **sizes)
 
 
+def with_defaults(tables: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of the input stored in a file, with the keys that earlier versions did not have."""
+    complete = copy.deepcopy(dict(tables))
+    for name in ("three_nucleon.model", "scattering.projectile"):
+        table, key = name.split(".")
+        complete.setdefault(table, {}).setdefault(key, KEYS[name].default)
+    return complete
+
+
+def _model_name(model: Any) -> str:
+    """A built-in model's name, or "python:" and the name of a function or of an object's class."""
+    if isinstance(model, str):
+        return model
+    return f"python:{model.__name__ if inspect.isroutine(model) else type(model).__name__}"
+
+
 def _unknown(name: str, is_table: bool) -> InputError:
     table, _, word = name.rpartition(".")
-    homes = {key.rpartition(".")[2]: key for key in KEYS}
+    homes: dict[str, list[str]] = {}
+    for home, _, key in (key.rpartition(".") for key in KEYS):
+        homes.setdefault(key, []).append(f"[{home}]")
     if word in homes:
-        home = homes[word].rpartition(".")[0]
-        return InputError(f"unknown key {name}; {word} belongs in the table [{home}]")
+        return InputError(
+            f"unknown key {name}; {word} belongs in the table {' or '.join(homes[word])}"
+        )
     prefix = f"{table}." if table else ""
     here = {key.removeprefix(prefix).split(".")[0]: None for key in KEYS if key.startswith(prefix)}
     hint = suggestion(word, here)
@@ -123,10 +161,25 @@ def _override(text: str) -> dict[str, Any]:
     return _flatten(nested)
 
 
-def _only_for_model(given: dict[str, Any], model: str) -> dict[str, Any]:
-    """A model chosen on the command line replaces the file's, and the keys that were its own."""
-    keys = {name: KEYS.get(name) or KEYS[name.rpartition(".")[0]] for name in given}
-    return {name: given[name] for name, key in keys.items() if model in (key.models or (model,))}
+def _changed(given: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """The file's values after the command line's.
+
+    A model chosen there replaces the file's together with the keys that were its own, and either
+    kind of energies replaces both.
+    """
+
+    def is_replaced(name: str) -> bool:
+        if name in _ENERGY_KEYS:
+            return any(key in changes for key in _ENERGY_KEYS)
+        models = (KEYS.get(name) or KEYS[name.rpartition(".")[0]]).models
+        if models is None or model_key(name) not in changes:
+            return False
+        new = str(changes[model_key(name)]).strip().lower()
+        old = str(given.get(model_key(name), new)).strip().lower()
+        # Two three-nucleon forces may share a key, but they mean different things by it.
+        return new not in models or (name.startswith("three_nucleon.") and new != old)
+
+    return {**{name: value for name, value in given.items() if not is_replaced(name)}, **changes}
 
 
 def _complete(given: dict[str, Any]) -> dict[str, Any]:
@@ -140,16 +193,46 @@ def _complete(given: dict[str, Any]) -> dict[str, Any]:
         raise InputError('interaction.model is missing: write model = "av18" below [interaction]')
     values: dict[str, Any] = {}
     for name, key in KEYS.items():
-        applies = key.models is None or values["interaction.model"] in key.models
+        applies = key.models is None or values[model_key(name)] in key.models
         if given.get(name) is None:
             if applies and key.default is not None:
                 values[name] = key.default
         elif applies:
             values[name] = key.check(name, given[name])
         else:
-            models = ", ".join(key.models or ())
-            raise InputError(f"{name} applies to {models} only, not to {Settings(values).model}")
+            scope = f"{name} applies to {', '.join(key.models or ())} only"
+            if given.get(model_key(name)) is None:
+                raise InputError(f"{model_key(name)} is missing: {scope}")
+            raise InputError(f"{scope}, not to {_model_name(values[model_key(name)])}")
     return values
+
+
+def _list_warnings(values: dict[str, Any]) -> tuple[str, ...]:
+    """Lists that may not be what was meant. Energies such as [1, 20, 1] surely are not."""
+    warnings = []
+    for name in (*_ENERGY_KEYS, "scattering.angles"):
+        numbers = values.get(name, ())
+        if advice := range_advice(name, numbers):
+            if name in _ENERGY_KEYS and looks_like_range(numbers) and numbers[0] == numbers[2]:
+                raise InputError(advice)
+            warnings.append(advice)
+    return tuple(warnings)
+
+
+def _convert_energies(values: dict[str, Any]) -> None:
+    """Replace a deuteron beam's energies by the nucleon's, and check those of a proton."""
+    name, ratio = "scattering.energies", 1
+    if "scattering.deuteron_energies" in values:
+        if name in values:
+            raise InputError("give scattering.energies or scattering.deuteron_energies, not both")
+        name, ratio = "scattering.deuteron_energies", 2
+        values["scattering.energies"] = tuple(energy / ratio for energy in values.pop(name))
+    lowest = min(values.get("scattering.energies", [LOWEST_PROTON_ENERGY]))
+    if values["scattering.projectile"] == "p" and lowest < LOWEST_PROTON_ENERGY:
+        raise InputError(
+            f'with projectile = "p", {name} must be at least {ratio * LOWEST_PROTON_ENERGY:g} MeV, '
+            f"not {ratio * lowest:g}"
+        )
 
 
 def _require(values: dict[str, Any], name: str, why: str) -> None:
@@ -171,10 +254,9 @@ def read_settings(
     else:
         raise InputError(f"the input must be a path or a dict, not {type(source).__name__}")
     changes = {name: value for text in overrides for name, value in _override(text).items()}
-    given = _flatten(tables)
-    if "interaction.model" in changes:
-        given = _only_for_model(given, str(changes["interaction.model"]).lower())
-    values = _complete({**given, **changes})
+    values = _complete(_changed(_flatten(tables), changes))
+    warnings = _list_warnings(values)
+    _convert_energies(values)
     if need_energies:
         _require(values, "scattering.energies", "write energies = [10.0] below [scattering]")
     if values["interaction.model"] == "table":
@@ -184,4 +266,9 @@ def read_settings(
     if "interaction.rgm.b" in values or "interaction.rgm.x_n" in values:
         for name in ("interaction.rgm.b", "interaction.rgm.x_n"):
             _require(values, name, "renormalising a table takes both b and x_n")
-    return Settings(values)
+    so_far = Settings(values)
+    for name, value in completed_table(
+        so_far.table("three_nucleon"), so_far.pair_force_name
+    ).items():
+        values[f"three_nucleon.{name}"] = value
+    return Settings({name: values[name] for name in KEYS if name in values}, warnings)

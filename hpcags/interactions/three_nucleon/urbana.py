@@ -1,0 +1,46 @@
+"""Urbana IX: Pudliner, Pandharipande, Carlson and Wiringa, Phys. Rev. Lett. 74, 4396 (1995).
+
+V = Σ_cyclic A {X_ik, X_kj}{τi·τk, τk·τj} + (A/4) [X_ik, X_kj][τi·τk, τk·τj] + U0 T²_ik T²_kj
+X = Y σ·σ' + T S12
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcags.interactions.three_nucleon.operator_form import Profile, Strengths, cyclic_sum
+from hpcags.interactions.three_nucleon.published import URBANA_REPULSION, URBANA_TWO_PION
+from hpcags.numerics.arrays import RealArray
+
+PION_MASS = 0.69953054  # fm⁻¹: (m0 + 2 mc)/3 with the masses of Argonne v18
+CUTOFF = 2.1  # fm⁻²
+
+
+@dataclass(frozen=True)
+class UrbanaIX:
+    """The force with the strengths A (`two_pion`) and U0 (`repulsion`) in MeV."""
+
+    two_pion: float = URBANA_TWO_PION
+    repulsion: float = URBANA_REPULSION
+
+    regulator = "local"
+
+    @property
+    def strengths(self) -> Strengths:
+        """The anticommutators are the A3 term of the operator form, the commutators its A4 term."""
+        return Strengths(
+            c3_term=4 * self.two_pion, c4_term=-self.two_pion, repulsion=self.repulsion
+        )
+
+    def profile(self, distances: RealArray) -> Profile:
+        """y = Y, t = T and Z = T², without dimension, at distances in fm."""
+        # Y = e^(-x)/x (1 - e^(-cr²)),  T = (1 + 3/x + 3/x²) e^(-x)/x (1 - e^(-cr²))²,  x = μr
+        x = PION_MASS * distances
+        damping = -np.expm1(-CUTOFF * distances**2) / np.where(x**2 > 0, x**2, 1)
+        y = x * np.exp(-x) * damping
+        t = (3 + 3 * x + x**2) * y * damping
+        return Profile(np.zeros_like(y), y, t, t**2)
+
+    def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
+        """See `ThreeNucleonForce`."""
+        return cyclic_sum(self.strengths, self.profile, positions, isospin_states)

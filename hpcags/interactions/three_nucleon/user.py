@@ -1,0 +1,124 @@
+"""A user's own local force: a Python function of three positions, and the checks on it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hpcags.errors import InputError
+from hpcags.interactions.three_nucleon.operator_form import PAULI, in_isospin_states
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray
+
+BOX_RADIUS = 8.0  # fm: the hyperradius beyond which the solver may leave the force out
+NEGLIGIBLE = 0.1  # MeV: the largest eigenvalue allowed there without a warning
+TOLERANCE = 1e-6  # of a symmetry, relative to the largest matrix element
+
+_PROTONS = np.tile([3 - bin(state).count("1") for state in range(8)], 8)  # in each of the 64 states
+
+
+@dataclass(frozen=True)
+class UserForce:
+    """`function(r1, r2, r3)` takes three vectors in fm and returns the whole force in MeV.
+
+    That is a 64 × 64 matrix with the index 8 * spin + isospin. An InputError is raised at once if
+    it lacks one of the symmetries on which the solver relies.
+    """
+
+    function: Callable[[RealArray, RealArray, RealArray], Any]
+
+    regulator = "local"
+
+    def __post_init__(self) -> None:
+        random = np.random.default_rng(0)
+        for size in (0.3, 0.5, 0.7, 1.0, 1.4, 2.0):  # fm
+            self._check_symmetries(size * random.normal(size=(3, 3)), random)
+
+    def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
+        """See `ThreeNucleonForce`."""
+        size = 8 * isospin_states.shape[1]
+        matrices = np.empty((len(positions), size, size))
+        for start in range(0, len(positions), 100):  # the full matrices of all points are large
+            some = np.array([self._at(one).real for one in positions[start : start + 100]])
+            matrices[start : start + 100] = in_isospin_states(some, isospin_states)
+        return matrices
+
+    def range_warnings(self) -> list[str]:
+        """A warning if the force is not negligible at the edge of the box."""
+        largest = 0.0
+        for x in (0.5, 1.0, 2.0, 4.0, 6.5):  # fm; ρ² = y² + 3x²/4
+            y = np.sqrt(BOX_RADIUS**2 - 0.75 * x**2)
+            for third in ([y, 0, 0], [0, 0, y]):
+                triangle = np.array([[x / 2, 0, 0], [-x / 2, 0, 0], third])
+                largest = max(largest, np.abs(np.linalg.eigvalsh(self._at(triangle))).max())
+        if largest <= NEGLIGIBLE:
+            return []
+        return [
+            f"the three-nucleon force still reaches {largest:.2g} MeV at a hyperradius of "
+            f"{BOX_RADIUS:g} fm; what lies beyond the box is left out"
+        ]
+
+    def _at(self, triangle: RealArray) -> ComplexArray:
+        """The user's matrix, once it is known to be 64 × 64 finite numbers."""
+        try:
+            value = self.function(*triangle.copy())
+        except Exception as error:
+            raise _refusal(f"raised {type(error).__name__}: {error}", triangle) from error
+        try:
+            matrix = np.array(value, dtype=complex)
+        except (TypeError, ValueError):
+            found = type(value).__name__
+            raise _refusal(f"must return a matrix of numbers, not this {found}", triangle) from None
+        if matrix.shape != (64, 64):
+            found = "None" if value is None else f"the shape {matrix.shape}"
+            raise _refusal(f"must return a 64 x 64 matrix, not {found}", triangle)
+        if not np.isfinite(matrix).all():
+            raise _refusal("is not finite", triangle)
+        return matrix
+
+    def _check_symmetries(self, triangle: RealArray, random: np.random.Generator) -> None:
+        matrix = self._at(triangle)
+        flat = self._at(triangle * [1, 0, 1])
+        allowed = TOLERANCE * max(np.abs(matrix).max(), np.abs(flat).max()) + 1e-12
+
+        def require(difference: Array, fault: str) -> None:
+            if (largest := np.abs(difference).max()) > allowed:
+                raise _refusal(f"{fault}: it is off by {largest:.2g} MeV", triangle)
+
+        require(matrix - matrix.conj().T, "is not Hermitian")
+        shifted = self._at(triangle + random.normal(size=3))
+        require(shifted - matrix, "is not invariant under translation")
+        for order in ([1, 0, 2], [0, 2, 1]):
+            require(
+                self._at(triangle[order]) - _relabelled(matrix, order),
+                "is not symmetric in the nucleons (return the sum over all three cyclic orders, "
+                "with the index 8 * spin + isospin)",
+            )
+        in_space, in_spin = _rotation(random.normal(size=3))
+        require(
+            self._at(triangle @ in_space.T) - in_spin @ matrix @ in_spin.conj().T,
+            "is not invariant under rotation (the index is 8 * spin + isospin, with spin up first)",
+        )
+        require(self._at(-triangle) - matrix, "does not conserve parity")
+        require(matrix[_PROTONS[:, None] != _PROTONS], "does not conserve charge")
+        require(flat.imag, "is not invariant under time reversal (real in the xz plane)")
+
+
+def _refusal(fault: str, triangle: RealArray) -> InputError:
+    place = ", ".join(str(position) for position in triangle.round(3).tolist())
+    return InputError(f"three_nucleon.model {fault}, at r1, r2, r3 = {place} fm")
+
+
+def _relabelled(matrix: ComplexArray, order: list[int]) -> ComplexArray:
+    """The matrix in which nucleon n has the spin and isospin that nucleon order[n] had."""
+    axes = [3 * group + nucleon for group in range(4) for nucleon in order]
+    return matrix.reshape((2,) * 12).transpose(axes).reshape(64, 64)
+
+
+def _rotation(vector: RealArray) -> tuple[RealArray, ComplexArray]:
+    """The rotation about a vector by its length, for positions and for the 64 states."""
+    angle = np.linalg.norm(vector)
+    cross = np.cross(np.eye(3), vector / angle)
+    in_space = np.eye(3) + np.sin(angle) * cross + (1 - np.cos(angle)) * cross @ cross
+    values, states = np.linalg.eigh(np.tensordot(vector, PAULI.sum(axis=0) / 2, axes=1))
+    return in_space, np.kron(states * np.exp(-1j * values) @ states.conj().T, np.eye(8))
