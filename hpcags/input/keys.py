@@ -134,7 +134,7 @@ def _several(check_one: Check, most: int) -> Check:
             return tuple(check_one(name, one) for one in members)
         values: dict[float, None] = {}
         for member in members:
-            for one in _range(name, member, most) if _is_range(member) else [member]:
+            for one in _range(name, str(member), most) if _is_range(member) else [member]:
                 values[check_one(name, one)] = None
             if len(values) > most:
                 raise InputError(

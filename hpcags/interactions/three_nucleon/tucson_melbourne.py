@@ -1,4 +1,4 @@
-"""Tucson-Melbourne TM99: Coon and Han, Few-Body Syst. 30, 131 (2001).
+"""Tucson-Melbourne TM99, with the constants of arXiv:nucl-th/0101003.
 
 V = Σ_cyclic (g²/4M²) F(Qi) F(Qj) (σi·Qi)(σj·Qj) / [(Qi² + m²)(Qj² + m²)]
              × { τi·τj (-a' + b Qi·Qj) - d (τi×τj)·τk σk·(Qi×Qj) }

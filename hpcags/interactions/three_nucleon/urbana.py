@@ -1,4 +1,4 @@
-"""Urbana IX: Pudliner, Pandharipande, Carlson and Wiringa, Phys. Rev. Lett. 74, 4396 (1995).
+"""Urbana IX, as defined by Pieper and Wiringa, arXiv:nucl-th/0103005, section 2.
 
 V = Σ_cyclic A {X_ik, X_kj}{τi·τk, τk·τj} + (A/4) [X_ik, X_kj][τi·τk, τk·τj] + U0 T²_ik T²_kj
 X = Y σ·σ' + T S12
