@@ -71,8 +71,11 @@ def test_a_key_has_its_documented_default_values_and_models(name):
     if most := re.search(r"at most (\d+)", meaning):
         with pytest.raises(InputError, match=f"from 1 to {most[1]} values"):
             key.check(name, [1] * (int(most[1]) + 1))
-    only = re.match(r"`(\w+)` only", meaning)
-    assert key.models == (only[1],) if only else key.models in (None, keys.MODELS)
+    only = re.match(r"((?:`[\w-]+`(?: and )?)+) only", meaning)
+    if only:
+        assert key.models == tuple(re.findall(r"`(.+?)`", only[1]))
+    else:
+        assert key.models in (None, keys.MODELS)
 
 
 def test_the_example_input_shows_the_defaults_and_valid_keys(capsys):
@@ -113,10 +116,16 @@ def test_the_python_names(stored):
     things = (result, result.energies[0], result.energies[0].blocks[0])
     for table, thing in zip(tables("python.md", "The result"), things, strict=True):
         assert names(table) == {name for name in dir(thing) if name[0] != "_"} - {"from_blocks"}
-    signature = inspect.signature(hpcags.solve)
-    bare = [one.replace(annotation=one.empty) for one in signature.parameters.values()]
-    assert f"`hpcags.solve{inspect.Signature(bare)}`" in read("python.md")
-    assert all(f"hpcags.{name}" in read("python.md") for name in hpcags.__all__)
+
+
+@pytest.mark.parametrize("name", hpcags.__all__)
+def test_a_public_name_and_its_keywords_are_documented(name):
+    assert f"hpcags.{name}" in read("python.md")
+    pages = [read(page.name) for page in DOCS.glob("*.md")]
+    text = "".join(page for page in pages if f"hpcags.{name}" in page)
+    if inspect.isfunction(function := getattr(hpcags, name)):
+        for keyword, parameter in inspect.signature(function).parameters.items():
+            assert parameter.default is parameter.empty or re.search(rf"\b{keyword}\b", text)
 
 
 def test_the_layout_of_the_result_file(stored):
