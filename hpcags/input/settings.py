@@ -216,17 +216,21 @@ def _list_warnings(values: dict[str, Any]) -> tuple[str, ...]:
             if name in _ENERGY_KEYS and looks_like_range(numbers) and numbers[0] == numbers[2]:
                 raise InputError(advice)
             warnings.append(advice)
+    nucleon, deuteron = (values.get(name, ()) for name in _ENERGY_KEYS)
+    if 0 < len(nucleon) < len(deuteron):
+        warnings.append("of scattering.deuteron_energies, only those also in energies are solved")
     return tuple(warnings)
 
 
 def _convert_energies(values: dict[str, Any]) -> None:
-    """Replace a deuteron beam's energies by the nucleon's, and check those of a proton."""
+    """Add the nucleon's energies to those of a deuteron beam, and check those of a proton."""
     name, ratio = "scattering.energies", 1
     if "scattering.deuteron_energies" in values:
-        if name in values:
-            raise InputError("give scattering.energies or scattering.deuteron_energies, not both")
         name, ratio = "scattering.deuteron_energies", 2
-        values["scattering.energies"] = tuple(energy / ratio for energy in values.pop(name))
+        halves = tuple(energy / ratio for energy in values[name])
+        # A result's input has both keys, and only one of the energies after --energy-index.
+        if not set(values.setdefault("scattering.energies", halves)) <= set(halves):
+            raise InputError("give scattering.energies or scattering.deuteron_energies, not both")
     lowest = min(values.get("scattering.energies", [LOWEST_PROTON_ENERGY]))
     if values["scattering.projectile"] == "p" and lowest < LOWEST_PROTON_ENERGY:
         raise InputError(

@@ -54,7 +54,7 @@ def test_a_range_is_the_list_of_its_decimals(first, step, steps):
         ("energies = [1:2:0.001, 3:4:0.001]", "from 1 to 2000 values"),
         ("energies = [1, 20, 1]", 'write energies = "1:20:1"'),
         ("deuteron_energies = [5, 50, 5]", 'write deuteron_energies = "5:50:5"'),
-        ("energies = 1\ndeuteron_energies = 2", "not both"),
+        ("energies = 1\ndeuteron_energies = 1", "not both"),
         ("deuteron_energies = 701", "deuteron_energies must be a number from 2e-06 to 700"),
         ("energies = [1, 9e-4]\nprojectile = p", "energies must be at least 0.001 MeV"),
         ("deuteron_energies = 0.001\nprojectile = p", "deuteron_energies must be at least 0.002"),
@@ -92,7 +92,13 @@ def test_the_projectile():
 
 def test_a_deuteron_beam_is_a_nucleon_beam_of_half_the_energy():
     found = read("deuteron_energies = [56, 130:270:140]")
-    assert found == read("energies = [28, 65, 135]") == read_settings(found.as_dict())
+    assert (found.energies, found["scattering.deuteron_energies"]) == (
+        (28, 65, 135),
+        (56, 130, 270),
+    )
+    assert read_settings(found.as_dict()) == found
+    part = read_settings(found.replace("scattering.energies", (65.0,)).as_dict())
+    assert (part.energies, len(part.warnings)) == ((65,), 1)
     assert read("energies = 1", "scattering.deuteron_energies=56").energies == (28,)
     assert read("deuteron_energies = 56", "scattering.energies=1").energies == (1,)
 
