@@ -10,7 +10,7 @@ import numpy as np
 from hpcags.interactions.base import PAIRS, Wave, check_pair
 from hpcags.interactions.constants import HBAR_C, NEUTRON_MASS, NP_HBAR2_OVER_M, PROTON_MASS
 from hpcags.interactions.operators import pion_weights, wave_name
-from hpcags.interactions.projection import legendre_moments
+from hpcags.interactions.projection import legendre_moments, shared_top, times_cosine
 from hpcags.numerics.arrays import RealArray
 
 
@@ -80,7 +80,6 @@ _SCALARS: dict[str, dict[str, tuple[tuple[float, int], ...]]] = {
         "3H5": ((4.24591, 452),),
     },
 }
-_ORDERS_PER_TABLE = 7
 
 
 @dataclass(frozen=True)
@@ -129,20 +128,14 @@ class _Exchange:
     def _integrals(self, mesons: list[_Meson]) -> list[RealArray]:
         """The angular integrals I0 … I6, summed over the mesons with their couplings."""
         j = self.wave.j
-        top = _ORDERS_PER_TABLE * ((j + 2) // _ORDERS_PER_TABLE + 1) - 1
+        top = shared_top(j)
         key = self.momenta.tobytes()
         moments = np.zeros((j + 3, *self.xy.shape))
         for coupling, mass, cutoff in mesons:
             moments += coupling * _propagator_moments(key, mass, cutoff, top)[: j + 3]
 
-        def times_z(table: RealArray) -> RealArray:
-            """z P_n = [(n+1) P_(n+1) + n P_(n-1)]/(2n+1)."""
-            n = np.arange(len(table) - 1)
-            rise = ((n + 1) / (2 * n + 1))[:, None, None]
-            return np.asarray(rise * table[1:] + (1 - rise) * table[n - 1])
-
-        once = times_z(moments)
-        twice = times_z(once)
+        once = times_cosine(moments)
+        twice = times_cosine(once)
         below, below_once = (moments[j - 1], once[j - 1]) if j else (0, 0)
         root = sqrt(j / (j + 1))
         return [

@@ -17,7 +17,10 @@ _MODELS: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "av14": ("argonne", "ArgonneV14", ()),
     "av18": ("argonne", "ArgonneV18", ("electromagnetic",)),
     "cdbonn": ("cdbonn", "CDBonn", ()),
-    "n2lo-opt": ("chiral", "N2LOOpt", ()),
+    "n2lo-opt": ("chiral.n2lo", "N2LOOpt", ()),
+    "nnlo-sat": ("chiral.n2lo", "NNLOSat", ()),
+    "n3lo-idaho": ("chiral.idaho", "IdahoN3LO", ()),
+    "sms": ("chiral.sms", "SMS", ("order", "cutoff")),
     "quark": ("quark", "QuarkModel", ("parameters", "renormalise")),
 }
 BUILT_IN = tuple(_MODELS)

@@ -18,7 +18,7 @@ from hpcags.tables.columns import read_columns
 STRONG_V18 = built_in("av18", electromagnetic=False)
 WHOLE_V18, _ = for_protons(built_in("av18"), bound_state=True)
 FORCES = {"av18": STRONG_V18, "cdbonn": built_in("cdbonn"), "n2lo_opt": built_in("n2lo-opt")}
-MODELS = ["mt13", "av14", "av18", "cdbonn", "n2lo-opt"]
+MODELS = ["mt13", "av14", "av18", "cdbonn", "n2lo-opt", "nnlo-sat", "n3lo-idaho", "sms"]
 
 
 def element(force, wave, lf, li, pf, pi):
@@ -57,6 +57,48 @@ def test_whole_check_tables(shared, name, rtol):
     rows = rows_of(shared / "potentials" / f"{name}_vpp.csv", "pf", "pi", "V")
     found = [element(FORCES[name], *row[:-1]) for row in rows]
     np.testing.assert_allclose(found, [row[-1] for row in rows], rtol=rtol, atol=1e-9)
+
+
+@pytest.mark.parametrize("model", ["nnlo-sat", "n3lo-idaho"])
+def test_whole_chiral_tables(shared, model):
+    rows = rows_of(shared / "potentials" / f"{model.replace('-', '_')}_vpp.csv", "pf", "pi", "V")
+    found = [element(built_in(model), *row[:-1]) for row in rows]
+    np.testing.assert_allclose(found, [row[-1] for row in rows], rtol=1e-7, atol=1e-9)
+
+
+def test_whole_table_of_the_24_sms_forces(shared):
+    path = shared / "potentials" / "sms_vpp.csv"
+    orders = read_columns(path, "check table", ["pair"]).text("order")
+    rows = rows_of(path, "pf", "pi", "cutoff", "V_fine")
+    found = [
+        element(built_in("sms", order=order, cutoff=row[-2]), *row[:-2])
+        for order, row in zip(orders, rows, strict=True)
+    ]
+    np.testing.assert_allclose(found, [row[-1] for row in rows], rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "where", "value"),
+    [
+        ("nnlo-sat", {}, ("np", 1, 1, 0, 2, 0, 2.0, 0.5), 15.8786852),
+        ("nnlo-sat", {}, ("pp", 0, 0, 1, 0, 0, 0.1, 0.1), -50.7802364),
+        ("n3lo-idaho", {}, ("np", 1, 1, 0, 2, 0, 2.0, 0.5), 25.335058),
+        ("n3lo-idaho", {}, ("pp", 0, 0, 1, 0, 0, 0.1, 0.1), -45.9656093),
+        ("n3lo-idaho", {}, ("np", 0, 2, 1, 2, 2, 2.5, 3.0), 3.66545376),
+        ("n3lo-idaho", {}, ("nn", 1, 1, 1, 1, 1, 2.5, 3.0), -9.4383049),
+        ("n3lo-idaho", {}, ("np", 1, 2, 1, 3, 3, 1.0, 1.0), -0.308105911),
+        ("sms", {"order": "LO", "cutoff": 400}, ("np", 0, 0, 1, 0, 0, 0.25, 1.0), -23.1438533),
+        ("sms", {"order": "NLO", "cutoff": 550}, ("np", 1, 1, 0, 2, 0, 2.5, 3.0), -2.69812401),
+        ("sms", {"order": "N2LO", "cutoff": 500}, ("np", 1, 0, 1, 1, 1, 2.5, 3.0), 3.48154514),
+        ("sms", {"order": "N3LO", "cutoff": 400}, ("np", 1, 0, 1, 1, 1, 2.5, 3.0), 2.26039229),
+        ("sms", {"order": "N4LO", "cutoff": 550}, ("np", 1, 1, 0, 2, 0, 2.5, 3.0), 1.51088133),
+        ("sms", {"order": "N4LO+", "cutoff": 450}, ("pp", 0, 0, 1, 0, 0, 0.1, 0.1), -48.1180112),
+        ("sms", {"order": "N4LO+", "cutoff": 450}, ("nn", 1, 2, 1, 3, 3, 1.0, 1.0), -0.3506746),
+    ],
+)
+def test_single_chiral_elements(model, options, where, value):
+    found = element(built_in(model, **options), Wave(*where[:4]), *where[4:])
+    assert found == pytest.approx(value, rel=1e-6 if model == "sms" else 1e-7)
 
 
 def check_radial(wave, lf, li, r, strong, electromagnetic, v14):
@@ -123,12 +165,14 @@ def test_symmetric_and_independent_of_the_other_momenta(model):
 
 def test_which_forces_are_charge_independent():
     found = [is_charge_independent(built_in(model), waves_up_to(1)) for model in MODELS]
-    assert found == [True, True, False, False, False]
+    assert found == [True] * 2 + [False] * 6
 
 
 def test_options():
     assert built_in("av14", hbar2_over_m=41.47, electromagnetic=None).hbar2_over_m == 41.47
     with pytest.raises(InputError, match="electromagnetic does not apply"):
         built_in("av14", electromagnetic=False)
+    with pytest.raises(InputError, match="cutoff must be one of 400, 450, 500, 550, not 600"):
+        built_in("sms", cutoff=600)
     with pytest.raises(InputError, match='did you mean "cdbonn"'):
         built_in("CD-Bonn")

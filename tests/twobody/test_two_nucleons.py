@@ -136,7 +136,9 @@ def test_branches_are_those_of_pwa93():
     assert phases[:, 2] == pytest.approx([4.57, 0.105, 1.159], rel=0.1)
 
 
-@pytest.mark.parametrize("model", ["mt13", "av14", "av18", "cdbonn", "n2lo-opt"])
+@pytest.mark.parametrize(
+    "model", ["mt13", "av14", "av18", "cdbonn", "n2lo-opt", "nnlo-sat", "n3lo-idaho", "sms"]
+)
 def test_each_force_is_converged_at_its_own_p_max(model):
     force, k = built_in(model), np_momentum(np.array([5.0, 300.0]))
     wider = replace(force, p_max=2 * force.p_max)
@@ -156,3 +158,29 @@ def test_whole_phase_shift_table(shared, model):
         for wave in waves_up_to(4, pair):
             expected = [table.numbers(name, allow_empty=True)[rows] for name in labels(wave)]
             np.testing.assert_allclose(phase_shifts(FORCES[model], wave, k).T, expected, atol=2e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "force", "tolerance"),
+    [
+        ("nnlo_sat", built_in("nnlo-sat"), 2e-4),
+        ("n3lo_idaho", built_in("n3lo-idaho"), 2e-4),
+        ("sms", built_in("sms"), 5e-3),  # the authors' program has numerical errors of this size
+    ],
+)
+def test_whole_phase_shift_tables_of_the_chiral_forces(shared, name, force, tolerance):
+    table = read_columns(shared / "potentials" / f"{name}_phase_shifts.csv", "table", ["Tlab"])
+    of_model = np.isin(table.text("model"), [name, "sms_N4LO+_450"])
+    for wave in waves_up_to(4) + waves_up_to(4, "nn"):
+        rows = of_model & (np.array(table.text("pair")) == wave.pair)
+        expected = [table.numbers(label, allow_empty=True)[rows] for label in labels(wave)]
+        found = phase_shifts(force, wave, table.numbers("k")[rows])
+        np.testing.assert_allclose(found.T, expected, atol=tolerance)
+
+
+def test_deuterons_of_the_24_sms_forces(shared):
+    table = read_columns(shared / "potentials" / "sms_deuteron.csv", "table", ["B_fine"])
+    options = [name.split("_")[1:] for name in table.text("model")]
+    forces = [built_in("sms", order=order, cutoff=int(cutoff)) for order, cutoff in options]
+    found = [solve_deuteron(force, panel_size=8).binding_energy for force in forces]
+    np.testing.assert_allclose(found, table.numbers("B_fine"), atol=5e-6)
