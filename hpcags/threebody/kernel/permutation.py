@@ -15,7 +15,7 @@ parity of λ, which picks one of those two states, with an M ≥ 0. P then acts 
 small matrix over the components, which depends on x alone.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from itertools import product
 from math import sqrt
 from typing import NamedTuple
@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
-from hpcags.numerics.arrays import RealArray
+from hpcags.numerics.arrays import Array, RealArray
 from hpcags.threebody.basis.channels import Channel
 
 
@@ -146,6 +146,26 @@ class Recoupling:
                 for projection in range(len(matrix))
             }
         )
+
+    @cached_property
+    def reached(self) -> Array:
+        """Whether any channel has a part in [sector, component]."""
+        reached = np.zeros((len(self.sectors), len(self.components)), bool)
+        for orbital, matrix in self.matrices.items():
+            first = self.components.index(Component(orbital % 2, 0))
+            reached[:, first : first + len(matrix)] |= matrix.any(axis=2).T
+        return reached
+
+    @cached_property
+    def permutation_entries(self) -> int:
+        """How many entries of P at one x do not vanish by symmetry."""
+        odd = np.array([component.odd for component in self.components])
+        count = 0
+        for sector, reached in zip(self.sectors, self.reached, strict=True):
+            cycle = _symmetry_states(sector.two_spin, sector.two_isospin)[1][sector.symmetry]
+            sizes = np.bincount(odd[reached], minlength=2)
+            count += int(sizes @ (np.abs(cycle) > 1e-12) @ sizes)
+        return count
 
     def _folded_rotation(self, orbital: int, angles: RealArray) -> RealArray:
         """d^L[point, M, M'] with the negative M and M' folded into the positive ones."""

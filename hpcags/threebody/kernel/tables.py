@@ -1,13 +1,19 @@
-"""The two tables of the factorised kernel: y_λM S_i at the points (μ, ν, κ); see `kernel`."""
+"""The tables of the factorised kernel: y_λM S_i and the weight at each point (μ, ν, κ)."""
+
+from itertools import pairwise
+from math import ceil
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.threebody.basis.pair_basis import PairBasis
+from hpcags.threebody.kernel.compiled import NUMPY, chosen_loop
 from hpcags.threebody.kernel.permutation import Component, pair_geometry
 
-_BUILD_POINTS = 2_000  # points tabulated at a time
+_SLAB_ROWS = 8  # fill the registers of the compiled loop
+_NUMPY_SLAB_POINTS = 1_000  # keep NumPy's intermediate arrays in the cache
 _FLOOR = 1e-10
 
 
@@ -35,10 +41,19 @@ class TableColumns:
             self.spans[component] = slice(first, self.size)
 
 
+class Slab(NamedTuple):
+    """The tables of a few consecutive rows μ."""
+
+    rows: slice
+    interpolation: Array  # y_λM(θ2) S_j(p2) as [ν, (component, λ, j), κ, μ]
+    weights: Array  # complex w as [ν, κ, μ]
+    integration: Array  # y_λM(θ1) S_i(p1) as [ν, κ, μ, (component, λ, i)]
+
+
 class KernelTables:
     """One rank's factors of G0 P: rows q_μ, all columns q_ν, and weights w[μ, ν, κ].
 
-    By component, `interpolation` is [ν, (μ, κ), (λ, j)] and `integration` [μ, (κ, ν), (λ, i)].
+    Momenta are in fm⁻¹. The tables serve every J^π.
     """
 
     def __init__(
@@ -49,57 +64,48 @@ class KernelTables:
         weights: Array,
         precision: type[np.floating],
     ) -> None:
-        self.precision = precision
+        self.precision, self.loop = precision, chosen_loop()
         self.columns = TableColumns(basis)
         self.shape = weights.shape
         self.cosines = gauss_legendre(weights.shape[2])[0]
+        self.is_complex = np.iscomplexobj(weights)
+        self.complex_points = int(np.count_nonzero(weights.imag))
 
-        # Real weights go into the table. Complex ones, which occur only in the leading rows and
-        # columns, cannot; they multiply the interpolated values instead.
-        singular_rows, singular_columns = np.nonzero(weights.imag.any(axis=2))
-        corner = np.s_[: singular_rows.max(initial=-1) + 1, : singular_columns.max(initial=-1) + 1]
-        complex_type = np.result_type(precision, np.complex64)
-        self.singular_weights = weights[corner].swapaxes(1, 2).astype(complex_type)[..., None]
-        real_weights = weights.real.copy()
-        real_weights[corner] = 1
-
-        x = self.cosines
-        self.interpolation = self._tabulate(basis, columns[:, None, None], rows[:, None], x, 1.0)
-        self.integration = self._tabulate(
-            basis, rows[:, None, None], columns, x[:, None], real_weights.swapaxes(1, 2)
-        )
+        height = _SLAB_ROWS
+        if self.loop == NUMPY:
+            height = ceil(_NUMPY_SLAB_POINTS / (columns.size * self.cosines.size))
+        edges = np.linspace(0, rows.size, ceil(rows.size / height) + 1).round().astype(int)
+        self.slabs = []
+        x, complex_type = self.cosines, np.result_type(precision, np.complex64)
+        for own in (slice(*ends) for ends in pairwise(edges.tolist())):
+            incoming = self._tabulate(basis, columns[:, None, None], rows[own], x[:, None])
+            outgoing = self._tabulate(basis, rows[own], columns[:, None, None], x[:, None])
+            self.slabs.append(
+                Slab(
+                    own,
+                    np.ascontiguousarray(incoming.swapaxes(0, 1)),
+                    np.ascontiguousarray(weights[own].transpose(1, 2, 0), complex_type),
+                    np.ascontiguousarray(np.moveaxis(outgoing, 0, -1)),
+                )
+            )
 
     @property
     def nbytes(self) -> int:
         """The memory that the tables take."""
-        tables = [self.singular_weights, *self.interpolation.values(), *self.integration.values()]
-        return sum(table.nbytes for table in tables)
+        return sum(table.nbytes for slab in self.slabs for table in slab[1:])
 
     def _tabulate(
-        self,
-        basis: PairBasis,
-        spectator: RealArray,
-        other: RealArray,
-        cosines: RealArray,
-        weights: RealArray | float,
-    ) -> dict[Component, Array]:
-        """weights × y_λM S_i at the points that the arguments span, for each component."""
-        grids = np.broadcast_arrays(spectator, other, cosines, weights)
-        points = np.reshape(grids, (4, -1))
-        tables = {
-            component: np.empty((points.shape[1], span.stop - span.start), self.precision)
-            for component, span in self.columns.spans.items()
+        self, basis: PairBasis, spectator: RealArray, other: RealArray, cosines: RealArray
+    ) -> Array:
+        """y_λM S_i as [(component, λ, i), …], at the points that the arguments span."""
+        momenta, harmonics = pair_geometry(spectator, other, cosines, max(basis.sizes))
+        factors = narrow(harmonics, self.precision)
+        functions = {
+            orbital: narrow(np.moveaxis(values, -1, 0), self.precision)
+            for orbital, values in basis.at(momenta).items()
         }
-        for start in range(0, points.shape[1], _BUILD_POINTS):
-            part = slice(start, start + _BUILD_POINTS)
-            q, other_q, x, weight = points[:, part]
-            momenta, harmonics = pair_geometry(q, other_q, x, max(basis.sizes))
-            factors = narrow(harmonics * weight, self.precision)[..., None]
-            functions = {key: narrow(one, self.precision) for key, one in basis.at(momenta).items()}
-            for (orbital, projection), first in self.columns.starts.items():
-                component = Component(orbital % 2, projection)
-                first -= self.columns.spans[component].start
-                target = tables[component][part, first : first + basis.sizes[orbital]]
-                np.multiply(functions[orbital], factors[orbital, projection], out=target)
-        shape = len(grids[0]), grids[0].shape[1] * grids[0].shape[2]
-        return {key: one.reshape(*shape, one.shape[1]) for key, one in tables.items()}
+        table = np.empty((self.columns.size, *momenta.shape), self.precision)
+        for (orbital, projection), first in self.columns.starts.items():
+            target = table[first : first + basis.sizes[orbital]]
+            np.multiply(functions[orbital], factors[orbital, projection], out=target)
+        return table

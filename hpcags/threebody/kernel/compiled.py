@@ -1,0 +1,80 @@
+"""Loads the compiled inner loop of the kernel, `loop.c`, and chooses its instruction set.
+
+The environment variable HPCAGS_KERNEL overrides the choice with "numpy" or an instruction set.
+"""
+
+import ctypes
+import os
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from hpcags.errors import InputError
+from hpcags.numerics.arrays import Array
+
+NUMPY = "numpy"
+PANEL_BYTES = 64
+COMPONENT_GROUP = 3  # GROUP in loop.c
+_SOURCE = Path(__file__).with_name("loop.c")
+
+
+@cache
+def _library() -> ctypes.CDLL | str:
+    """The library that was built from the present source, or the reason why there is none."""
+    reason = "it was not built"
+    for path in sorted(_SOURCE.parent.glob("_loop*.so")):
+        try:
+            library = ctypes.CDLL(str(path))
+            built_from = ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(library, "source")))
+            if built_from == _SOURCE.read_bytes():
+                library.instruction_sets.restype = ctypes.c_char_p
+                return library
+            reason = f"{_SOURCE.name} has changed since it was built"
+        except (OSError, ValueError) as error:
+            reason = f"it cannot be loaded: {error}"
+    return reason
+
+
+def why_missing() -> str | None:
+    """Why the compiled loop cannot be used; None if it can."""
+    library = _library()
+    return library if isinstance(library, str) else None
+
+
+def available_loops() -> list[str]:
+    """The instruction sets that this processor can run, fastest first, and then "numpy"."""
+    library = _library()
+    sets = [] if isinstance(library, str) else library.instruction_sets().decode().split()
+    return [*sets, NUMPY]
+
+
+def chosen_loop() -> str:
+    """The one of `available_loops` that the kernel uses."""
+    loops = available_loops()
+    name = os.environ.get("HPCAGS_KERNEL") or loops[0]
+    if name not in loops:
+        raise InputError(f"HPCAGS_KERNEL is {name!r}, but only these run here: {', '.join(loops)}")
+    return name
+
+
+def aligned_zeros(shape: tuple[int, ...], precision: type[np.floating]) -> Array:
+    """Zeros that begin at a cache line, so that no panel straddles two."""
+    size = np.dtype(precision).itemsize * int(np.prod(shape))
+    memory = np.zeros(size + PANEL_BYTES, np.uint8)
+    start = -memory.ctypes.data % PANEL_BYTES
+    return memory[start : start + size].view(precision).reshape(shape)
+
+
+def call(function: str, loop: str, precision: type[np.floating], *arguments: int | Array) -> None:
+    """Run a function of `loop.c` on integers and contiguous arrays of the types it declares."""
+    name = f"{function}_{loop}_{'float' if np.dtype(precision) == np.float32 else 'double'}"
+    assert all(one.flags.c_contiguous for one in arguments if isinstance(one, np.ndarray))
+    getattr(_library(), name)(
+        *(
+            ctypes.c_void_p(one.ctypes.data)
+            if isinstance(one, np.ndarray)
+            else ctypes.c_ssize_t(one)
+            for one in arguments
+        )
+    )

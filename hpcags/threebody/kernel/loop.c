@@ -1,0 +1,310 @@
+/* The inner loop of G0 P. products.py gives the formulas, lays out the arrays, and does the same
+ * arithmetic in NumPy; compiled.py loads this library.
+ *
+ * A panel is 64 bytes of (sector, plane) values, which go through all three products together.
+ * The file includes itself once for each instruction set and precision. It needs the vector
+ * extensions of GCC or Clang, and nothing of Python or NumPy.
+ */
+#if !defined(TARGET)
+
+/* Where pip builds it, the library is named like a module; so let it be an empty one. */
+#if __has_include(<Python.h>)
+#include <Python.h>
+static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_loop"};
+PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
+#endif
+
+#include <stddef.h>
+#include <stdint.h>
+
+#define JOIN_(a, b, c) a##_##b##_##c
+#define JOIN(a, b, c) JOIN_(a, b, c)
+#define NAME(function) JOIN(function, SET, real)
+#define TEXT_(word) #word
+#define TEXT(word) TEXT_(word)
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define INLINE static inline __attribute__((always_inline)) TARGET
+#define UNROLLED _Pragma("GCC unroll 16") for
+#define LANES ((ptrdiff_t)(64 / sizeof(real))) /* numbers in a panel */
+#define PARTS (64 / BYTES)                     /* registers in a panel */
+#define GROUP 3                                /* components that are mixed at a time */
+
+/* The tables do not fit the cache, so each product fetches a share of the next ones as it goes. */
+typedef struct {
+    const char *next;
+    ptrdiff_t pace; /* in 1/256 byte for each multiplication of a panel */
+} Prefetch;
+
+/* The library carries its own source, by which compiled.py recognises a stale build. */
+#define SOURCE TEXT(__USER_LABEL_PREFIX__) "source"
+__asm__(".data\n.globl " SOURCE "\n" SOURCE ":\n.incbin \"" __FILE__ "\"\n.byte 0\n.text\n");
+
+/* BYTES in a register; ROWS of a product and POINTS of the mixing whose sums fit the registers. */
+#if defined(__x86_64__)
+
+/* Denormal numbers are a hundred times slower here, and far below the rounding error. */
+#define FLUSH_DENORMALS \
+    const unsigned mode = __builtin_ia32_stmxcsr(); \
+    __builtin_ia32_ldmxcsr(mode | 0x8040)
+#define RESTORE_DENORMALS __builtin_ia32_ldmxcsr(mode)
+
+const char *instruction_sets(void) {
+    if (__builtin_cpu_supports("avx512f")) return "avx512 avx2 sse2";
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? "avx2 sse2" : "sse2";
+}
+
+#define SET avx512
+#define TARGET __attribute__((target("avx512f")))
+#define BYTES 64
+#define ROWS 16
+#define POINTS 8
+#include "loop.c"
+
+#define SET avx2
+#define TARGET __attribute__((target("avx2,fma")))
+#define BYTES 32
+#define ROWS 6
+#define POINTS 4
+#include "loop.c"
+
+#define SET sse2
+#define ROWS 3
+#define POINTS 3
+#elif defined(__aarch64__)
+#define SET neon
+#define ROWS 5
+#define POINTS 7
+#else
+#define SET generic
+#define ROWS 3
+#define POINTS 3
+#endif
+
+#if !defined(__x86_64__)
+#define FLUSH_DENORMALS
+#define RESTORE_DENORMALS
+const char *instruction_sets(void) { return TEXT(SET); }
+#endif
+
+#define TARGET
+#define BYTES 16
+#include "loop.c"
+
+#elif !defined(real) /* one instruction set in both precisions */
+
+#define real float
+#define integer int32_t
+#include "loop.c"
+#define real double
+#define integer int64_t
+#include "loop.c"
+#undef SET
+#undef TARGET
+#undef BYTES
+#undef ROWS
+#undef POINTS
+
+#else /* the loop itself */
+
+#define vector NAME(vector)
+typedef real vector __attribute__((vector_size(BYTES), aligned(sizeof(real)), may_alias));
+
+/* Expands to `call` with the constant N equal to `count`, so that its sums stay in registers. */
+#define CASE(n, limit, call) \
+    case n: if (n <= limit) { enum { N = MIN(n, limit) }; call; } break;
+#define WITH_CONSTANT(count, limit, call) \
+    switch (count) { \
+        CASE(1, limit, call) CASE(2, limit, call) CASE(3, limit, call) CASE(4, limit, call) \
+        CASE(5, limit, call) CASE(6, limit, call) CASE(7, limit, call) CASE(8, limit, call) \
+        CASE(9, limit, call) CASE(10, limit, call) CASE(11, limit, call) CASE(12, limit, call) \
+        CASE(13, limit, call) CASE(14, limit, call) CASE(15, limit, call) CASE(16, limit, call) \
+    }
+
+INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, ptrdiff_t a_step,
+                               const real *b, real *c, int add, Prefetch *ahead) {
+    const ptrdiff_t stride = (rows * ahead->pace + 255) >> 8;
+    const char *next = ahead->next;
+    vector sums[ROWS][PARTS], *out = (vector *)c;
+    UNROLLED (int r = 0; r < rows; r++)
+        UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] = (vector){0};
+    do {
+        UNROLLED (int r = 0; r < rows; r++)
+            UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] += a[r] * ((const vector *)b)[p];
+        __builtin_prefetch(next, 0, 2);
+        a += a_step, b += LANES, next += stride;
+    } while (--depth);
+    ahead->next = next;
+    if (add)
+        UNROLLED (int r = 0; r < rows; r++)
+            UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] += out[r * PARTS + p];
+    UNROLLED (int r = 0; r < rows; r++)
+        UNROLLED (int p = 0; p < PARTS; p++) out[r * PARTS + p] = sums[r][p];
+}
+
+/* c[r] = Σ_k a[k, r] b[k], or += if `add`. The b[k] and c[r] are panels, and depth > 0. */
+static TARGET void NAME(product)(ptrdiff_t rows, ptrdiff_t depth, const real *a, ptrdiff_t a_step,
+                                 const real *b, real *c, int add, Prefetch *ahead) {
+    while (rows) {
+        const ptrdiff_t count = rows <= ROWS ? rows : MIN(ROWS, (rows + 1) / 2);
+        WITH_CONSTANT(count, ROWS, NAME(product_tile)(N, depth, a, a_step, b, c, add, ahead))
+        rows -= count, a += count, c += count * LANES;
+    }
+}
+
+/* i z for the complex numbers z in a register. */
+INLINE vector NAME(times_i)(vector z) {
+    vector signs, swapped;
+    integer __attribute__((vector_size(BYTES))) order;
+    UNROLLED (int l = 0; l < LANES / PARTS; l++) order[l] = l ^ 1, signs[l] = l % 2 ? 1 : -1;
+#if defined(__clang__)
+    UNROLLED (int l = 0; l < LANES / PARTS; l++) swapped[l] = z[order[l]];
+#else
+    swapped = __builtin_shuffle(z, order);
+#endif
+    return signs * swapped;
+}
+
+/* after[μ, c] = w[μ] Σ_c' matrix[c', c] before[c', μ] lane by lane, for the first GROUP of c. */
+INLINE void NAME(mix_tile)(const int points, ptrdiff_t depth, const real *matrix,
+                           ptrdiff_t matrix_step, const real *before, ptrdiff_t before_step,
+                           const real *weights, real *after, ptrdiff_t row_step,
+                           ptrdiff_t component_step) {
+    vector sums[POINTS][GROUP];
+    UNROLLED (int m = 0; m < points; m++)
+        UNROLLED (int c = 0; c < GROUP; c++) sums[m][c] = (vector){0};
+    do {
+        UNROLLED (int m = 0; m < points; m++)
+            UNROLLED (int c = 0; c < GROUP; c++)
+                sums[m][c] += *(const vector *)(matrix + c * LANES) *
+                              *(const vector *)(before + m * LANES);
+        matrix += matrix_step, before += before_step;
+    } while (--depth);
+    UNROLLED (int m = 0; m < points; m++, after += row_step, weights += 2) {
+        const real re = weights[0], im = weights[1];
+        if (im != 0)
+            UNROLLED (int c = 0; c < GROUP; c++)
+                *(vector *)(after + c * component_step) =
+                    re * sums[m][c] + im * NAME(times_i)(sums[m][c]);
+        else
+            UNROLLED (int c = 0; c < GROUP; c++)
+                *(vector *)(after + c * component_step) = re * sums[m][c];
+    }
+}
+
+/* The three products on one slab of rows μ.
+ *
+ *   interpolation [ν, length, κ, μ]    source [ν, panel, length, lane]
+ *   weights [ν, κ, μ, (re, im)]        mixing [panel, κ, width, width, lane]
+ *   integration [ν, κ, μ, length]      result [μ, panel, length, lane], which is added to
+ *
+ * spans[panel, width, (first, size)] places the components that a panel needs along `length`;
+ * the unused ones follow with size 0. `width` is a multiple of GROUP. `tile` columns ν are taken at
+ * a time, for which `scratch` holds rows × (width × (tile × cosines + 3) + 1) panels.
+ */
+TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, ptrdiff_t length,
+                          ptrdiff_t panels, ptrdiff_t width, ptrdiff_t tile, const int32_t *spans,
+                          const real *interpolation, const real *weights, const real *integration,
+                          const real *mixing, const real *source, real *result, real *scratch) {
+    FLUSH_DENORMALS;
+    /* The extra panels keep the steps from being multiples of the cache's period. */
+    const ptrdiff_t before_step = 2 * rows * LANES, component_step = (tile * cosines + 1) * LANES;
+    const ptrdiff_t row_step = width * component_step + LANES;
+    real *before = scratch, *after = scratch + width * before_step;
+    ptrdiff_t needed = 0;
+    for (ptrdiff_t c = 0; c < panels * width; c++) needed += spans[2 * c + 1];
+    const ptrdiff_t pace = 256 * sizeof(real) * length / needed, column = length * cosines * rows;
+    for (ptrdiff_t first = 0; first < columns; first += tile) {
+        const ptrdiff_t last = MIN(first + tile, columns);
+        Prefetch incoming = {(const char *)(interpolation + last * column), pace};
+        Prefetch outgoing = {(const char *)(integration + last * column), pace};
+        for (ptrdiff_t panel = 0; panel < panels; panel++) {
+            const int32_t *span = spans + 2 * width * panel;
+            ptrdiff_t used = 0;
+            while (used < width && span[2 * used + 1]) used++;
+            for (ptrdiff_t nu = first; nu < last; nu++) {
+                const real *values = source + (nu * panels + panel) * length * LANES;
+                const real *table = interpolation + nu * column;
+                for (ptrdiff_t x = 0; x < cosines; x++) {
+                    if (x % 2 == 0) /* two κ at a time fill the registers */
+                        for (ptrdiff_t c = 0; c < used; c++)
+                            NAME(product)(MIN(2, cosines - x) * rows, span[2 * c + 1],
+                                          table + (span[2 * c] * cosines + x) * rows,
+                                          cosines * rows, values + span[2 * c] * LANES,
+                                          before + c * before_step, 0, &incoming);
+                    for (ptrdiff_t k = x * length / cosines; k < (x + 1) * length / cosines; k++)
+                        __builtin_prefetch(values + (tile * panels * length + k) * LANES, 0, 2);
+                    const real *matrix = mixing + (panel * cosines + x) * width * width * LANES;
+                    const real *weight = weights + 2 * (nu * cosines + x) * rows;
+                    const real *in = before + x % 2 * rows * LANES;
+                    real *out = after + ((nu - first) * cosines + x) * LANES;
+                    for (ptrdiff_t c = 0; c < used; c += GROUP)
+                        for (ptrdiff_t m = 0; m < rows; m += POINTS)
+                            for (ptrdiff_t l = 0; l < LANES; l += LANES / PARTS)
+                                WITH_CONSTANT(MIN(POINTS, rows - m), POINTS, NAME(mix_tile)(
+                                    N, used, matrix + c * LANES + l, width * LANES,
+                                    in + m * LANES + l, before_step, weight + 2 * m,
+                                    out + m * row_step + c * component_step + l, row_step,
+                                    component_step))
+                }
+            }
+            for (ptrdiff_t m = 0; m < rows; m++) {
+                const real *table = integration + first * column + m * length;
+                real *sums = result + (m * panels + panel) * length * LANES;
+                for (ptrdiff_t c = 0; c < used; c++)
+                    NAME(product)(span[2 * c + 1], (last - first) * cosines, table + span[2 * c],
+                                  rows * length, after + m * row_step + c * component_step,
+                                  sums + span[2 * c] * LANES, 1, &outgoing);
+            }
+        }
+    }
+    RESTORE_DENORMALS;
+}
+
+/* From channels to sectors or, if `back`, from sectors to channels. For every row and every λ,
+ *
+ *   out[targets[r, n]] = Σ_k matrix[k, r] in[origins[k, n]],
+ *
+ * where shapes[λ] gives the numbers of k, r and n, and the arrays of one λ follow those of the
+ * last. A row takes `channel_step` numbers of `channels` and `sector_step` of `sectors`.
+ * `scratch` holds one panel for each k and each r.
+ */
+TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t rows, ptrdiff_t orbitals,
+                           ptrdiff_t channel_step, ptrdiff_t sector_step, const int32_t *shapes,
+                           const real *matrices, const int32_t *origins, const int32_t *targets,
+                           double *channels, real *sectors, real *scratch) {
+    FLUSH_DENORMALS;
+    Prefetch nothing = {(const char *)scratch, 0};
+    for (; rows--; channels += channel_step, sectors += sector_step) {
+        const real *matrix = matrices;
+        const int32_t *origin = origins, *target = targets;
+        for (const int32_t *shape = shapes; shape < shapes + 3 * orbitals; shape += 3) {
+            const ptrdiff_t depth = shape[0], height = shape[1], size = shape[2];
+            real *in = scratch, *out = scratch + depth * LANES;
+            for (ptrdiff_t n = 0; n < size; n += LANES) {
+                const ptrdiff_t count = MIN(LANES, size - n);
+                for (ptrdiff_t k = 0; k < depth; k++) {
+                    const int32_t *at = origin + k * size + n;
+                    if (back)
+                        for (ptrdiff_t l = 0; l < count; l++) in[k * LANES + l] = sectors[at[l]];
+                    else
+                        for (ptrdiff_t l = 0; l < count; l++) in[k * LANES + l] = channels[at[l]];
+                }
+                NAME(product)(height, depth, matrix, height, in, out, 0, &nothing);
+                for (ptrdiff_t r = 0; r < height; r++) {
+                    const int32_t *at = target + r * size + n;
+                    if (back)
+                        for (ptrdiff_t l = 0; l < count; l++) channels[at[l]] = out[r * LANES + l];
+                    else
+                        for (ptrdiff_t l = 0; l < count; l++) sectors[at[l]] = out[r * LANES + l];
+                }
+            }
+            matrix += depth * height, origin += depth * size, target += height * size;
+        }
+    }
+    RESTORE_DENORMALS;
+}
+
+#undef vector
+#undef real
+#undef integer
+#endif

@@ -1,0 +1,82 @@
+"""The compiled loop, in every instruction set that this machine runs, against the NumPy path."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+from hpcags.errors import InputError
+from hpcags.parallel.team import Team
+from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.kernel import compiled
+from hpcags.threebody.kernel.products import Kernel
+from hpcags.threebody.kernel.tables import KernelTables
+
+needs_loop = pytest.mark.skipif(
+    bool(compiled.why_missing()), reason=f"no compiled loop: {compiled.why_missing()}"
+)
+
+
+@needs_loop
+@pytest.mark.parametrize(
+    ("i_max", "isospin", "two_j", "parity", "shape", "columns", "kind"),
+    [
+        (4, "np", 7, 1, (9, 5, 8), 3, complex),  # two slabs, and a last tile of one column
+        (4, "np", 13, -1, (8, 1, 5), 3, float),  # the driving term, with an odd number of x
+        (4, "np", 1, -1, (1, 7, 1), 1, complex),
+        (2, "full", 3, 1, (7, 3, 19), 5, complex),  # sectors that straddle panels
+        (2, "full", 1, 1, (3, 4, 4), 2, float),
+        (1, "full", 3, -1, (0, 2, 4), 2, complex),  # a rank without rows
+    ],
+)
+def test_compiled_loop_equals_numpy(
+    forces, monkeypatch, i_max, isospin, two_j, parity, shape, columns, kind
+):
+    pair_forces = forces("av18", i_max, isospin)
+    layout = BlockLayout(pair_forces, two_j, parity)
+    random = np.random.default_rng(two_j)
+    rows, nodes = (random.uniform(0.1, 2, count) for count in shape[:2])
+    weights, state = random.normal(size=shape), random.normal(size=(columns, shape[1], layout.size))
+    if kind is complex:
+        weights = weights + 1j * random.normal(size=shape) * (random.random(shape) < 0.5)
+        state = state + 1j * random.normal(size=state.shape)
+
+    def product(loop, precision):
+        monkeypatch.setenv("HPCAGS_KERNEL", loop)
+        tables = KernelTables(pair_forces.basis, rows, nodes, weights, precision)
+        assert tables.loop == loop
+        return Kernel(tables, layout).apply(state, Team())
+
+    expected = product("numpy", np.float64)
+    assert expected.shape == (columns, shape[0], layout.size) and expected.dtype == kind
+    scale = np.abs(expected).max(initial=0)
+    for loop in compiled.available_loops():
+        for precision, tolerance in ((np.float64, 1e-14), (np.float32, 2e-6)):
+            result = product(loop, precision)
+            np.testing.assert_allclose(
+                result, expected, rtol=0, atol=tolerance * scale, err_msg=loop, strict=True
+            )
+
+
+@needs_loop
+def test_a_stale_or_broken_build_is_not_used(tmp_path, monkeypatch):
+    for path in (compiled._SOURCE, *compiled._SOURCE.parent.glob("_loop*.so")):
+        shutil.copy(path, tmp_path)
+    monkeypatch.setattr(compiled, "_SOURCE", tmp_path / "loop.c")
+    monkeypatch.setattr(compiled, "_library", compiled._library.__wrapped__)
+    monkeypatch.delenv("HPCAGS_KERNEL", raising=False)
+    assert compiled.chosen_loop() != "numpy"
+    with open(tmp_path / "loop.c", "a") as source:
+        source.write("\n")
+    assert compiled.chosen_loop() == "numpy" and "has changed" in compiled.why_missing()
+    for path in tmp_path.glob("*.so"):
+        path.unlink()
+    assert compiled.why_missing() == "it was not built"
+    (tmp_path / "_loop.broken.so").write_text("not a library")
+    assert compiled.chosen_loop() == "numpy" and "cannot be loaded" in compiled.why_missing()
+
+
+def test_an_unknown_loop_is_refused(monkeypatch):
+    monkeypatch.setenv("HPCAGS_KERNEL", "avx1024")
+    with pytest.raises(InputError, match="HPCAGS_KERNEL is 'avx1024'.*numpy"):
+        compiled.chosen_loop()
