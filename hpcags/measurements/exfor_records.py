@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from hpcags.tables.text import parse_number
 
 _WIDTH, _FIELDS = 11, 6
 _SUBENTRY = re.compile(r"^SUBENT +(\w{5})(\d{3})\b", re.MULTILINE)
+_CUMULATIVE = ("ERR-ANALYS", "STATUS", "COMMENT")  # a subentry adds to what the first one says
 _Record = tuple[int, str]  # line number, and the first 66 characters
 
 
@@ -34,6 +35,12 @@ class Subentry:
     keywords: dict[tuple[str, str], str] = field(default_factory=dict)  # by (keyword, pointer)
     columns: list[Column] = field(default_factory=list)
     rows: int = 0
+
+    def text(self, keyword: str, pointer: str = "") -> str:
+        """What a keyword says for all reactions, followed by what it says for one pointer."""
+        return "".join(
+            self.keywords.get((keyword, one), "") for one in dict.fromkeys(("", pointer))
+        )
 
 
 def is_exfor(text: str) -> bool:
@@ -109,7 +116,7 @@ def _sections(records: list[_Record], source: str) -> Iterator[tuple[str, _Recor
 
 
 def read_subentries(text: str, source: str) -> Iterator[Subentry]:
-    """The subentries that hold data, of one entry or of several in a row."""
+    """The subentries of one entry or of several in a row. A deleted one has no rows."""
     width = _FIELDS * _WIDTH
     lines = [line.expandtabs()[:width].ljust(width) for line in text.split("\n")]
     records = list(enumerate(lines, 1))
@@ -121,9 +128,14 @@ def read_subentries(text: str, source: str) -> Iterator[Subentry]:
         entry, number = starts[start].groups()
         shared = first_subentries.get(entry, Subentry(""))
         subentry = Subentry(f"{entry}.{number}", dict(shared.keywords), list(shared.columns))
-        for name, opening, content in _sections(records[start:end], source):
+        # A deleted subentry is its first record alone, and the entry goes on after it.
+        following = next((line for line in islice(lines, start + 1, None) if line.strip()), "")
+        deleted = following.upper().startswith(("SUBENT", "NOSUBENT", "ENDENTRY"))
+        for name, opening, content in () if deleted else _sections(records[start:end], source):
             if name == "BIB":
-                subentry.keywords.update(_keywords(content))
+                for key, words in _keywords(content).items():
+                    inherited = subentry.keywords.get(key, "") if key[0] in _CUMULATIVE else ""
+                    subentry.keywords[key] = f"{inherited}\n{words}".lstrip()
                 continue
             columns = _columns(opening, content, source)
             if name == "DATA":
@@ -133,5 +145,5 @@ def read_subentries(text: str, source: str) -> Iterator[Subentry]:
             subentry.columns += columns
         if number == "001":
             first_subentries[entry] = subentry
-        if subentry.rows:
+        if subentry.rows or number != "001":
             yield subentry

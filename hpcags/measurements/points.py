@@ -1,53 +1,67 @@
-"""Measured points in the program's own units and frame, and the conversions that lead there."""
+"""Sets of measured points, in the program's own units and frame."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.observables.laboratory import nucleon_cm_angle, nucleon_solid_angle_ratio
 
 INTEGRATED = ("sigma_total", "sigma_elastic", "sigma_breakup")
+REACTIONS = {"n": "nd", "p": "pd", "d": "dp"}  # by the beam
 
-# Factors to MeV, degrees and mb, by the unit's name in lower case.
-ENERGY_UNITS = {"ev": 1e-6, "kev": 1e-3, "mev": 1.0, "gev": 1e3}
-ANGLE_UNITS = {"deg": 1.0, "degree": 1.0, "degrees": 1.0, "adeg": 1.0, "rad": 180 / np.pi}
-AREA_UNITS = {"b": 1e3, "barn": 1e3, "barns": 1e3, "fm2": 10.0, "mb": 1.0, "ub": 1e-3, "nb": 1e-6}
-
-_PROTON_OVER_DEUTERON_MASS = 0.50025
 _LARGEST_ANALYSING_POWER = 3.0  # above the bound of any of them, with room for a large error
+
+
+class BadPoint(InputError):
+    """A number that cannot be right. A reader that knows the line of `row` adds it."""
+
+    def __init__(self, row: int, problem: str) -> None:
+        super().__init__(problem)
+        self.row = row
+
+
+def refuse_where(bad: Array, numbers: RealArray, problem: str) -> None:
+    """Raise BadPoint for the first bad row; `problem` has {} where its number belongs."""
+    for row in np.flatnonzero(bad):
+        raise BadPoint(int(row), problem.format(f"{numbers[row]:g}"))
+
+
+def check_values(quantity: str, value: RealArray, error: RealArray) -> None:
+    """Refuse a negative error, and a spin observable that can only be meant in per cent."""
+    refuse_where(error < 0, error, "the error {} is negative")
+    if "sigma" not in quantity:
+        advice = "if it is in per cent, say so in its column's name, as in Ay_percent"
+        too_large = abs(value) > _LARGEST_ANALYSING_POWER
+        refuse_where(too_large, value, f"{quantity} cannot be as large as {{}}; {advice}")
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """One quantity of one experiment."""
+    """One elastic or integrated quantity of one experiment. The arrays have one entry a point."""
 
     source: str  # the file or subentry, for messages
     label: str  # for the legend
-    quantity: str  # a key of the JSON output, or a Cartesian analysing power such as "axz"
+    quantity: str  # a key of the JSON output, a Cartesian analysing power or a spin coefficient
     beam: str  # "n", or "p" and "d", whose data include the Coulomb force
     e_lab: RealArray | None  # MeV, of a nucleon beam with the same c.m. energy; None if not given
     theta_cm: RealArray | None  # degrees; None for an integrated cross section
     value: RealArray  # mb, mb/sr in the centre of mass, or a pure number
     error: RealArray  # absolute; NaN where none is given
     evaluated: bool = False  # a curve fitted to measurements
+    normalisation_error: float = 0.0  # a fraction, common to all points and not part of `error`
+    given: tuple[str, ...] = ()  # the frames and units in which the file has the numbers
+    notes: tuple[str, ...] = ()  # what was assumed, and what in the file was not used
 
-    def __post_init__(self) -> None:
-        if self.e_lab is not None and (self.e_lab <= 0).any():
-            raise InputError(f"{self.source}: the energy {self.e_lab.min():g} is not positive")
-        if (self.error < 0).any():
-            raise InputError(f"{self.source}: the error {np.nanmin(self.error):g} is negative")
-        largest = abs(self.value).max(initial=0)
-        if "sigma" not in self.quantity and largest > _LARGEST_ANALYSING_POWER:
-            raise InputError(
-                f"{self.source}: {self.quantity} cannot be as large as {largest:g}; "
-                "if it is in per cent, say so in its column's name, as in Ay_percent"
-            )
+    @property
+    def projectile(self) -> str:
+        """The nucleon of the calculation that describes this set: "n", or "p" for pd and dp."""
+        return "n" if self.beam == "n" else "p"
 
     def select(self, rows: Array) -> "Measurement":
-        """Some of the points."""
+        """Some of the points, by a mask or by indices."""
         return replace(
             self,
             e_lab=None if self.e_lab is None else self.e_lab[rows],
@@ -56,6 +70,93 @@ class Measurement:
             error=self.error[rows],
         )
 
+    def within(self, first: float, last: float) -> "Measurement":
+        """The points with first ≤ θ_cm ≤ last, in degrees; all of an integrated cross section."""
+        if self.theta_cm is None:
+            return self
+        return self.select((self.theta_cm >= first) & (self.theta_cm <= last))
+
+    def describe(self) -> str:
+        """One line that says how the set was read."""
+        where = "no stated energy" if self.e_lab is None else f"{span(self.e_lab)} MeV"
+        where += " (as a proton beam)" * (self.beam == "d" and self.e_lab is not None)
+        if self.theta_cm is not None:
+            where += f", theta_cm {span(self.theta_cm)} deg"
+        return _description(self, where + ", evaluated" * self.evaluated)
+
+
+@dataclass(frozen=True)
+class BreakupMeasurement:
+    """Points along the S-curve of one pair of detectors, at one energy of a nucleon beam."""
+
+    source: str
+    label: str
+    quantity: str  # "d5sigma", or an analysing power
+    beam: str  # "n" or "p"
+    e_lab: float | None  # MeV; None if not given
+    theta1: float  # laboratory degrees
+    theta2: float
+    phi12: float  # 180 is coplanar, on opposite sides of the beam
+    detected: str  # the nucleons in the first and the second detector, such as "np"
+    s: RealArray  # arc length in MeV, from the experiment's own zero
+    value: RealArray  # mb/(sr² MeV), or a pure number
+    error: RealArray  # absolute; NaN where none is given
+    normalisation_error: float = 0.0
+    given: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def describe(self) -> str:
+        """One line that says how the set was read."""
+        energy = "no stated energy" if self.e_lab is None else f"{self.e_lab:.5g} MeV"
+        angles = f"{self.theta1:g}, {self.theta2:g}, {self.phi12:g} deg"
+        return _description(self, f"{energy}, {self.detected} at {angles}, S {span(self.s)} MeV")
+
+
+class Skipped(NamedTuple):
+    """A file or subentry that gave no points, and why."""
+
+    source: str
+    reason: str
+
+
+@dataclass
+class Reading:
+    """All that some files hold."""
+
+    sets: list[Measurement] = field(default_factory=list)
+    breakup: list[BreakupMeasurement] = field(default_factory=list)
+    skipped: list[Skipped] = field(default_factory=list)
+
+    def extend(self, other: "Reading") -> None:
+        """Add what another file holds."""
+        self.sets += other.sets
+        self.breakup += other.breakup
+        self.skipped += other.skipped
+
+
+def span(numbers: RealArray) -> str:
+    """The range of some numbers, as "3 to 10", or the number if they are all the same."""
+    ends = (numbers.min(), numbers.max()) if numbers.size else ()
+    return " to ".join(dict.fromkeys(f"{end:.5g}" for end in ends))
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 point" or "2 points"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _description(data: Measurement | BreakupMeasurement, where: str) -> str:
+    points = counted(data.value.size, "point")
+    parts = [f"{data.source}: {data.label}, {REACTIONS[data.beam]} {data.quantity}, {points}"]
+    parts[0] += f" at {where}"
+    if data.given:
+        parts.append(f"given as {', '.join(data.given)}")
+    if without := int(np.count_nonzero(~(data.error > 0))):
+        parts.append("no errors" if without == data.value.size else f"{without} without an error")
+    if data.normalisation_error:
+        parts.append(f"normalisation error {100 * data.normalisation_error:.3g} %")
+    return "; ".join([*parts, *data.notes])
+
 
 def citation(first_author: str, year: str) -> str:
     """A surname and a year, from a name such as J.M.LE BLANC or J.E.McAninch."""
@@ -63,37 +164,3 @@ def citation(first_author: str, year: str) -> str:
     if surname.isupper():
         surname = re.sub(r"\bMc(\w)", lambda match: f"Mc{match[1].upper()}", surname.title())
     return f"{surname} {year}".strip()
-
-
-def nucleon_energy(energy: RealArray, beam: str, centre_of_mass: bool) -> RealArray:
-    """The laboratory energy at which a nucleon beam reaches the same centre-of-mass energy."""
-    if centre_of_mass:
-        return energy * (1 + _PROTON_OVER_DEUTERON_MASS)
-    return energy * (_PROTON_OVER_DEUTERON_MASS if beam == "d" else 1)
-
-
-def angle_of_cosine(cosine: RealArray, source: str) -> RealArray:
-    """The angle in degrees."""
-    if (abs(cosine) > 1).any():
-        raise InputError(f"{source}: the cosine {cosine[abs(cosine) > 1][0]:g} is beyond ±1")
-    return np.asarray(np.degrees(np.arccos(cosine)))
-
-
-def centre_of_mass_angle(
-    degrees: RealArray, source: str, beam: str, laboratory: bool, recoil: bool = False
-) -> tuple[RealArray, RealArray]:
-    """The beam particle's θ_cm, and dΩ_lab/dΩ_cm of the particle whose angle is given."""
-    largest = 90 if recoil and laboratory else 180
-    outside = degrees[(degrees < 0) | (degrees > largest)]
-    if outside.size:
-        raise InputError(f"{source}: the angle {outside[0]:g} is not from 0 to {largest} degrees")
-    if recoil:
-        theta_lab = degrees if laboratory else degrees / 2
-        return 180 - 2 * theta_lab, 1 / (4 * np.cos(np.radians(theta_lab)))
-    if beam == "d" and laboratory:
-        raise InputError(
-            f"{source}: a deuteron's laboratory angle belongs to two centre-of-mass angles; "
-            "give the centre-of-mass angle"
-        )
-    theta_cm = np.degrees(nucleon_cm_angle(np.radians(degrees))) if laboratory else degrees
-    return np.minimum(theta_cm, 180), 1 / nucleon_solid_angle_ratio(np.radians(theta_cm))

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -17,11 +17,13 @@ from hpcags.tables.text import DEFAULT_MAX_BYTES, parse_number, read_text
 
 Required = Sequence[str | tuple[str, ...]]
 
-_BLANKS = " "
-_DELIMITERS = (";", "\t", ",", "|", _BLANKS)
-_COMMENT = re.compile(r"""[\s"']*(?:#+(?!N/A|[A-Z/0]+[!?])|[!%]+)""")  # but not #N/A, #REF!
+BLANKS = " "
+DELIMITERS = (";", "\t", ",", "|", BLANKS)
+COMMENT_MARK = re.compile(r"""[\s"']*(?:#+(?!N/A|[A-Z/0]+[!?])|[!%]+)""")  # but not #N/A, #REF!
+EMPTY_CELLS = ("", "-", "--", "---", "\u2013", "\u2014", "\u2212", "nan", "na", "n/a", "...")
 _HEADER_WITHIN = 5000  # lines
 _WORD = re.compile(r"""[^\s,;|"']+""")
+_NAME_WITH_BRACKETS = re.compile(r"(?:\s*(?:\([^()]*\)|\[[^][]*\])|\S)+")  # "E (MeV)" is one name
 _SPECIAL = re.compile(r"""["'#!%]""")
 # Numbers such as 1,234 or 1.234, whose mark could be a decimal mark or separate thousands.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -38,12 +40,19 @@ class Table:
     rows: list[str]  # each with its cells joined by tabs
     lines: list[int]  # the line of the file that each row is on
     unterminated: bool  # whether the file ends in its last row, without a line break
+    comment_lines: list[int] = field(default_factory=list)  # the line that each comment is on
 
     def __len__(self) -> int:
         return len(self.lines)
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self.names
+
+    def add_comment(self, line: int, text: str) -> None:
+        """Keep a comment, unless it is empty."""
+        if text:
+            self.comments.append(text)
+            self.comment_lines.append(line)
 
     def error(self, row: int, message: str) -> InputError:
         """An error that names the file and the line of a row."""
@@ -78,7 +87,7 @@ class Table:
         return together or {i: v for index in likely for i, v in parse(self.rows, [index]).items()}
 
     def numbers(self, name: str, allow_empty: bool = False) -> RealArray:
-        """The finite numbers of a column; NaN stands for an empty cell where that is allowed."""
+        """The finite numbers of a column; NaN for any of EMPTY_CELLS where that is allowed."""
         plain = self._plain_columns.get(self._index(name))
         if plain is not None and np.isfinite(plain).all():
             return plain.copy()
@@ -86,13 +95,14 @@ class Table:
         values = dict.fromkeys(cells, np.nan)
         for cell in values:
             try:
-                if cell or not allow_empty:
-                    values[cell] = self._number(cell)
+                if not allow_empty or cell.lower() not in EMPTY_CELLS:
+                    values[cell] = self.number(cell)
             except ValueError as error:
                 raise self.error(cells.index(cell), f"column {name}: {error}") from None
         return np.fromiter(map(values.__getitem__, cells), float, len(cells))
 
-    def _number(self, cell: str) -> float:
+    def number(self, cell: str) -> float:
+        """The number in a cell, with the table's decimal mark; ValueError if it is in doubt."""
         if not cell:
             raise ValueError("the value is missing")
         if "," not in cell:
@@ -108,12 +118,12 @@ class Table:
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The marks that some number in the table can only be using for its decimals."""
-        cells = "\t".join(["", *self.rows, ""])
+        cells = re.sub("[±()%]", "\t", "\t".join(["", *self.rows, ""]))
         number = r"\t *(?!{} *\t)[+-]?\d*[{}]\d+(?:[eEdD][+-]?\d+)? *\t"
         used = (m for m in ".," if m in cells)
         return {m for m in used if re.search(number.format(_MAYBE_THOUSANDS.pattern, m), cells)}
 
-    def _refuse_points_among_commas(self) -> None:
+    def refuse_points_among_commas(self) -> None:
         """Beside decimal commas, 1.234 is what a spreadsheet makes of 1234, or of a true 1.234."""
         if not any("," in row for row in self.rows) or self._decimal_marks != {","}:
             return
@@ -135,10 +145,12 @@ def parse_columns(text: str, source: str, required: Required) -> Table:
     """The same for text that has been read; `source` names it in messages."""
     lines = text.split("\n")
     start, delimiter, names = _find_header(lines, source, required)
-    table = Table(source, names, list(filter(None, map(_note, lines[:start]))), [], [], False)
+    table = Table(source, names, [], [], [], False)
+    for number, line in enumerate(lines[:start], 1):
+        table.add_comment(number, comment_text(line))
     tabs, header = len(names) - 1, lines[start]
     for number, line in enumerate(lines[start + 1 :], start + 2):
-        if delimiter == _BLANKS:
+        if delimiter == BLANKS:
             row: str | None = "\t".join(line.split())
         else:
             row = line.replace(delimiter, "\t").rstrip(" ")
@@ -158,21 +170,22 @@ def parse_columns(text: str, source: str, required: Required) -> Table:
     if not table.rows:
         raise InputError(f"{source} has no rows below its header")
     table.unterminated = table.lines[-1] == len(lines)
-    table._refuse_points_among_commas()
+    table.refuse_points_among_commas()
     return table
 
 
-def _note(line: str) -> str:
+def comment_text(line: str) -> str:
     """A comment or title without its mark, and without what a spreadsheet pads it with."""
-    mark = _COMMENT.match(line)
+    mark = COMMENT_MARK.match(line)
     return line[mark.end() if mark else 0 :].strip(' \t,;"')
 
 
-def _split(line: str, delimiter: str) -> list[str]:
+def split_line(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, without surrounding blanks and quotes."""
     if '"' not in line:
-        cells = line.split() if delimiter == _BLANKS else line.split(delimiter)
+        cells = line.split() if delimiter == BLANKS else line.split(delimiter)
     else:
-        line = " ".join(line.split()) if delimiter == _BLANKS else line
+        line = " ".join(line.split()) if delimiter == BLANKS else line
         try:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
         except csv.Error:  # a cell of absurd length
@@ -182,8 +195,18 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _readings(line: str) -> list[tuple[str, list[str]]]:
     """The names that a line would give as a header, with each delimiter."""
-    mark = _COMMENT.match(line)
-    return [(each, _split(line[mark.end() if mark else 0 :].lower(), each)) for each in _DELIMITERS]
+    mark = COMMENT_MARK.match(line)
+    text = line[mark.end() if mark else 0 :].lower()
+    readings = [(delimiter, split_line(text, delimiter)) for delimiter in DELIMITERS]
+    if re.search(r"\s[([]", text):
+        readings.insert(-1, (BLANKS, [name.strip() for name in _NAME_WITH_BRACKETS.findall(text)]))
+    return readings
+
+
+def split_off_comment(line: str) -> tuple[str, str]:
+    """A row, and the comment that follows it after a blank and # or !."""
+    row, *comment = [line] if '"' in line else re.split(r"\s[#!]", line, maxsplit=1)
+    return row, "".join(comment).strip()
 
 
 def _missing(required: Required, names: list[str]) -> list[str]:
@@ -201,11 +224,11 @@ def _find_header(lines: list[str], source: str, required: Required) -> tuple[int
     first_row = ""
     for index, line in enumerate(lines[:_HEADER_WITHIN]):
         fitting = [reading for reading in _readings(line) if not _missing(required, reading[1])]
-        if fitting and headers and not _COMMENT.match(lines[headers[-1][0]]):
+        if fitting and headers and not COMMENT_MARK.match(lines[headers[-1][0]]):
             fitting = [reading for reading in fitting[:1] if reading != headers[-1][1:]]  # a repeat
         if fitting:
             headers.append((index, *fitting[0]))
-        elif headers and not _COMMENT.match(line) and _is_data(line):
+        elif headers and not COMMENT_MARK.match(line) and is_data(line):
             first_row = line
             break
     if not headers:
@@ -213,8 +236,8 @@ def _find_header(lines: list[str], source: str, required: Required) -> tuple[int
 
     def rank(header: tuple[int, str, list[str]]) -> tuple[bool, bool, int]:
         index, delimiter, names = header
-        as_wide = len(_cells(first_row, delimiter, len(names))) == len(names)
-        return not _COMMENT.match(lines[index]), as_wide, index
+        as_wide = len(split_row(first_row, delimiter, len(names))) == len(names)
+        return not COMMENT_MARK.match(lines[index]), as_wide, index
 
     return max(headers, key=rank)
 
@@ -225,7 +248,7 @@ def _no_header(lines: list[str], source: str, required: Required) -> InputError:
     candidates = (
         (_missing(required, names), number, names)
         for number, line in enumerate(lines[:_HEADER_WITHIN], 1)
-        for _, names in _readings("" if _COMMENT.match(line) else line)
+        for _, names in _readings("" if COMMENT_MARK.match(line) else line)
     )
     missing, number, names = min(candidates, key=lambda candidate: len(candidate[0]))
     listed = ", ".join(missing)
@@ -241,43 +264,49 @@ def _irregular_row(
 ) -> str | None:
     """A full row, or None for a comment, a title, an empty row or the header again."""
     width = len(table.names)
-    cells = _cells(line, delimiter, width)
-    if not _note(line) or [cell.lower() for cell in cells] == table.names:
+    cells = split_row(line, delimiter, width)
+    if not comment_text(line) or [cell.lower() for cell in cells] == table.names:
         return None
-    is_title = not is_last and (delimiter == _BLANKS or sum(map(bool, cells)) == 1)
-    if _COMMENT.match(line) or (is_title and not _count_numbers(line)):
-        table.comments.append(_note(line))
+    is_title = not is_last and (delimiter == BLANKS or sum(map(bool, cells)) == 1)
+    if COMMENT_MARK.match(line) or (is_title and not count_numbers(line)):
+        table.add_comment(number, comment_text(line))
         return None
+    table.add_comment(number, split_off_comment(line)[1])
+    return full_row(cells, width, delimiter, is_last, f"{table.source}, line {number}")
+
+
+def full_row(cells: list[str], width: int, delimiter: str, is_last: bool, place: str) -> str:
+    """`width` cells joined by tabs. `is_last`: the file ends here, without a line break."""
     # Spreadsheets may drop empty cells at the end of a row, but between blanks none can be empty.
-    if any(cells[width:]) or (len(cells) < width and (delimiter == _BLANKS or is_last)):
+    if any(cells[width:]) or (len(cells) < width and (delimiter == BLANKS or is_last)):
         problem = f"{len(cells)} cells, but the header has {width}"
         if is_last and len(cells) < width:
             problem += "; the file may be truncated"
         elif delimiter == ",":
             problem += "; with decimal commas, separate the columns by semicolons"
-        raise InputError(f"{table.source}, line {number}: {problem}")
+        raise InputError(f"{place}: {problem}")
     return "\t".join(cell.replace("\t", " ") for cell in (cells + [""] * width)[:width])
 
 
-def _cells(line: str, delimiter: str, width: int) -> list[str]:
+def split_row(line: str, delimiter: str, width: int) -> list[str]:
     """Split as the header was, unless another delimiter gives a row of just the right width."""
-    if '"' not in line and _SPECIAL.search(line):
-        line = re.split(r"\s[#!]", line, maxsplit=1)[0]
-    cells = _split(line, delimiter)
+    line = split_off_comment(line)[0]
+    cells = split_line(line, delimiter)
     if len(cells) == width:
         return cells
     # Several tabs in a row may serve to align, and blanks may stand in for some.
-    others = _DELIMITERS if len(cells) == 1 else (_BLANKS,) if delimiter == "\t" else ()
-    splits = (_split(line, other) for other in others)
+    others = DELIMITERS if len(cells) == 1 else (BLANKS,) if delimiter == "\t" else ()
+    splits = (split_line(line, other) for other in others)
     return next((split for split in splits if len(split) == width), cells)
 
 
-def _is_data(line: str) -> bool:
+def is_data(line: str) -> bool:
     """Whether two or more words are numbers, and they are not lost among others as in a title."""
-    return _count_numbers(line) >= max(2, len(_WORD.findall(line)) / 3)
+    return count_numbers(line) >= max(2, len(_WORD.findall(line)) / 3)
 
 
-def _count_numbers(line: str) -> int:
+def count_numbers(line: str) -> int:
+    """How many words of a line are numbers."""
     numbers = 0
     for word in _WORD.findall(line):
         with suppress(ValueError):

@@ -3,10 +3,12 @@
 import codecs
 import re
 from pathlib import Path
+from typing import BinaryIO
 
 from hpcags.errors import InputError
 
 DEFAULT_MAX_BYTES = 20_000_000
+_MEBIBYTE = 2**20
 _BYTE_ORDER_MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -33,7 +35,7 @@ def read_text(path: str | Path, what: str, max_bytes: int = DEFAULT_MAX_BYTES) -
     try:
         with open(path, "rb") as file:
             too_large = Path(path).stat().st_size > max_bytes
-            data = b"" if too_large else file.read(max_bytes + 1)  # a pipe has no size
+            data = b"" if too_large else _read_at_most(file, max_bytes + 1)  # a pipe has no size
     except FileNotFoundError:
         raise InputError(f"{source} does not exist") from None
     except IsADirectoryError:
@@ -42,13 +44,27 @@ def read_text(path: str | Path, what: str, max_bytes: int = DEFAULT_MAX_BYTES) -
         reason = getattr(error, "strerror", None) or error
         raise InputError(f"{source} cannot be read: {reason}") from None
     if too_large or len(data) > max_bytes:
-        raise InputError(f"{source} is larger than the limit of {max_bytes / 1e6:g} MB")
+        raise InputError(f"{source} is larger than the limit of {_size(max_bytes)}")
     text = _decode(data, source)
     if "\0" in text:
         raise InputError(f"{source} holds NUL bytes, so it is damaged or is not a text file")
     # Marks also turn up inside files that were joined, and Ctrl-Z ends a DOS file.
     text = text.replace("\ufeff", "").rstrip("\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_at_most(file: BinaryIO, count: int) -> bytes:
+    """Read in pieces, because `file.read(count)` reserves `count` bytes however short the file."""
+    pieces = []
+    while piece := file.read(min(count, _MEBIBYTE)):
+        pieces.append(piece)
+        count -= len(piece)
+    return b"".join(pieces)
+
+
+def _size(count: int) -> str:
+    """A number of bytes in the unit in which it is round."""
+    return f"{count / 1e6:g} MB" if count % _MEBIBYTE else f"{count // _MEBIBYTE} MiB"
 
 
 def _decode(data: bytes, source: str) -> str:

@@ -8,7 +8,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hpcags.errors import InputError
-from hpcags.measurements.reader import gather_measurements, read_measurements
+from hpcags.measurements.reader import gather_measurements
 
 PROPERTY = settings(
     derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
@@ -23,7 +23,7 @@ def read(tmp_path, caplog, monkeypatch):
 
     def read_sample(text, name="mine.csv", encoding="utf-8"):
         (tmp_path / name).write_bytes(text.encode(encoding))
-        return read_measurements(tmp_path / name)
+        return gather_measurements(tmp_path / name)
 
     return read_sample
 
@@ -42,7 +42,7 @@ def point(data, row=0):
         "My run\n\nθ c.m. (°);Energy [keV];dσ/dΩ (b/sr);Error (%)\n90;12000;0,04;5\n",
         "# E_lab = 12 MeV\n# thetacm dsdo err\n90 4.0D+1 2\n",
         "Ecm\tcos_cm\tsigma (fm2/sr)\tuncertainty (mb/sr)\n7.998667\t0\t4\t2\n",
-        "# units: keV, rad, b/sr\nE,theta_cm,error,dsigma\n12000,1.5707963,0.002,0.04\n",
+        "# units: keV, rad, b/sr\nE,theta_cm,dsigma,error\n12000,1.5707963,0.04,0.002\n",
         f"En,theta_lab,dsigma_lab,error\n12,{LAB_ANGLE},{40 * LAB_GAIN},{2 * LAB_GAIN}\n",
         f"En,theta_lab,dsigma_cm,error\n12,{LAB_ANGLE},40,2\n",
         "E,theta_lab,theta_cm,theta_err,dsigma,d_dsigma\n12,63.4,90,0.5,40,2\n",
@@ -60,7 +60,7 @@ def test_several_quantities_with_their_own_errors_and_gaps(read, caplog):
     )
     assert point(ay) == pytest.approx((5, 30, 0.02, 0.001)) and np.isnan(ay.error[1])
     assert point(t20) == pytest.approx((5, 60, -0.03, 0.01)) and t20.value.size == 1
-    assert "'run'" in caplog.text and "1 rows have no t20" in caplog.text
+    assert "'run'" in ay.describe() and "no T20 in 1 row" in t20.describe()
 
 
 @pytest.mark.parametrize(
@@ -102,7 +102,7 @@ def test_labels(read):
         ("E,theta_cm,Ay\n-1,20,0.1\n", "not positive"),
         ("E,theta_cm,Ay\n10,20,12.5\n", "per cent"),
         ("E,theta_cm,Ay,error\n10,20,0.1,-0.1\n", "negative"),
-        ("E,theta_cm,Ay\n10,20,nan\n", "line 2"),
+        ("E,theta_cm,Ay\n10,nan,0.1\n", "line 2"),
         ("E (deg),theta_cm,Ay\n10,20,0.1\n", "not a unit"),
         ("E,theta_lab,dsigma\n10,20,100\n", "dsigma_lab or dsigma_cm"),
         ("Ed,theta_lab,T20\n10,20,0.1\n", "two centre-of-mass angles"),
@@ -122,7 +122,7 @@ def test_unclear_tables_are_refused(read, text, message):
         min_size=1,
         max_size=6,
     ),
-    order=st.permutations(range(4)),
+    order=st.permutations([(0,), (1,), (2, 3)]).map(lambda groups: sum(groups, ())),
     delimiter=st.sampled_from([",", ";", "\t", "  ", ", "]),
     newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
@@ -247,11 +247,11 @@ def test_pointers_tie_columns_to_reactions(read):
 @pytest.mark.parametrize(
     "reaction, message",
     [
-        ("(4-BE-9(N,EL)4-BE-9,,DA)", "4-BE-9(N,EL) is not nucleon-deuteron"),
+        ("(4-BE-9(N,EL)4-BE-9,,DA)", "not nucleon-deuteron"),
         ("(1-H-1(N,EL)1-H-1,,DA)", "not nucleon-deuteron"),
-        ("(1-H-2(N,EL)1-H-2,,DA,,REL)", "not one that can be drawn"),
-        ("(1-H-2(N,2N)1-H-1,,DA)", "not one that can be drawn"),
-        ("((1-H-2(N,EL)1-H-2,,DA)/(1-H-1(N,EL)1-H-1,,DA))", "not one that can be drawn"),
+        ("(1-H-2(N,EL)1-H-2,,DA,,REL)", "arbitrary units"),
+        ("(1-H-2(N,2N)1-H-1,,DA)", "(N,2N),,DA is not one that is read"),
+        ("((1-H-2(N,EL)1-H-2,,DA)/(1-H-1(N,EL)1-H-1,,DA))", "a ratio"),
         ("(1-H-2(N,TOT),,SIG)", "unit 'MB/SR'"),
         ([f"REACTION   {ELASTIC}", "STATUS     (SPSDD,99999003)"], "superseded"),
     ],
@@ -259,7 +259,7 @@ def test_pointers_tie_columns_to_reactions(read):
 def test_other_subentries_are_skipped_aloud(read, caplog, reaction, message):
     assert len(read(entry((reaction, PLAIN), (ELASTIC, PLAIN), common=AT_12_MEV))) == 1
     assert "99999.002" in caplog.text and message in caplog.text
-    with pytest.raises(InputError, match="nothing that can be drawn"):
+    with pytest.raises(InputError, match="no set that can be used"):
         read(entry((reaction, PLAIN), common=AT_12_MEV))
 
 
@@ -307,7 +307,7 @@ def test_real_exfor_entries_equal_their_converted_tables(shared):
     }
     converted["21845"].append("nd_nonelastic_schwarz1983")
     for number, names in converted.items():
-        raw = read_measurements(shared / "data" / "exfor" / f"{number}.x4")
+        raw = gather_measurements(shared / "data" / "exfor" / f"{number}.x4")
         tables = gather_measurements(shared / "data" / f"{name}.csv" for name in names)
         for one, other in zip(raw, tables, strict=True):
             assert (one.label, one.quantity, one.beam) == (other.label, other.quantity, other.beam)
@@ -322,4 +322,4 @@ def test_every_real_table_is_read_with_the_beam_of_its_name(shared):
     paths = sorted((shared / "data").glob("*.csv"))
     assert paths
     for path in paths:
-        assert {data.beam for data in read_measurements(path)} == {path.name[0]}
+        assert {data.beam for data in gather_measurements(path)} == {path.name[0]}

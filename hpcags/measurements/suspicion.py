@@ -1,0 +1,53 @@
+"""Whether a set would fit far better under another convention. The set itself is never changed."""
+
+from itertools import product
+
+import numpy as np
+
+from hpcags.measurements.points import Measurement
+from hpcags.numerics.arrays import RealArray
+
+_SLACK = 0.05  # added to every error, as a fraction: a model may well be off by this much
+_BAD = 2.0  # a mean distance from the theory, in such errors, that asks for an explanation
+_FAR_BETTER, _FAR_BETTER_FOR_FEW = 3.0, 10.0  # factors in that distance; few is under 3 points
+_FITS = 0.4  # what a fit leaves unexplained, as a fraction of the values
+
+
+def suspicion(data: Measurement, theory: RealArray, mirrored: RealArray) -> str | None:
+    """A warning if mirroring, a power of ten or the other sign explains a bad fit.
+
+    `theory` and `mirrored` hold the theory at θ and at 180° - θ of each point, or NaN. Distances
+    are mean absolute ones, logarithmic for cross sections, so that they need no errors and a few
+    stray points do not decide.
+    """
+    cross_section = "sigma" in data.quantity
+    rows = np.isfinite(theory + mirrored)
+    if cross_section:
+        rows &= (data.value > 0) & (theory > 0) & (mirrored > 0)
+    value, error = data.value[rows], np.nan_to_num(data.error[rows])
+    if not value.any():
+        return None
+    size = value if cross_section else np.full(value.size, abs(value).mean())
+    widths = np.hypot(error / size, _SLACK)
+
+    def distances(curve: RealArray) -> RealArray:
+        return abs(np.log(curve / value) if cross_section else (curve - value) / size)
+
+    present = float(np.mean(distances(theory[rows]) / widths))
+    best, changes = present / (_FAR_BETTER if value.size >= 3 else _FAR_BETTER_FOR_FEW), []
+    mirrors = (False,) if data.theta_cm is None else (False, True)
+    for mirror, scale, sign in product(mirrors, (False, True), (1,) if cross_section else (1, -1)):
+        curve = (mirrored if mirror else theory)[rows]
+        if not curve.any():
+            continue
+        power = round(np.log10(np.mean(size) / abs(curve).mean())) if scale else 0
+        left = distances(sign * 10.0**power * curve)
+        distance = float(np.mean(left / widths))
+        if distance < best and left.mean() < _FITS:
+            best = distance / 1.5  # a later, less simple explanation must be clearly better
+            changes = ["mirrored, at 180 degrees minus its angles"] * mirror
+            changes += [f"scaled by {10.0**-power:g}"] * bool(power)
+            changes += ["with the opposite sign"] * (sign < 0)
+    if present < _BAD or not changes:
+        return None
+    return f"the set would fit far better {' and '.join(changes)}; it is left as it is"

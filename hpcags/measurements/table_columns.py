@@ -1,0 +1,243 @@
+"""What each column of a table of measured data is, and the numbers in it."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcags.errors import InputError
+from hpcags.measurements.column_names import (
+    ANGLES,
+    ENERGIES,
+    VARIABLES,
+    ColumnName,
+    family,
+    interpret,
+    unit_family,
+)
+from hpcags.numerics.arrays import RealArray
+from hpcags.tables.columns import EMPTY_CELLS, Table, count_numbers
+
+# 0.032(3) and 3.2(3)e-2; an error with a decimal mark, as in 94.2(1.5), stands as it is.
+_BRACKETED_ERROR = re.compile(r"([^()]+)\(([\d.,]+)\)([eEdD][-+]?\d+)?")
+
+
+@dataclass(eq=False)
+class Column:
+    """A column whose name is understood."""
+
+    index: int
+    title: str  # as it is written
+    name: ColumnName
+    error: "Column | None" = None  # the column of its errors
+
+    @property
+    def key(self) -> str:
+        """What identifies it in the facts that a row of units gives."""
+        return f"{'errors of ' * self.name.is_error}column {self.name.meaning} {self.name.frame}"
+
+
+class Columns:
+    """The columns of a header: those that place a point, the measured ones, and the others."""
+
+    def __init__(self, table: Table, place: str) -> None:
+        self.notes: list[str] = []
+        self.titles, self.place = table.names, place
+        names = map(interpret, table.names)
+        self.known = [Column(i, table.names[i], name) for i, name in enumerate(names) if name]
+        self._resolve_sigma(table)
+        plain = [column for column in self.known if not column.name.is_error]
+        self.measured = [column for column in plain if column.name.meaning not in VARIABLES]
+        self.variables = {
+            key: column
+            for key, meanings in (("energy", ENERGIES), ("angle", ANGLES))
+            if (column := self._variable(plain, meanings))
+        }
+        for meaning in VARIABLES[len(ENERGIES + ANGLES) :]:
+            if column := self._variable(plain, (meaning,)):
+                self.variables[meaning] = column
+        self._assign_errors(table)
+        lower = [title.lower() for title in table.names]
+        self.reaction = lower.index("reaction") if "reaction" in lower else None
+        errors = [column.error for column in self.measured if column.error]
+        self.used = sorted(
+            [*self.variables.values(), *self.measured, *errors], key=lambda c: c.index
+        )
+        indices = {self.reaction, *(column.index for column in self.used)}
+        unused = [
+            repr(title) if title else f"number {index + 1}"
+            for index, title in enumerate(table.names)
+            if index not in indices and (title or any(cells(table, index)))
+        ]
+        if unused:
+            self.notes.append(f"columns not used: {', '.join(unused)}")
+
+    def _resolve_sigma(self, table: Table) -> None:
+        """ "dsigma" can be the error of sigma, and "sigma" the error of anything."""
+        for before, column in zip(self.known, self.known[1:], strict=False):
+            name, measured = column.name, before.name.meaning not in VARIABLES
+            if before.name.is_error or name.is_error or not measured:
+                continue
+            integrated = before.name.meaning.startswith("sigma")
+            if (
+                integrated
+                and re.match(r"d_?sigma(?![_/ ]*d)", column.title.lower())
+                and not name.frame
+            ):
+                column.name = ColumnName("", True, "", name.unit)
+                self.notes.append(f"{column.title!r} is taken as the error of {before.title!r}")
+            elif column.title.lower() in ("sigma", "σ"):
+                following = [other for other in self.known if other.index == column.index + 1]
+                too_large = (
+                    family(before.name.meaning) != "sigma"
+                    and (read_cells(table, column)[0] > 1).any()
+                )
+                if not (too_large or (following and following[0].name.is_error)):
+                    raise InputError(
+                        f"{self.place}: {column.title!r} may be a cross section or the error of "
+                        f"{before.title!r}; name it dsigma or error"
+                    )
+
+    def _variable(self, plain: list[Column], meanings: tuple[str, ...]) -> Column | None:
+        """The column of a variable; if it is there in both frames, the one that needs no change."""
+        found = [column for column in plain if column.name.meaning in meanings]
+        natural = "cm" if meanings == ANGLES else "lab"
+        found = [column for column in found if column.name.frame == natural] or found
+        if len({column.name.meaning for column in found}) < len(found):
+            both = f"{found[0].title!r} and {found[1].title!r}"
+            raise InputError(f"{self.place}: both {both} give the same variable")
+        return found[0] if found else None
+
+    def _owner(self, error: Column, table: Table) -> Column | None:
+        """The column that an error names, or else the column of numbers before it."""
+        if error.name.meaning:
+            meaning = error.name.meaning
+            generic = ("sigma", "dsigma") if meaning in ("sigma", "dsigma") else (meaning,)
+            named = [one for one in self.measured if one.name.meaning in generic]
+            named = [one for one in named if error.name.frame in ("", one.name.frame)] or named
+            before = [one for one in named if one.index < error.index]
+            return before[-1] if before else named[0] if named else None
+        known = {column.index: column for column in self.known}
+        for index in reversed(range(error.index)):
+            column = known.get(index)
+            is_error = (
+                column.name.is_error if column else re.search("err|sys", self.titles[index].lower())
+            )
+            if not is_error and (column or any(map(count_numbers, cells(table, index)))):
+                if column in self.measured:
+                    return column
+                if not error.name.unit or unit_family(error.name.unit) != "sigma":
+                    return None
+        return self.measured[0] if len(self.measured) == 1 else None
+
+    def _assign_errors(self, table: Table) -> None:
+        """An error that names its column comes first, and then the one nearest to it."""
+        errors = [column for column in self.known if column.name.is_error]
+        for error in sorted(errors, key=lambda column: not column.name.meaning):
+            owner = self._owner(error, table)
+            if owner and not owner.error:
+                owner.error, error.name = (
+                    error,
+                    error.name._replace(meaning=owner.name.meaning, frame=owner.name.frame),
+                )
+
+    def unit_facts(self, cuts: list[list[ColumnName]], is_row: bool) -> dict[str, str]:
+        """The facts in a row or list of units; ValueError if it is unclear what they belong to.
+
+        With a cell for each column they go by position, and otherwise by what they can measure.
+        """
+        for cut in cuts:
+            if len(cut) == len(self.titles) or not any(self.titles[len(cut) :]) and is_row:
+                pairs = [(one, cut[one.index]) for one in self.used if one.index < len(cut)]
+                if all(_fits(column, cell.unit) for column, cell in pairs):
+                    return _facts_of(pairs)
+        cut = max(cuts, key=lambda cut: sum(bool(cell.unit) for cell in cut))
+        facts: dict[str, str] = {}
+        results = [column for column in self.used if column.name.meaning not in VARIABLES]
+        values = [c for c in cut if not c.unit or unit_family(c.unit) in ("", "sigma")]
+        if len(values) == len(results) > 1 and all(map(_fits, results, (c.unit for c in values))):
+            facts = _facts_of(list(zip(results, values, strict=True)))
+            cut = [cell for cell in cut if cell not in values]
+        for cell in cut:
+            if cell.unit == "%":
+                facts |= self._per_cent(is_row or any(not cell.unit for cell in cut))
+            elif cell.unit:
+                measures = unit_family(cell.unit)
+                if facts.setdefault(f"unit of {measures}", cell.unit) != cell.unit:
+                    raise ValueError(f"{facts[f'unit of {measures}']} and {cell.unit}")
+                facts |= {f"frame of {measures}": cell.frame} if cell.frame else {}
+            elif cell.frame:
+                raise ValueError(cell.frame)
+        return facts
+
+    def _per_cent(self, may_be_errors: bool) -> dict[str, str]:
+        """What a lone % can belong to, if that is only the errors or only the spin observables."""
+        if any(column.name.unit == "%" for column in self.used):
+            return {}
+        spins = [column for column in self.measured if family(column.name.meaning) != "sigma"]
+        if not spins:
+            return {"unit of errors": "%"}
+        mixed = len(spins) < len(self.measured)
+        if (mixed or may_be_errors) and any(column.error for column in self.measured):
+            raise ValueError("%")
+        return {f"unit of {column.name.meaning}": "%" for column in spins}
+
+
+def _fits(column: Column, unit: str) -> bool:
+    """Whether a column can have a unit."""
+    measures = family(column.name.meaning)
+    if unit == "%":
+        return column.name.is_error or measures not in ("energy", "angle", "sigma")
+    return not unit or unit_family(unit) == measures
+
+
+def _facts_of(pairs: list[tuple[Column, ColumnName]]) -> dict[str, str]:
+    facts = {f"unit of {column.key}": cell.unit for column, cell in pairs if cell.unit}
+    frames = [(column, cell) for column, cell in pairs if cell.frame and not column.name.is_error]
+    return facts | {f"frame of {column.key}": cell.frame for column, cell in frames}
+
+
+def cells(table: Table, index: int) -> list[str]:
+    """The cells of a column, by its position."""
+    return [row.split("\t")[index].strip() for row in table.rows]
+
+
+def _value_and_error(table: Table, cell: str) -> tuple[float, float, bool]:
+    """A cell such as 0.032, 0.032±0.003, 0.032(3) or 94±5%, and whether it ends in %."""
+    per_cent, cell = cell.endswith("%"), cell.removesuffix("%")
+    if match := _BRACKETED_ERROR.fullmatch(cell):
+        value, digits, exponent = match[1], match[2], match[3] or ""
+        if not digits.isdigit():
+            return table.number(value + exponent), table.number(digits + exponent), per_cent
+        mantissa, _, power = re.sub("[eEdD]", "e", value + exponent).partition("e")
+        decimals = len(re.split("[.,]", mantissa + ".")[1])
+        number = table.number(value + exponent)
+        return number, table.number(f"{digits}e{int(power or 0) - decimals}"), per_cent
+    value, sign, error = cell.partition("±")
+    return table.number(value), table.number(error) if sign else np.nan, per_cent
+
+
+def read_cells(table: Table, column: Column) -> tuple[RealArray, RealArray, RealArray]:
+    """The numbers of a column, the errors written in the same cells, and 1 where % follows.
+
+    NaN stands for what is missing, which only a measured value or an error may be.
+    """
+    is_variable = column.name.meaning in VARIABLES
+    rows = []
+    for row, cell in enumerate(cells(table, column.index)):
+        if cell.lower() in EMPTY_CELLS and not is_variable:
+            rows.append((np.nan, np.nan, False))
+            continue
+        try:
+            rows.append(_value_and_error(table, cell))
+            _, error, per_cent = rows[-1]
+            if column.name.is_error and not np.isnan(error):
+                raise ValueError(f"{cell!r} is not one number")
+            if per_cent and not column.name.is_error and ("±" not in cell or is_variable):
+                raise ValueError(f"put the % of {cell!r} into the column's name")
+            if per_cent and "±" in cell and family(column.name.meaning) != "sigma":
+                raise ValueError(f"in {cell!r} the % may belong to both numbers or to the error")
+        except ValueError as problem:
+            raise table.error(row, f"column {column.title}: {problem}") from None
+    values, errors, per_cents = np.array(rows, dtype=float).T
+    return values, errors, per_cents

@@ -1,0 +1,319 @@
+"""What the comments, titles and rows of units of a table say.
+
+A clause is understood only if each of its words is. Whatever is not understood, or turns out to
+apply to nothing, is reported with the set.
+"""
+
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from hpcags.measurements.column_names import (
+    ENERGIES,
+    ERROR_WORDS,
+    FRAMES,
+    UNITS,
+    VARIABLES,
+    ColumnName,
+    family,
+    interpret_unit,
+    meaning_of,
+    spelt_out,
+    unit_family,
+    words_of,
+)
+from hpcags.measurements.exfor_codes import reaction_beam
+from hpcags.measurements.table_layout import Comment, splits
+
+_CREDITS = ("label", "authors", "journal")
+_BIBLIOGRAPHY = ("author", "reference", "ref", "exfor", "doi", "year", "date", "sep")
+_NUMBER = r"[-+]?(?:\d+(?:\.\d*|,\d{1,2}(?!\d))?|\.\d+)(?:[ed][-+]?\d+)?"
+_KEY = re.compile(r"([^:=]+?)\s*[:=]\s*(.*)", re.DOTALL)
+_CLAUSE_END = re.compile(r"[;\t]|(?<!\d),|,(?!\d)|\.\s+(?=[A-Z][a-z])")
+_NEXT_ASSIGNMENT = re.compile(rf"(=\s*{_NUMBER}\s*[^\s=]*)\s+(?=[^\s=]+\s*=)")
+_PARTICLES = {
+    f"{name}{s}": name[0] for name in ("neutron", "proton", "deuteron") for s in ("", "s")
+}
+_REACTION = re.compile(
+    r"(?:2h|\bd)\(([np]),[^()]*\)\w*|(?:1h|\bp|\bh)\((d),[^()]*\)\w*"
+    r"|(?<![a-z])(?:([np])\s*[-+]?\s*(?:d|2h)|(d)\s*[-+]?\s*(?:p|1h))(?![a-z])"
+    r"|([np])(?:eutron|roton)s?[\s+-]+deuterons?|(d)euterons?[\s+-]+protons?"
+)
+_WITHOUT_CONTENT = re.compile(r"solid angle|on (?:a )?(?:deuter|proton|hydrogen)\w*(?: at rest)?")
+_FILLERS = {
+    *("a", "all", "and", "are", "as", "at", "for", "in", "is", "of", "per", "sr", "the", "with"),
+    *("data", "values", "given", "measured", "unit", "units", "frame", "system", "observable"),
+    *("elastic", "breakup", "total", "scattering", "differential", "fivefold", "reaction"),
+    *("beam", "projectile", "incident", "kinetic", "statistical", "only", "overall", "about"),
+    *("absolute", "relative", "dimensionless", "recoil", "vector", "tensor"),
+}
+_NORMALISATION = ("normalisation", "normalization", "norm", "scale", "systematic", "syst", "sys")
+_REMARK_ON_NORMALISATION = re.compile(
+    r"\((?:not in the error column|polarimeter)\)|on the beam polari[sz]ation"
+)
+_OTHER_SCALE = re.compile(r"\barb|\ba\.u\b|rutherford|\b10+\b|\de[-+]?\d|x10|\bpb\b|msr")
+
+
+@dataclass
+class Remark:
+    """A comment and the facts found in it."""
+
+    comment: Comment
+    facts: list["Fact"] = field(default_factory=list)
+    understood: bool = True  # whether that is all it says
+    refusal: str = ""  # why the file cannot be read with this comment in it
+
+    def add(self, key: str, value: Any, explicit: bool = True) -> None:
+        """Record a fact."""
+        self.facts.append(Fact(key, value, self.comment.line, explicit))
+
+
+@dataclass
+class Fact:
+    """One thing that a comment says about the rows below it.
+
+    key                                      value
+    energy, angle, theta1, theta2, phi12     (ColumnName, number)
+    reaction, particle of energy/angle/ay    "n", "p" or "d"; for the angle also "recoil"
+    unit of F, unit of errors [of F]         a unit; F is a `family`
+    frame [of F]                             "cm" or "lab"
+    units                                    the cells of a row of units, in each way of cutting it
+    error, normalisation                     a fraction
+    absolute errors                          True
+    quantity                                 those that the comment names
+    label, authors, journal, detected        text
+    """
+
+    key: str
+    value: Any
+    line: int
+    explicit: bool = True  # "E = 10 MeV" is; a bare "10 MeV" in a title is not
+    used: bool = False
+
+
+def beams_in(text: str) -> set[str]:
+    """The beams of all reactions that a text names, as pd, d+p, 2H(p,p) or an EXFOR code."""
+    if beam := reaction_beam(text):
+        return {beam}
+    return {"".join(groups) for groups in _REACTION.findall(text.lower())}
+
+
+@dataclass
+class _Clause:
+    """The words of a clause, sorted by what they are."""
+
+    words: list[str]
+    subjects: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    frames: list[str] = field(default_factory=list)
+    particles: list[str] = field(default_factory=list)
+    numbers: list[tuple[float, str]] = field(default_factory=list)  # each with its unit
+
+    def has(self, *words: str) -> bool:
+        return any(word in self.words for word in words)
+
+
+def _sort_words(text: str) -> _Clause | None:
+    """None if a word is unknown."""
+    text = re.sub(rf"(?<=\d)\s*error\s*{_NUMBER}", "", text)  # of "10 ± 0.1 MeV"
+    if re.search(r"[<>*×]|\d\s*-\s*\d", text):
+        return None
+    words = re.findall(rf"(?<![\w.]){_NUMBER}|[^\W_]+", text)
+    clause = _Clause(words, frames=[word for word in words if word in FRAMES])
+    rest = [word for word in words if word not in FRAMES]
+    while rest:
+        # The longest run of words that names something, such as "differential cross section".
+        length = next((n for n in (4, 3, 2, 1) if meaning_of(rest[:n])), 0)
+        word = rest[0]
+        if length > 1 and len(rest) > 1 or (length and word not in _FILLERS):
+            clause.subjects.append(str(meaning_of(rest[:length])))
+        elif re.fullmatch(_NUMBER, word):
+            unit = UNITS.get("".join(rest[1:2]), "")
+            clause.numbers.append((float(word.replace(",", ".").replace("d", "e")), unit))
+            length = 1 + bool(unit)
+        elif word in UNITS:
+            clause.units.append(UNITS[word])
+        elif word in _PARTICLES:
+            clause.particles.append(_PARTICLES[word])
+        elif word not in (*_FILLERS, *ERROR_WORDS, *_NORMALISATION):
+            return None
+        del rest[: length or 1]
+    return clause
+
+
+def _number_facts(clause: _Clause) -> dict[str, Any] | None:
+    """Of "E_lab = 10 MeV", "Ay at 10 MeV" or "normalisation error 3 %"."""
+    number, unit = clause.numbers[0]
+    if clause.has(*ERROR_WORDS, *_NORMALISATION):
+        key = "normalisation" if clause.has(*_NORMALISATION) else "error"
+        plain = unit == "%" and number > 0 and not clause.subjects
+        return {key: number / 100} if plain else None
+    variables = [subject for subject in clause.subjects if subject in VARIABLES]
+    if not variables and (not unit or unit_family(unit) not in ("energy", "angle")):
+        return None
+    if len(variables) > 1 or (clause.frames and not clause.subjects):
+        return None
+    meaning = variables[0] if variables else unit_family(unit)
+    if unit and unit_family(unit) != family(meaning):
+        return None
+    if not unit and (own := [one for one in clause.units if unit_family(one) == family(meaning)]):
+        unit = own[0]  # as in "E (keV) = 100"
+        clause.units.remove(unit)
+    frame = clause.frames.pop() if variables and clause.frames and len(clause.subjects) == 1 else ""
+    if meaning == "energy" and clause.particles and clause.subjects in ([], ["energy"]):
+        meaning = f"energy_{clause.particles.pop()}"
+    key = "energy" if meaning in ENERGIES else "angle" if meaning == "cosine" else meaning
+    clause.subjects = [subject for subject in clause.subjects if subject not in variables]
+    return {key: (ColumnName(meaning, False, frame, unit), number)}
+
+
+def _clause_facts(text: str) -> dict[str, Any] | None:
+    """What a clause says; None if any of it is not understood."""
+    beams = beams_in(text)
+    clause = _sort_words(_WITHOUT_CONTENT.sub(" ", spelt_out(_REACTION.sub(" ", text.lower()))))
+    if clause is None or max(map(len, (beams, clause.numbers, {*clause.frames}))) > 1:
+        return None
+    facts = _number_facts(clause) if clause.numbers else {}
+    if facts is None or (clause.has(*_NORMALISATION) and not clause.numbers):
+        return None
+    facts |= {"reaction": beams.pop()} if beams else {}
+    families = {family(subject) for subject in clause.subjects}
+    measured = [subject for subject in clause.subjects if subject not in VARIABLES]
+    of_errors = clause.has(*ERROR_WORDS) and not clause.numbers
+    if clause.has("relative") and not (clause.has(*ERROR_WORDS) and clause.has("percent")):
+        return None
+    for unit in clause.units:
+        targets = [unit_family(unit)] if unit != "%" else sorted(families)
+        if of_errors and not clause.has("and"):
+            facts |= {
+                f"unit of errors of {one}": unit for one in targets if unit != "%" or measured
+            }
+            facts |= {"unit of errors": unit} if not targets else {}
+        elif unit == "%" and (not targets or {"energy", "angle", "sigma"} & families):
+            return None
+        else:
+            facts |= {f"unit of {one}": unit for one in targets}
+    if clause.frames:
+        if "energy" in families and len(families) > 1:
+            return None
+        framed = families & {"energy", "angle", "sigma"}
+        keys = [f"frame of {one}" for one in framed] or ["frame"]
+        facts |= dict.fromkeys(keys, clause.frames[0])
+    if clause.has("recoil"):
+        if families != {"angle"}:
+            return None
+        clause.particles = ["recoil"]
+    named = [subject[-1] for subject in clause.subjects if subject in ENERGIES[1:]]
+    for particle in clause.particles + named:
+        if len(families) == 1 and families <= {"energy", "angle", "ay"}:
+            facts[f"particle of {min(families)}"] = particle
+        elif clause.has("beam", "projectile", "incident") and len(clause.particles) == 1:
+            facts["reaction"] = particle
+        else:
+            return None
+    return facts | {"quantity": tuple(measured)} if measured else facts
+
+
+def _clauses(text: str) -> list[str]:
+    """Parts between commas and semicolons, and around an "and" that joins two statements."""
+    clauses = []
+    for clause in _CLAUSE_END.split(_NEXT_ASSIGNMENT.sub(r"\1;", text)):
+        parts = re.split(r"\s+and\s+", clause)
+        complete = all({*FRAMES, *UNITS} & {*words_of(part)} for part in parts)
+        clauses += parts if complete else [clause]
+    return [clause for clause in clauses if words_of(clause)]
+
+
+def _unit_cells(text: str) -> list[list[ColumnName]]:
+    """Each way of cutting a line into cells that are all units, frames or empty."""
+    cuts = [[interpret_unit(cell) for cell in cells] for _, cells in splits(text)]
+    return [[cell for cell in cut if cell] for cut in cuts if all(cut)]
+
+
+def _is_row_of_units(text: str) -> bool:
+    cuts = _unit_cells(text)
+    return any(sum(bool(cell.frame) + 2 * bool(cell.unit) for cell in cut) > 1 for cut in cuts)
+
+
+def _read_clauses(remark: Remark, text: str, key: str) -> None:
+    """Facts from clauses. A bare "10 MeV" or "pd" counts only if all around it is understood."""
+    units: list[ColumnName] = []
+    found = []
+    for clause in _clauses(text):
+        cells = min(_unit_cells(clause), key=len, default=[])
+        if cells and (key == "units" or any(cell.unit for cell in cells)):
+            units += cells
+        elif (facts := _clause_facts(clause)) is not None:
+            explicit = bool(
+                re.search("[:=]", clause)
+                or {*UNITS} & {*words_of(clause)}
+                and not re.search(r"\d", clause)
+            )
+            found.append((facts, explicit))
+        else:
+            remark.understood = False
+            if key == "units":
+                units += [ColumnName("", unit=UNITS[w]) for w in words_of(clause) if w in UNITS]
+    for facts, explicit in found:
+        for name, value in facts.items() if explicit or remark.understood else ():
+            remark.add(name, value, explicit)
+    if units and (remark.understood or key == "units"):
+        remark.add("units", [units], explicit=False)
+
+
+def read_comment(comment: Comment) -> Remark:
+    """What one comment says."""
+    remark, text = Remark(comment), comment.text
+    match = _KEY.fullmatch(text.strip())
+    key, value = (match[1].lower(), match[2].strip(' \t,;"')) if match else ("", text)
+    if key in _CREDITS:
+        remark.add(key, value)
+    elif key in _BIBLIOGRAPHY:
+        pass
+    elif key in ("detected", "detect") and re.fullmatch("[np][np]", value.lower()):
+        remark.add("detected", value.lower())
+    elif key in ("projectile", "beam") and value.lower() in ("n", "p", "d"):
+        remark.add("reaction", value.lower())
+    elif key == "reaction" and value:
+        if len(beams := beams_in(value)) != 1:
+            remark.refusal = f"the reaction {value!r} is none of nd, pd and dp"
+        elif reaction_beam(value):
+            remark.add("reaction", beams.pop())
+        else:
+            _read_clauses(remark, value, key)
+            remark.facts = [fact for fact in remark.facts if fact.key != "reaction"]
+            remark.add("reaction", beams.pop())
+    elif key in ("error", "errors") and value.lower().startswith("absolute;"):
+        remark.add("absolute errors", True)  # and the rest tells what they include
+    elif _is_row_of_units(text):
+        remark.add("units", _unit_cells(text))
+    elif key in ("unit", "units"):
+        _read_clauses(remark, value, "units")
+        if not remark.understood and _OTHER_SCALE.search(value.lower()):
+            remark.refusal = f"the units {value!r} are not understood"
+    else:
+        _read_clauses(remark, _REMARK_ON_NORMALISATION.sub("", text), key)
+        words = [cell for cell in re.split(r"[\s,;|]+", text) if cell]
+        units = [cell for cell in map(interpret_unit, words) if cell and cell.unit]
+        if not remark.understood and len(units) >= max(2, len(words) / 2):
+            remark.refusal = f"the units {text!r} are not all understood"
+    return remark
+
+
+def read_comments(comments: list[Comment]) -> list[Remark]:
+    """The same for comments in a row. An indented line continues a "key: text" above it."""
+    joined: list[Comment] = []
+    last_line = 0
+    for comment in comments:
+        above = joined[-1] if joined and comment.line == last_line + 1 else None
+        if (
+            above
+            and comment.indent > above.indent
+            and ":" in above.text
+            and not any(fact.explicit for fact in read_comment(comment).facts)
+        ):
+            joined[-1] = above._replace(text=f"{above.text} {comment.text}")
+        else:
+            joined.append(comment)
+        last_line = comment.line
+    return [read_comment(comment) for comment in joined]
