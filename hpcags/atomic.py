@@ -1,11 +1,19 @@
 """Files that appear whole or not at all, and never replace another silently."""
 
 import os
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from hpcags.errors import HpcagsError, InputError
+
+
+def _may_replace(path: Path) -> bool:
+    """In a folder with the sticky bit, such as /tmp, only owners may."""
+    folder = path.parent.stat()
+    owners = (0, folder.st_uid, path.lstat().st_uid)
+    return not folder.st_mode & stat.S_ISVTX or os.geteuid() in owners
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -17,6 +25,8 @@ def check_target(path: Path, overwrite: bool) -> None:
             raise InputError(f"{path} is not a regular file; name another one to write")
         if path.exists() and not overwrite:
             raise InputError(f"{path} exists; choose another name, or use --overwrite")
+        if path.exists() and not _may_replace(path):
+            raise InputError(f"cannot replace {path}: it belongs to another user")
         if not path.parent.is_dir():
             raise InputError(f"cannot write {path}: there is no folder {path.parent}")
     except OSError as error:

@@ -30,6 +30,12 @@ def imports(tree):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
+def imports_at_run_time(tree):
+    for node in tree.body:
+        if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield from imports(node)
+
+
 def modules():
     """Each module's file, its folder or own name, and its syntax tree."""
     for path in sorted(PACKAGE.rglob("*.py")):
@@ -51,7 +57,9 @@ def test_imports_run_one_way():
 def test_no_modules_import_each_other_in_a_circle():
     trees = {".".join(("hpcags", *file.with_suffix("").parts)): tree for file, _, tree in modules()}
     left = {
-        module: {part for name in imports(tree) for part in (name, name.rpartition(".")[0])}
+        module: {
+            part for name in imports_at_run_time(tree) for part in (name, name.rpartition(".")[0])
+        }
         for module, tree in trees.items()
     }
     while leaves := [module for module, needs in left.items() if not needs & left.keys()]:
@@ -62,14 +70,9 @@ def test_no_modules_import_each_other_in_a_circle():
 
 
 def test_only_the_folder_parallel_loads_mpi():
-    def is_type_guard(node):
-        return isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"
-
     outside = [
         str(file)
         for file, folder, tree in modules()
-        for node in tree.body
-        if folder != "parallel" and not is_type_guard(node)
-        if any(name.startswith("mpi4py") for name in imports(node))
+        if folder != "parallel" and any(n.startswith("mpi4py") for n in imports_at_run_time(tree))
     ]
     assert not outside

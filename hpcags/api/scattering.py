@@ -24,7 +24,10 @@ def _select_energy(settings: Settings, index: int) -> Settings:
     if not 0 <= index < len(settings.energies):
         last = len(settings.energies) - 1
         raise InputError(f"--energy-index must be from 0 to {last} for this input, not {index}")
-    return settings.replace("scattering.energies", (settings.energies[index],))
+    e_lab = settings.energies[index]
+    if settings["scattering.deuteron_energies"]:
+        settings = settings.replace("scattering.deuteron_energies", (2 * e_lab,))
+    return settings.replace("scattering.energies", (e_lab,))
 
 
 def _refuse_to_replace_input(output: Path, *inputs: object) -> None:
@@ -83,13 +86,12 @@ def solve(  # type: ignore[misc]
         settings = whole if energy_index is None else _select_energy(whole, energy_index)
         run = ScatteringRun(world, settings, estimate_errors, groups, wall_time)
         if dry_run:
-            return run.estimate()
+            return run.estimate(holds_result=load)
         if output is None:
             return run.solve_in_memory()
         path = world.broadcast(Path(output))
         _refuse_to_replace_input(path, path_or_dict, settings["interaction.file"])
-        run.solve_to_file(path, overwrite, whole.energies)
-        return world.on_root(lambda: read_result(path)) if load else None
+        return run.solve_to_file(path, overwrite, whole.energies, load)
 
 
 def load(path: FileName) -> Result:

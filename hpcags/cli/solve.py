@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> None:
     names = ("overrides", "estimate_errors", "wall_time", "groups", "energy_index", "overwrite")
     options = {name: getattr(arguments, name) for name in names}
     if arguments.dry_run:
-        estimate = solve(arguments.input, world, dry_run=True, **options)
+        estimate = solve(arguments.input, world, dry_run=True, load=False, **options)
         world.on_root(lambda: print(estimate, flush=True))
         if estimate.problem:
             raise InputError(estimate.problem)
@@ -49,4 +49,5 @@ def run(arguments: argparse.Namespace) -> None:
     output = arguments.output or Path(f"{Path(arguments.input).stem}{suffix}.h5")
     solve(arguments.input, world, output=output, load=False, **options)
     if world.rank == 0:
-        print("\n".join(summarise(read_result(output, amplitudes=False), brief=True)), flush=True)
+        result = read_result(output, amplitudes=False, checked_whole=0)
+        print("\n".join(summarise(result, brief=True)), flush=True)

@@ -71,3 +71,10 @@ class Team:
         if self.comm is None or self.size == 1:
             return [value]
         return self.comm.allgather(value)
+
+    def gather_on_root(self, value: T) -> list[T]:
+        """Every rank's value in order of rank on rank 0, and an empty list on the others."""
+        self._count(getattr(value, "nbytes", 8) * self.size)
+        if self.comm is None or self.size == 1:
+            return [value]
+        return self.comm.gather(value) or []

@@ -11,6 +11,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from typing import TYPE_CHECKING, NoReturn, TypeVar
 
 from hpcags.errors import HpcagsError
@@ -112,10 +113,10 @@ class World(Team):
             results = [task()] if self.rank == 0 else []
         return self.broadcast(results)[0]
 
-    def ranks_on_node(self) -> int:
-        """How many ranks share this one's memory."""
-        node = os.uname().nodename
-        return self.gather(node).count(node)
+    @cached_property
+    def nodes(self) -> list[str]:
+        """The name of each rank's node. The first use is collective."""
+        return self.gather(os.uname().nodename)
 
     def group_of(self, groups: int) -> int:
         """This rank's group. Neighbours stay together, since they tend to share a node."""
@@ -130,3 +131,13 @@ class World(Team):
         comm = self.comm.Split(self.group_of(groups), self.rank)
         yield Team(comm)  # type: ignore[arg-type]
         comm.Free()  # not after an exception: the call is collective
+
+    @contextmanager
+    def subset(self, is_member: bool) -> Iterator[Intracomm | None]:
+        """A communicator of the ranks that are members, and None on the others."""
+        if self.comm is None or all(self.gather(is_member)):
+            yield self.comm if is_member else None
+            return
+        comm = self.comm.Split(int(is_member), self.rank)
+        yield comm if is_member else None  # type: ignore[misc]
+        comm.Free()

@@ -1,6 +1,4 @@
-"""The finished blocks of a run, one file each, with one more for each rank's rows."""
-
-from __future__ import annotations
+"""The finished blocks of a run: a folder for each energy, and in it one file for each block."""
 
 import re
 from collections.abc import Iterator
@@ -11,41 +9,32 @@ from typing import Any, NamedTuple
 from hpcags.atomic import reason
 from hpcags.errors import HpcagsError
 from hpcags.numerics.arrays import Array
-from hpcags.restart.records import is_intact, read_record, write_record
+from hpcags.restart.records import Record, write_record
 from hpcags.results.channel_tables import channel_table, channels_of
+from hpcags.results.checksums import ChecksumError
 from hpcags.threebody.basis.channels import OpenChannel
-from hpcags.threebody.solution import Block, BreakupAmplitude, SolutionRows
+from hpcags.threebody.solution import Block, BreakupAmplitude
 
-_BLOCK_FILE = re.compile(r"m(\d+)-e(\d+)-j(\d+)([+-])\.block")
+_KEY = re.compile(r"m(\d+)-e(\d+)[-/]j(\d+)([+-])\.block$")  # format 1 has "-", and no folders
 
 
 class BlockKey(NamedTuple):
-    """Names a block: mesh 0, or 1 for the error estimate; the energy's place in the input; J^π."""
+    """Names a block. As text it is the block's path in a folder, such as "m0-e12/j3+"."""
 
-    mesh_index: int
-    energy_index: int
+    mesh_index: int  # 0, or 1 for the error estimate
+    energy_index: int  # the energy's place in the input
     two_j: int
     parity: int
 
     def __str__(self) -> str:
         sign = "+" if self.parity > 0 else "-"
-        return f"m{self.mesh_index}-e{self.energy_index}-j{self.two_j}{sign}"
+        return f"m{self.mesh_index}-e{self.energy_index}/j{self.two_j}{sign}"
 
 
-class Part(NamedTuple):
-    """The rows of a block that one rank of a team solved."""
-
-    key: BlockKey
-    rank: int
-    team_size: int
-
-
-class SolutionLayout(NamedTuple):
-    """What the rows of a block add up to."""
-
-    channels: Array
-    shape: list[int]
-    team_size: int
+def keys_in(folder: Path, pattern: str) -> list[BlockKey]:
+    """The blocks whose files match a pattern, intact or not."""
+    matches = (_KEY.search(path.as_posix()) for path in folder.glob(pattern))
+    return sorted(BlockKey(int(m[1]), int(m[2]), int(m[3]), int(f"{m[4]}1")) for m in matches if m)
 
 
 @contextmanager
@@ -53,7 +42,7 @@ def saving_to(path: Path) -> Iterator[None]:
     """Turn a failed write, which HDF5 may report as a RuntimeError, into a message."""
     try:
         yield
-    except (OSError, RuntimeError) as error:
+    except (OSError, RuntimeError, ChecksumError) as error:
         raise HpcagsError(
             f"cannot write to {path}: {reason(error)}. Finished blocks are kept: "
             "remove the cause and repeat the command"
@@ -61,83 +50,79 @@ def saving_to(path: Path) -> Iterator[None]:
 
 
 class Checkpoint:
-    """A folder that all ranks see. A block counts once its own file exists, which comes last."""
+    """The blocks in a folder that all ranks see.
+
+    A block's record has the arrays s_matrix, absorption and absorption_direct; above breakup also
+    amplitude with its channels, edges and sizes; and solution with solution_channels, if kept.
+    """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def _block_path(self, key: BlockKey) -> Path:
+    def path(self, key: BlockKey) -> Path:
+        """The file of a block."""
         return self.folder / f"{key}.block"
-
-    def rows_path(self, part: Part) -> Path:
-        """The file of one rank's rows."""
-        return self.folder / f"{part.key}.rows-{part.rank}-of-{part.team_size}"
 
     def keys(self) -> list[BlockKey]:
         """The blocks that have a file, intact or not."""
-        matches = (_BLOCK_FILE.fullmatch(path.name) for path in self.folder.glob("*.block"))
-        return sorted(
-            BlockKey(int(m[1]), int(m[2]), int(m[3]), int(f"{m[4]}1")) for m in matches if m
-        )
+        return keys_in(self.folder, "m*/*.block")
 
-    def intact_parts(self, key: BlockKey) -> list[Part] | None:
-        """The rows that belong to a block; None if any of its files is damaged or missing."""
-        if not is_intact(self._block_path(key)):
-            return None
-        layout = self.read_layout(key)
-        size = layout.team_size if layout else 0
-        parts = [Part(key, rank, size) for rank in range(size)]
-        return parts if all(is_intact(self.rows_path(part)) for part in parts) else None
+    def is_intact(self, key: BlockKey, needs_solution: bool) -> bool:
+        """Whether a block's file is what was written, and has the solution if that is needed."""
+        try:
+            record = Record(self.path(key))
+            for name in record.arrays:
+                record.read(name)
+        except (OSError, ChecksumError):
+            return False
+        return "solution" in record.arrays or not needs_solution
 
-    def write_rows(self, part: Part, rows: SolutionRows) -> None:
-        """Save this rank's rows."""
-        nodes = [rows.nodes.start, rows.nodes.stop, rows.nodes.step]
+    def write_arrays(
+        self, key: BlockKey, values: dict[str, Any], arrays: dict[str, Array], sync: bool = False
+    ) -> None:
+        """Save the record of a block."""
         with saving_to(self.folder.parent):
-            write_record(self.rows_path(part), {"nodes": nodes}, {"values": rows.values})
+            self.path(key).parent.mkdir(exist_ok=True)
+            write_record(self.path(key), values, arrays, sync)
 
-    def read_rows(self, part: Part) -> tuple[range, Array]:
-        """The q nodes of a part, and their rows."""
-        values, arrays = read_record(self.rows_path(part))
-        return range(*values["nodes"]), arrays["values"]
-
-    def write_block(self, key: BlockKey, block: Block, layout: SolutionLayout | None) -> None:
-        """Save a block, after all of its rows."""
-        values: dict[str, Any] = {"open": block.channels, "diagnostics": block.diagnostics}
+    def write_block(self, key: BlockKey, block: Block, solution: dict[str, Array]) -> None:
+        """Save a block. `solution` is empty, or has the arrays solution_channels and solution."""
         arrays = {
             "s_matrix": block.s_matrix,
             "absorption": block.absorption,
             "absorption_direct": block.absorption_direct,
         }
         if (breakup := block.breakup) is not None:
-            arrays.update(values=breakup.values, edges=breakup.edges, sizes=breakup.sizes)
-            arrays.update(channels=channel_table(breakup.channels))
-        if layout is not None:
-            values.update(shape=layout.shape, team_size=layout.team_size)
-            arrays.update(solution_channels=layout.channels)
-        with saving_to(self.folder.parent):
-            write_record(self._block_path(key), values, arrays)
+            arrays.update(channels=channel_table(breakup.channels), edges=breakup.edges)
+            arrays.update(sizes=breakup.sizes, amplitude=breakup.values.astype(complex, copy=False))
+        values = {"open": block.channels, "diagnostics": block.diagnostics}
+        self.write_arrays(key, values, {**arrays, **solution})
 
-    def read_block(self, key: BlockKey) -> Block:
-        """A saved block."""
-        values, arrays = read_record(self._block_path(key))
-        breakup = None
-        if "channels" in arrays:
-            channels = channels_of(arrays["channels"])
-            breakup = BreakupAmplitude(channels, arrays["edges"], arrays["sizes"], arrays["values"])
-        return Block(
-            two_j=key.two_j,
-            parity=key.parity,
-            channels=tuple(OpenChannel(*channel) for channel in values["open"]),
-            s_matrix=arrays["s_matrix"],
-            absorption=arrays["absorption"],
-            absorption_direct=arrays["absorption_direct"],
-            breakup=breakup,
-            diagnostics=values["diagnostics"],
-        )
+    @contextmanager
+    def record(self, key: BlockKey) -> Iterator[Record]:
+        """The record of a block that this run has saved or found intact."""
+        try:
+            yield Record(self.path(key))
+        except (OSError, ChecksumError) as error:
+            raise HpcagsError(
+                f"cannot read the saved block {self.path(key)} again: {reason(error)}. "
+                "Repeat the command, which solves it anew"
+            ) from error
 
-    def read_layout(self, key: BlockKey) -> SolutionLayout | None:
-        """The layout of a saved block's solution, if that was saved too."""
-        values, arrays = read_record(self._block_path(key))
-        if "shape" not in values:
-            return None
-        return SolutionLayout(arrays["solution_channels"], values["shape"], values["team_size"])
+    def read_block(self, key: BlockKey, amplitudes: bool = True) -> Block:
+        """A saved block; without `amplitudes`, as if it lay below breakup."""
+        with self.record(key) as record:
+            breakup = None
+            if amplitudes and "amplitude" in record.arrays:
+                channels, *arrays = map(record.read, ("channels", "edges", "sizes", "amplitude"))
+                breakup = BreakupAmplitude(channels_of(channels), *arrays)
+            return Block(
+                two_j=key.two_j,
+                parity=key.parity,
+                channels=tuple(OpenChannel(*channel) for channel in record.values["open"]),
+                s_matrix=record.read("s_matrix"),
+                absorption=record.read("absorption"),
+                absorption_direct=record.read("absorption_direct"),
+                breakup=breakup,
+                diagnostics=record.values["diagnostics"],
+            )

@@ -78,9 +78,7 @@ class Lock:
         same_node = holder.endswith(f" on {os.uname().nodename}")
         if same_node and (flocked or not _is_running(holder.split()[1])):
             return
-        if time.time() - touched / 1e9 > 30 * SILENCE:  # more than the clocks of two nodes differ
-            return
-        started = time.monotonic()
+        started = time.monotonic()  # the age of the last touch says nothing: clocks differ
         while time.monotonic() - started < SILENCE:
             time.sleep(HEARTBEAT / 4)
             now_holder, now_touched = self._look()

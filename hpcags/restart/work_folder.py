@@ -1,13 +1,14 @@
 """RESULT.h5.partial, the folder that holds an unfinished run. Only rank 0 uses this class.
 
 lock          who is running
-run.json      the input that the blocks belong to, and the name of the run
+run.json      the input and the meshes that the blocks belong to, and the name of the run
 run-NAME/     the blocks, and the result while it is being written
 """
 
 from __future__ import annotations
 
 import json
+import math
 import os
 import shutil
 from collections.abc import Mapping, Sequence
@@ -15,14 +16,17 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from hpcags.atomic import check_target, reason
+from hpcags.atomic import check_target, publish, reason
 from hpcags.errors import HpcagsError, InputError
+from hpcags.input.settings import with_defaults
 from hpcags.restart.checkpoint import Checkpoint, saving_to
+from hpcags.restart.format_1 import old_keys
 from hpcags.restart.lock import Lock
-from hpcags.results.identity import first_difference, same_force
-from hpcags.results.reader import open_result
+from hpcags.results.file import open_result
+from hpcags.results.identity import first_difference, first_other_mesh, same_force
 
-CHECKPOINT_VERSION = 1
+# To be raised when saved blocks change their layout, or their meaning on the same meshes.
+CHECKPOINT_VERSION = 2
 
 
 class WorkFolder:
@@ -32,6 +36,7 @@ class WorkFolder:
         self.output, self.overwrite = output, overwrite
         self.path = Path(f"{output}.partial")
         self._manifest = self.path / "run.json"
+        self._has_begun = False
         check_target(output, overwrite or os.path.exists(self._manifest))
         try:
             self._lock = Lock(self.path / "lock", str(output))
@@ -47,57 +52,88 @@ class WorkFolder:
             return {}
 
     def _has_blocks(self) -> bool:
-        if self._saved().get("checkpoint_version", CHECKPOINT_VERSION) != CHECKPOINT_VERSION:
+        if self._saved().get("checkpoint_version", 1) not in (1, CHECKPOINT_VERSION):
             return True  # they may have other names
-        return any(Checkpoint(folder).keys() for folder in self.path.glob("run-*"))
+        folders = self.path.glob("run-*")
+        return any(Checkpoint(folder).keys() or old_keys(folder) for folder in folders)
 
-    def _obstacle(self, identity: Mapping[str, Any], fingerprint: Sequence[float]) -> str | None:
-        """Why the saved run cannot be continued."""
+    def _obstacle(self, new: Mapping[str, Any]) -> str | None:
+        """Why the saved run cannot be continued by one with the manifest `new`."""
         saved = self._saved()
-        if saved.get("checkpoint_version") != CHECKPOINT_VERSION:
+        try:
+            version, identity = saved["checkpoint_version"], with_defaults(saved["identity"])
+            identity.pop("the version of hpcags", None)  # format 1 has this for its meshes
+            if version not in (1, CHECKPOINT_VERSION):
+                return "it is from another version of hpcags, with another format"
+            identity["mesh"] = {**new["identity"]["mesh"], **identity["mesh"]}  # sizes added since
+            if name := first_difference(identity, new["identity"]):
+                return f"{name} has changed"
+            if not same_force(saved["fingerprint"], new["fingerprint"]):
+                return "the values of the potential have changed"
+            if name := first_other_mesh(saved.get("discretisation", {}), new["discretisation"]):
+                return f"this version of hpcags has another discretisation ({name})"
+            if not saved["name"].isalnum():
+                raise ValueError
+        except (KeyError, TypeError, ValueError, AttributeError):
             return "its run.json is damaged or from another version of hpcags"
-        if name := first_difference(saved["identity"], json.loads(json.dumps(identity))):
-            return f"{name} has changed"
-        if not same_force(saved["fingerprint"], fingerprint):
-            return "the values of the potential have changed"
         return None
 
     def is_published(self, tables: Mapping[str, Any], fingerprint: Sequence[float]) -> bool:
-        """Whether this very run was killed after it had renamed its result."""
-        with suppress(HpcagsError), open_result(self.output) as file:
-            return bool(
-                file.attrs.get("run_name", "") == f"run-{self._saved().get('name')}"
-                and json.loads(file.attrs["input"]) == tables
-                and same_force(file.attrs["fingerprint"], fingerprint)
-            )
+        """Whether this very run was killed after it had renamed its result, which is intact."""
+        if not self._manifest.exists():
+            return False
+        with suppress(HpcagsError):
+            with open_result(self.output, checked_whole=0) as file:
+                is_ours = (
+                    file.attrs.get("run_name", "") == f"run-{self._saved().get('name')}"
+                    and with_defaults(json.loads(file.attrs["input"])) == tables
+                    and same_force(file.attrs["fingerprint"], fingerprint)
+                )
+            if is_ours:
+                with open_result(self.output, checked_whole=math.inf):
+                    return True
         return False
 
-    def begin(self, identity: Mapping[str, Any], fingerprint: Sequence[float]) -> Path:
-        """The folder for the blocks: the saved one if it has the same input, or else a new one."""
+    def begin(
+        self,
+        identity: Mapping[str, Any],
+        fingerprint: Sequence[float],
+        discretisation: Mapping[str, Sequence[float]],
+    ) -> Path:
+        """The folder for the blocks: the saved one if they fit this run, or else a new one."""
         check_target(self.output, self.overwrite)
-        obstacle = self._obstacle(identity, fingerprint)
+        manifest: dict[str, Any] = {
+            "checkpoint_version": CHECKPOINT_VERSION,
+            "identity": json.loads(json.dumps(identity)),
+            "fingerprint": list(fingerprint),
+            "discretisation": discretisation,
+        }
+        obstacle = self._obstacle(manifest)
         if obstacle and self._has_blocks() and not self.overwrite:
             raise InputError(
                 f"{self.path} holds an unfinished run that cannot be continued: {obstacle}. "
                 "Restore its input, name another output, or discard it with --overwrite"
             )
-        name = os.urandom(6).hex() if obstacle else self._saved()["name"]
-        blocks = self.path / f"run-{name}"
+        manifest["name"] = os.urandom(6).hex() if obstacle else self._saved()["name"]
+        blocks = self.path / f"run-{manifest['name']}"
+        self._has_begun = True
         with saving_to(self.path):
             if obstacle:
                 self.discard()
-                manifest = {"checkpoint_version": CHECKPOINT_VERSION, "name": name}
-                manifest.update(identity=identity, fingerprint=list(fingerprint))
-                self._manifest.write_text(json.dumps(manifest))  # before any block exists
+            if obstacle or self._saved()["checkpoint_version"] != CHECKPOINT_VERSION:
+                temporary = self.path / "run.json.new"
+                temporary.write_text(json.dumps(manifest))
+                publish(temporary, self._manifest, overwrite=True, sync=not obstacle)
             blocks.mkdir(exist_ok=True)
         self._tidy()
         return blocks
 
     def _tidy(self) -> None:
         """Remove what a run leaves half done."""
-        for pattern in ("*.new", "result.h5*", "claims-*"):
+        for pattern in ("claims-*", "*result*", "*.new", "m*/*.new"):
             for leftover in self.path.glob(f"run-*/{pattern}"):
                 _remove(leftover)
+        _remove(self.path / "run.json.new")
 
     def discard(self) -> None:
         """Remove the blocks, and last of all the manifest that describes them."""
@@ -107,7 +143,7 @@ class WorkFolder:
 
     def close(self, finished: bool) -> None:
         """Unlock; the folder stays only if it holds work that is still needed."""
-        if finished or not self._has_blocks():
+        if finished or (self._has_begun and not self._has_blocks()):
             self.discard()
         self._tidy()
         self._lock.release()

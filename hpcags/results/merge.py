@@ -6,11 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from hpcags.atomic import write_atomically
 from hpcags.errors import InputError
-from hpcags.results.identity import first_difference, same_force
-from hpcags.results.reader import open_result
-from hpcags.results.writer import open_file, write_header, writing
+from hpcags.input.settings import with_defaults
+from hpcags.numerics.arrays import Array
+from hpcags.results.checksums import Piece, checksum, write_seal
+from hpcags.results.file import open_result, read_contents, write_contents, writing
+from hpcags.results.identity import first_difference, first_other_mesh, same_force, summarise_meshes
+from hpcags.results.ragged import LARGE_ARRAYS, large_contents, read_ragged, reserve_values
+from hpcags.results.reader import read_energy
+from hpcags.results.writer import header_contents
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,8 @@ class _Part:
     tables: dict[str, Any]
     common: dict[str, Any]  # what all parts must share
     fingerprint: list[float]
+    meshes: dict[str, Array]
+    program_versions: list[str]
     warnings: list[str]
     whole_input: list[float]  # all energies of the input that the part was selected from
 
@@ -28,30 +37,63 @@ class _Part:
 
 
 def _inspect(path: Path) -> _Part:
-    with open_result(path) as file:
-        tables, common = (json.loads(file.attrs["input"]) for _ in range(2))
+    with open_result(path, checked_whole=0) as file:  # the large arrays are checked when copied
+        tables, common = (with_defaults(json.loads(file.attrs["input"])) for _ in range(2))
         del common["scattering"]["energies"]
+        common["scattering"].pop("deuteron_energies", None)
         common["interaction"].pop("file", None)
         common["mesh"].pop("max_steps", None)
-        common["the version of hpcags"] = file.attrs["program_version"]
         common["--estimate-errors"] = "second_mesh" in file["energies/0"]
-        fingerprint, whole = (file.attrs[name].tolist() for name in ("fingerprint", "all_energies"))
-        return _Part(path, tables, common, fingerprint, json.loads(file.attrs["warnings"]), whole)
+        return _Part(
+            path=path,
+            tables=tables,
+            common=common,
+            fingerprint=file.attrs["fingerprint"].tolist(),
+            meshes=read_contents(file["meshes"]),
+            program_versions=file.attrs["program_version"].split(", "),
+            warnings=json.loads(file.attrs["warnings"]),
+            whole_input=file.attrs["all_energies"].tolist(),
+        )
 
 
 def _check_alike(parts: Sequence[_Part]) -> None:
-    first = parts[0]
+    first, meshes = parts[0], summarise_meshes(parts[0].meshes)
     owners: dict[float, _Part] = {}
     for part in parts:
+        refusal = f"cannot merge {first.path} and {part.path}"
         if name := first_difference(first.common, part.common):
-            raise InputError(f"cannot merge {first.path} and {part.path}: they differ in {name}")
+            raise InputError(f"{refusal}: they differ in {name}")
         if not same_force(first.fingerprint, part.fingerprint):
-            raise InputError(f"cannot merge {first.path} and {part.path}: their potentials differ")
+            raise InputError(f"{refusal}: their potentials differ")
+        if name := first_other_mesh(meshes, summarise_meshes(part.meshes)):
+            raise InputError(f"{refusal}: their meshes differ in {name}")
         for e_lab in part.energies:
             if (owner := owners.setdefault(e_lab, part)) is not part:
                 raise InputError(
                     f"cannot merge {owner.path} and {part.path}: both have {e_lab} MeV"
                 )
+
+
+def _copy_energy(path: Path, energy_index: int, target: h5py.Group) -> list[Piece]:
+    """Copy an energy of any format version in the present one, and return its large pieces."""
+    with open_result(path, checked_whole=0) as file:
+        source = file[f"energies/{energy_index}"]
+        if "checksums" not in source.attrs:
+            read_energy(source, amplitudes=False)  # for the check that format 1 allows
+        contents = {"@projectile": "n", **read_contents(source)}
+        large = {name: read_ragged(source[name]) for name in LARGE_ARRAYS if name in source}
+    if "second_mesh@e_lab" in contents:
+        contents["second_mesh@projectile"] = contents["@projectile"]
+    for name, arrays in large.items():
+        contents |= large_contents(name, [one.shape for one in arrays], [*map(checksum, arrays)])
+    write_contents(target, contents)
+    pieces = []
+    for name, arrays in large.items():
+        places, values = reserve_values(target, name), target[f"{name}/values"]
+        for (start, piece), array in zip(places, arrays, strict=True):
+            values[start : start + array.size] = array.ravel()
+            pieces.append(piece)
+    return pieces
 
 
 def merge_results(paths: Sequence[Path], output: Path, overwrite: bool) -> list[str]:
@@ -67,19 +109,24 @@ def merge_results(paths: Sequence[Path], output: Path, overwrite: bool) -> list[
     expected = sorted({e_lab for part in parts for e_lab in part.whole_input})
     tables = {**parts[0].tables}
     tables["scattering"] = {**tables["scattering"], "energies": energies}
-    with write_atomically(output, overwrite) as temporary, writing(temporary, "w") as merged:
-        write_header(
-            merged,
-            tables,
-            program_version=parts[0].common["the version of hpcags"],
-            warnings=json.dumps(list({w: None for part in parts for w in part.warnings})),
-            fingerprint=parts[0].fingerprint,
-            all_energies=expected,
-        )
-        for place, (_, number, index) in enumerate(order):
-            with open_file(parts[number].path, "r") as file:
-                file.copy(f"energies/{index}", merged.require_group("energies"), str(place))
-                if place == 0:
-                    file.copy("meshes", merged)
-    missing = ", ".join(f"{e_lab:g}" for e_lab in expected if e_lab not in energies)
+    tables["scattering"].pop("deuteron_energies", None)
+    if all("deuteron_energies" in part.tables["scattering"] for part in parts):
+        tables["scattering"]["deuteron_energies"] = [2 * e_lab for e_lab in energies]
+    header = header_contents(
+        tables,
+        list({warning: None for part in parts for warning in part.warnings}),
+        parts[0].meshes,
+        program_version=", ".join(sorted({v for part in parts for v in part.program_versions})),
+        fingerprint=parts[0].fingerprint,
+        all_energies=expected,
+    )
+    with write_atomically(output, overwrite) as temporary:
+        pieces = []
+        with writing(temporary, "w") as merged:
+            write_contents(merged, header)
+            for place, (_, number, index) in enumerate(order):
+                target = merged.create_group(f"energies/{place}")
+                pieces += _copy_energy(parts[number].path, index, target)
+        write_seal(temporary, pieces)
+    missing = ", ".join(f"{e_lab:g}" for e_lab in sorted({*expected} - {*energies}))
     return [f"the input also lists {missing} MeV, which none of the parts has"] if missing else []

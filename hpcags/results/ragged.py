@@ -1,55 +1,71 @@
 """One array for each block, of differing shapes, in two HDF5 datasets.
 
 Creating a dataset is slow, so the arrays lie end to end in `values`, in C order, and row b of
-`index` holds the start and then the shape of the array of block b.
+`index` holds the start and then the shape of the array of block b. The *large arrays*, which are
+nearly all of a file, also have `checksums`, one for each block, and are written last.
 """
-
-from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import h5py
 import numpy as np
-from numpy.typing import DTypeLike
 
 from hpcags.numerics.arrays import Array
+from hpcags.results.checksums import ChecksumError, Piece, checksum
+
+LARGE_ARRAYS: dict[str, np.dtype[Any]] = {  # below the group of an energy
+    "solution/rows": np.dtype(np.complex64),
+    "breakup/amplitude": np.dtype(np.complex128),
+    "second_mesh/breakup/amplitude": np.dtype(np.complex128),
+}
 
 
-def _write_index(group: h5py.Group, shapes: Sequence[Sequence[int]]) -> int:
+def _index(shapes: Sequence[Sequence[int]]) -> Array:
     ends = np.cumsum([0, *(math.prod(shape) for shape in shapes)])
-    group["index"] = np.column_stack([ends[:-1], np.array(shapes, dtype=np.int64)])
-    return int(ends[-1])
+    return np.column_stack([ends[:-1], np.array(shapes, dtype=np.int64)])
 
 
-def write_ragged(group: h5py.Group, arrays: Sequence[Array]) -> None:
-    """Store arrays of one type and one number of dimensions."""
-    _write_index(group, [array.shape for array in arrays])
-    group["values"] = np.concatenate([array.ravel() for array in arrays])
+def ragged_contents(name: str, arrays: Sequence[Array]) -> dict[str, Array]:
+    """The datasets of the group `name`, for arrays of one type and one number of dimensions."""
+    return {
+        f"{name}/index": _index([array.shape for array in arrays]),
+        f"{name}/values": np.concatenate([array.ravel() for array in arrays]),
+    }
 
 
-def read_ragged(group: h5py.Group) -> list[Array]:
-    """The arrays of all blocks."""
-    values = group["values"][()]
-    index = group["index"][()].tolist()
-    return [values[start : start + math.prod(shape)].reshape(shape) for start, *shape in index]
+def large_contents(
+    name: str, shapes: Sequence[Sequence[int]], checksums: Sequence[int]
+) -> dict[str, Array]:
+    """The datasets of a large array but its values."""
+    return {f"{name}/index": _index(shapes), f"{name}/checksums": np.array(checksums, np.uint32)}
 
 
-def reserve_ragged(group: h5py.Group, shapes: Sequence[Sequence[int]], dtype: DTypeLike) -> None:
-    """Give the arrays their place in the file now, so that filling it changes no metadata."""
+def reserve_values(energy: h5py.Group, name: str) -> list[tuple[int, Piece]]:
+    """Give a large array's values their place in the file, so that filling it changes no metadata.
+
+    For each block it returns the start in `values`, and the bytes that belong there.
+    """
+    group, dtype = energy[name], LARGE_ARRAYS[name]
+    spans = [(start, math.prod(shape)) for start, *shape in group["index"][()].tolist()]
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    group.create_dataset("values", (_write_index(group, shapes),), dtype, dcpl=properties)
+    values = group.create_dataset("values", (sum(spans[-1]),), dtype, dcpl=properties)
+    offset = values.id.get_offset() or 0
+    return [
+        (start, Piece(offset + start * dtype.itemsize, count * dtype.itemsize, expected))
+        for (start, count), expected in zip(spans, group["checksums"][()].tolist(), strict=True)
+    ]
 
 
-def fill_rows(values: h5py.Dataset, start: int, rows: range, array: Array) -> None:
-    """Write some rows of the reserved array that begins at `start`; not collective."""
-    if array.size == 0:
-        return
-    width = array[0].size
-    first = start + rows.start * width
-    if rows.step == 1:
-        values[first : first + array.size] = array.ravel()
-    else:
-        values[h5py.MultiBlockSlice(first, rows.step * width, len(rows), width)] = array.ravel()
+def read_ragged(group: h5py.Group, blocks: slice = slice(None)) -> list[Array]:
+    """The arrays of consecutive blocks, by default of all, checked if they have checksums."""
+    index = group["index"][blocks].tolist()
+    first, last = index[0][0], index[-1][0] + math.prod(index[-1][1:])
+    values = group["values"][first:last]
+    arrays = [values[start - first :][: math.prod(shape)].reshape(shape) for start, *shape in index]
+    if "checksums" in group and list(map(checksum, arrays)) != group["checksums"][blocks].tolist():
+        raise ChecksumError(f"{group.name} does not match its checksums")
+    return arrays

@@ -1,66 +1,22 @@
 """Reading the result file, whose layout is in docs/result-file.md."""
 
-from __future__ import annotations
-
 import json
+import math
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import h5py
 
-from hpcags.atomic import reason
-from hpcags.errors import InputError
+from hpcags.input.settings import with_defaults
 from hpcags.numerics.arrays import Array
+from hpcags.observables.totals import total_cross_sections
 from hpcags.results.channel_tables import channels_of
+from hpcags.results.file import CHECKED_WHOLE, open_result
 from hpcags.results.ragged import read_ragged
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result
-from hpcags.results.writer import FORMAT, FORMAT_VERSION, open_file
 from hpcags.system import PROJECTILES
 from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics
-from hpcags.version import __version__
-
-
-def _check_format(file: h5py.File, path: Path) -> None:
-    if file.attrs.get("format_version", 0) > FORMAT_VERSION:
-        raise InputError(
-            f"{path} has format version {file.attrs['format_version']}, which is newer than "
-            f"hpcags {__version__} can read ({FORMAT_VERSION}); upgrade hpcags"
-        )
-    if file.attrs.get("format") != FORMAT:
-        raise InputError(f"{path} is an HDF5 file, but not a result of hpcags")
-
-
-def _open(path: Path) -> h5py.File:
-    try:
-        try:
-            return open_file(path, "r")
-        except OSError as error:
-            if "locking" not in str(error):  # the caller has it open, with HDF5's lock
-                raise
-            return h5py.File(path, "r")
-    except FileNotFoundError:
-        unfinished = Path(f"{path}.partial").is_dir()
-        hint = "; its run has not finished: repeat the command to resume it" if unfinished else ""
-        raise InputError(f"there is no result file {path}{hint}") from None
-    except OSError as error:
-        cause = reason(error) if error.errno else f"it is not HDF5, or is damaged: {reason(error)}"
-        raise InputError(f"cannot read the result file {path}: {cause}") from None
-
-
-@contextmanager
-def open_result(path: str | os.PathLike[str]) -> Iterator[h5py.File]:
-    """A result file of a format that we know. Whatever it lacks is reported as damage."""
-    with _open(Path(path)) as file:
-        try:
-            _check_format(file, Path(path))
-            yield file
-        except InputError:
-            raise
-        except (KeyError, ValueError, TypeError, IndexError, OSError, RuntimeError) as error:
-            raise InputError(f"the result file {path} is damaged: {reason(error)}") from error
 
 
 def _columns(dataset: h5py.Dataset) -> dict[str, Array]:
@@ -76,8 +32,8 @@ def _read_breakup(group: h5py.Group) -> list[BreakupAmplitude | None]:
     ]
 
 
-def _read_blocks(group: h5py.Group, amplitudes: bool) -> list[Block]:
-    records, s_matrices = group["blocks"][()], group["s_matrix"][()]
+def _read_blocks(group: h5py.Group, s_matrices: Array, amplitudes: bool) -> list[Block]:
+    records = group["blocks"][()]
     diagnostics = _columns(group["diagnostics"])
     breakup = _read_breakup(group["breakup"]) if amplitudes and "breakup" in group else None
     blocks = []
@@ -98,28 +54,45 @@ def _read_blocks(group: h5py.Group, amplitudes: bool) -> list[Block]:
     return blocks
 
 
-def _read_energy(group: h5py.Group, amplitudes: bool) -> EnergyResult:
+def read_energy(
+    group: h5py.Group, amplitudes: bool, place: tuple[Path, int] | None = None
+) -> EnergyResult:
+    """The group of one energy. `place` is its file and its index there, for its solution."""
+    attributes, s_matrices = group.attrs, group["s_matrix"][()]
     numbers = ("e_lab", "hbar2_over_m", "deuteron_binding_energy")
-    e_lab, hbar2_over_m, binding_energy = (float(group.attrs[name]) for name in numbers)
-    projectile = PROJECTILES[group.attrs.get("projectile", "n")]  # format 1 has neutrons only
+    e_lab, hbar2_over_m, binding_energy = (float(attributes[name]) for name in numbers)
+    projectile = attributes.get("projectile")  # format 1 has none, and neutrons only
     second = group.get("second_mesh")
-    return EnergyResult(
-        kinematics=Kinematics(e_lab, hbar2_over_m, binding_energy, projectile),
-        blocks=_read_blocks(group, amplitudes),
+    energy = EnergyResult(
+        kinematics=Kinematics(e_lab, hbar2_over_m, binding_energy, PROJECTILES[projectile or "n"]),
+        blocks=_read_blocks(group, s_matrices, amplitudes),
         meshes={name: dataset[()] for name, dataset in group["meshes"].items()},
-        second_mesh=None if second is None else _read_energy(second, amplitudes),
-        **{name: group.attrs[name].item() for name in TOTALS},
+        second_mesh=None if second is None else read_energy(second, amplitudes),
+        **{name: attributes[name].item() for name in TOTALS},
         **{name: group[name][()] for name in ("theta_cm", *DISTRIBUTIONS)},
     )
+    if projectile is None:  # nor has it checksums, but its cross sections must follow from S
+        again = total_cross_sections(energy.blocks, energy.kinematics)
+        if not math.isclose(again["sigma_total"], energy.sigma_total, rel_tol=1e-9):
+            raise ValueError(f"at {e_lab:g} MeV, the S matrices do not give its cross section")
+    return energy
 
 
-def read_result(path: str | os.PathLike[str], amplitudes: bool = True) -> Result:
-    """Everything but the solution; without `amplitudes`, not the breakup amplitudes either."""
-    with open_result(path) as file:
-        count = len(file["energies"])
+def read_result(
+    path: str | os.PathLike[str], amplitudes: bool = True, checked_whole: float = CHECKED_WHOLE
+) -> Result:
+    """Everything but the solution; without `amplitudes`, not the breakup amplitudes either.
+
+    In a file of more than `checked_whole` bytes, what is not read is not checked for damage.
+    """
+    with open_result(path, checked_whole) as file:
+        tables, absolute = with_defaults(json.loads(file.attrs["input"])), Path(path).absolute()
         return Result(
-            input=json.loads(file.attrs["input"]),
-            energies=[_read_energy(file[f"energies/{k}"], amplitudes) for k in range(count)],
+            input=tables,
+            energies=[
+                read_energy(file[f"energies/{index}"], amplitudes, (absolute, index))
+                for index in range(len(tables["scattering"]["energies"]))
+            ],
             program_version=str(file.attrs["program_version"]),
             warnings=json.loads(file.attrs["warnings"]),
             run=_columns(file["run"]) if "run" in file else {},

@@ -3,11 +3,15 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
 from hpcags.input.settings import Settings
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey
+from hpcags.results.channel_tables import channel_table
+from hpcags.results.identity import summarise_meshes
+from hpcags.threebody.scattering import energy_meshes
 from hpcags.threebody.solution import Kinematics
-from hpcags.version import __version__
 from hpcags.workflow.collective import shared_hamiltonians
 from hpcags.workflow.partial_waves import blocks_up_to, first_two_j
 
@@ -50,5 +54,24 @@ class Calculation:
         tables["interaction"].pop("file", None)  # the folder may have moved
         tables["mesh"] = dataclasses.asdict(self.hamiltonians[0].sizes)
         del tables["mesh"]["max_steps"]  # so that it can be raised after a failure
+        tables["scattering"].pop("deuteron_energies", None)  # another way to give the energies
         del tables["scattering"]["angles"], tables["output"]
-        return {**tables, "the version of hpcags": __version__}
+        return tables
+
+    def discretisation(self, world: World) -> dict[str, list[float]]:
+        """A summary of the meshes, the basis and the order of the channels; collective.
+
+        With the identity, it decides whether blocks that another version has saved fit in.
+        """
+        hamiltonian = self.hamiltonians[0]
+        meshes = {
+            f"{name} at {self.energies[index]:.10g} MeV": array
+            for index in world.share(len(self.energies))
+            for name, array in energy_meshes(hamiltonian, self.energies[index]).items()
+        }
+        if world.rank == 0:
+            meshes |= hamiltonian.meshes()
+            table = channel_table(hamiltonian.channels(1, 1) + hamiltonian.channels(1, -1))
+            meshes["channels"] = table.ravel() * np.arange(table.size)
+        shares = world.gather(summarise_meshes(meshes))
+        return {name: summary for share in shares for name, summary in share.items()}

@@ -6,7 +6,6 @@ busy in BLAS. A file system that lets two groups claim one block wastes time and
 
 from __future__ import annotations
 
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -30,6 +29,7 @@ class Board:
         self._known.add(name)
         if self.folder is not None:
             with saving_to(self.folder):
+                (self.folder / name).parent.mkdir(exist_ok=True)  # one folder for each energy
                 try:
                     (self.folder / name).touch(exist_ok=False)
                 except FileExistsError:
@@ -46,7 +46,9 @@ class Board:
 
     def claims(self) -> set[str]:
         """The names of all blocks taken."""
-        return self._known if self.folder is None else set(os.listdir(self.folder))
+        if self.folder is None:
+            return self._known
+        return {f"{path.parent.name}/{path.name}" for path in self.folder.glob("m*/*")}
 
     def stop(self) -> None:
         """Ask every group to take no more blocks. This may be the last act of a failing rank."""

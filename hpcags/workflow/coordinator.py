@@ -70,7 +70,8 @@ class Coordinator:
         keys = [key for one in work for key in one.costs]
         progress.say(
             f"{title}{plural(len(keys), 'block')} at {plural(len(work), 'energy')}, "
-            f"on {plural(world.size, 'rank')} in {plural(groups, 'group')}"
+            f"on {plural(world.size, 'rank')} in {plural(groups, 'group')}, "
+            f"on {plural(len(set(world.nodes)), 'node')}"
         )
         group = world.group_of(groups)
         with (
@@ -104,7 +105,7 @@ class Coordinator:
         two_j_max = calculation.two_j_max
         own = {
             index: needed_two_j(
-                self._blocks(0, index), calculation.kinematics(0, index), two_j_max[index]
+                self._blocks(0, index, False), calculation.kinematics(0, index), two_j_max[index]
             )
             for index in energy_indices[world.rank :: world.size]
         }
@@ -119,8 +120,9 @@ class Coordinator:
                 self._progress.warn(warning)
         return raised
 
-    def _blocks(self, mesh_index: int, energy_index: int) -> list[Block]:
-        return [self._store.block(key) for key in self._calculation.keys(mesh_index, energy_index)]
+    def _blocks(self, mesh_index: int, energy_index: int, amplitudes: bool) -> list[Block]:
+        keys = self._calculation.keys(mesh_index, energy_index)
+        return [self._store.block(key, amplitudes) for key in keys]
 
     def energy_result(self, energy_index: int) -> EnergyResult:
         """The observables of an energy whose blocks are all solved; local."""
@@ -128,7 +130,7 @@ class Coordinator:
         first, *others = (
             EnergyResult.from_blocks(
                 calculation.kinematics(mesh_index, energy_index),
-                self._blocks(mesh_index, energy_index),
+                self._blocks(mesh_index, energy_index, True),
                 energy_meshes(hamiltonian, calculation.energies[energy_index]),
                 calculation.settings["scattering.angles"],
             )

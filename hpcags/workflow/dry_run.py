@@ -48,7 +48,7 @@ def estimate_run(
         predicted_seconds(assign(on_mesh, sizes), sizes)
         for on_mesh, sizes in zip(work, splits, strict=True)
     )
-    memory, file_size = resources.memory(min(map(min, splits))), resources.file_sizes()[0]
+    memory, file_size = resources.memory(min(map(min, splits))), resources.file_size()
     header = ["E_lab/MeV", "J_max", "blocks", "channels", "q nodes", "unknowns", "core seconds"]
     sizes = " or ".join(map(str, sorted(set(splits[0]))))
     groups, allowed = plural(len(splits[0]), "group"), size_text(resources.memory_allowed)

@@ -1,117 +1,251 @@
 """From the checkpoint to the result file.
 
-Every rank would repeat each change to the structure of a file opened with the mpio driver. So
-rank 0 lays the file out alone, an energy at a time, and the ranks then fill in their own rows.
+Every rank would repeat each change to the structure of a file opened with the mpio driver, so the
+file is made in four steps:
+
+1. Each energy goes to one rank, which computes its observables and builds its HDF5 group in
+   memory. Rank 0 copies these groups into the file and reserves room for their large arrays.
+2. The ranks fill that room through the mpio driver, each with a run of consecutive blocks.
+3. Each reads back what another has written, since MPI-IO does not report every failure.
+4. Rank 0 adds the header and the seal of checksums.
 """
 
-from __future__ import annotations
-
-import json
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from itertools import groupby
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import accumulate
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import h5py
+import numpy as np
 
 from hpcags.parallel.world import World
-from hpcags.restart.checkpoint import Part, saving_to
-from hpcags.results.ragged import fill_rows
-from hpcags.results.writer import (
-    open_file,
-    reserve_solution,
-    write_columns,
-    write_energy,
-    write_header,
-    writing,
-)
+from hpcags.restart.checkpoint import BlockKey, Checkpoint, saving_to
+from hpcags.results.checksums import ChecksumError, Piece, check_pieces, write_seal
+from hpcags.results.file import Contents, open_file, write_contents, writing
+from hpcags.results.ragged import LARGE_ARRAYS, reserve_values
+from hpcags.results.writer import as_records, energy_contents, header_contents, solution_contents
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.coordinator import Coordinator
 from hpcags.workflow.progress import Progress
-from hpcags.workflow.stores import DiskStore
+
+MOST_WRITERS = 256  # more ranks than this only burden the file system
+WRITE_BYTES = 2**22  # consecutive blocks are joined into writes of about this size
 
 
-def _lay_out(
-    calculation: Calculation,
-    coordinator: Coordinator,
-    store: DiskStore,
-    path: Path,
-    **attributes: Any,
-) -> None:
-    with saving_to(path.parents[1]), writing(path, "w") as file:
-        write_header(
-            file,
-            calculation.settings.as_dict(),
-            warnings=json.dumps(calculation.warnings),
-            fingerprint=calculation.fingerprint,
-            run_name=store.checkpoint.folder.name,
-            **attributes,
-        )
-        file.create_group("meshes").update(calculation.hamiltonians[0].meshes())
-        for index in range(len(calculation.energies)):
-            group = file.create_group(f"energies/{index}")
-            write_energy(group, coordinator.energy_result(index))
-            if calculation.keeps_solution:
-                layouts = [store.checkpoint.read_layout(k) for k in calculation.keys(0, index)]
-                shapes = [layout.shape for layout in layouts if layout]
-                reserve_solution(group, [layout.channels for layout in layouts if layout], shapes)
+class Transfer(NamedTuple):
+    """One block's part of a large array, on its way from the checkpoint to the result."""
+
+    key: BlockKey
+    name: str  # of the large array
+    start: int  # in its values
+    piece: Piece
 
 
-def _fill(
-    file: h5py.File, calculation: Calculation, store: DiskStore, parts: Sequence[Part]
-) -> None:
-    for index, own in groupby(sorted(parts), key=lambda part: part.key.energy_index):
-        group = file[f"energies/{index}/solution/rows"]
-        starts = dict(
-            zip(calculation.keys(0, index), group["index"][()][:, 0].tolist(), strict=True)
-        )
-        values = group["values"]
-        for part in own:
-            if part.key in starts:
-                fill_rows(values, starts[part.key], *store.checkpoint.read_rows(part))
+def deal_out(transfers: Sequence[Transfer], ranks: int) -> list[list[Transfer]]:
+    """Runs of consecutive transfers of about equal size, one for each rank that is to write."""
+    starts = [0, *accumulate(transfer.piece.size for transfer in transfers)]
+    writers = min(ranks, MOST_WRITERS, max(2, starts[-1] // WRITE_BYTES))
+    shares: list[list[Transfer]] = [[] for _ in range(writers)]
+    for transfer, start in zip(transfers, starts, strict=False):
+        shares[start * writers // (starts[-1] + 1)].append(transfer)
+    return shares
 
 
-def _amend(path: Path, change: Callable[[h5py.File], None]) -> None:
-    with saving_to(path.parents[1]), writing(path, "r+") as file:
-        change(file)
+def joined(transfers: Sequence[Transfer]) -> Iterator[list[Transfer]]:
+    """The same transfers, in lists that can each be written at once."""
+    batch: list[Transfer] = []
+    for transfer in transfers:
+        if batch and (
+            (transfer.key.energy_index, transfer.name) != (batch[0].key.energy_index, batch[0].name)
+            or transfer.piece.offset - batch[0].piece.offset >= WRITE_BYTES
+        ):
+            yield batch
+            batch = []
+        batch.append(transfer)
+    if batch:
+        yield batch
 
 
-def _fill_in_parallel(world: World, calculation: Calculation, store: DiskStore, path: Path) -> None:
-    """Opening and closing are collective, so a rank that fails must not close on its way out."""
-    with world.together(), saving_to(path.parents[1]):
-        file = open_file(path, "r+", driver="mpio", comm=world.comm)
+def copy_blocks(checkpoint: Checkpoint, batch: Sequence[Transfer], file: h5py.File) -> None:
+    """Write consecutive blocks of one large array in one piece; not collective."""
+    first, dtype = batch[0], LARGE_ARRAYS[batch[0].name]
+    values = np.zeros(sum(transfer.piece.size for transfer in batch) // dtype.itemsize, dtype)
+    for key, name, start, piece in batch:
+        target = values[start - first.start :][: piece.size // dtype.itemsize]
+        with checkpoint.record(key) as record:
+            record.read_into("solution" if name == "solution/rows" else "amplitude", target)
+    dataset = file[f"energies/{first.key.energy_index}/{first.name}/values"]
+    dataset[first.start : first.start + values.size] = values
+
+
+@contextmanager
+def _inside(folder: Path) -> Iterator[None]:
+    """Change to a folder for a moment, so that MPI-IO can be given a bare file name.
+
+    Open MPI aborts on a long path, and ROMIO takes what precedes a colon for a file system.
+    """
+    before = os.open(".", getattr(os, "O_PATH", os.O_RDONLY))
     try:
-        with world.together(), saving_to(path.parents[1]):
-            _fill(file, calculation, store, store.parts)
-    except BaseException:  # now on all ranks
-        with suppress(Exception):
-            file.close()
-        raise
-    with world.together(), saving_to(path.parents[1]):
-        file.close()
+        os.chdir(folder)
+        yield
+    finally:
+        os.fchdir(before)
+        os.close(before)
 
 
-def write_result(
-    world: World,
-    calculation: Calculation,
-    coordinator: Coordinator,
-    store: DiskStore,
-    progress: Progress,
-    all_energies: Sequence[float],
-) -> Path:
-    """Write the whole result under a temporary name, and return that; collective."""
-    path = store.checkpoint.folder / "result.h5"
-    solution = calculation.keeps_solution
-    parallel = solution and world.size > 1 and all(world.gather(h5py.get_config().mpi))
-    attributes = {"driver": "mpio" if parallel else "serial", "all_energies": all_energies}
-    with progress.stage("writing"):
-        world.on_root(lambda: _lay_out(calculation, coordinator, store, path, **attributes))
-        if parallel:
-            _fill_in_parallel(world, calculation, store, path)
-        elif solution:
-            parts = [part for share in world.gather(store.parts) for part in share]
-            world.on_root(lambda: _amend(path, lambda file: _fill(file, calculation, store, parts)))
-    record = coordinator.usage()
-    world.on_root(lambda: _amend(path, lambda file: write_columns(file, "run", record)))
-    return path
+class ResultWriter:
+    """Writes the blocks of a finished calculation to `path`, in the checkpoint's folder."""
+
+    def __init__(
+        self,
+        world: World,
+        calculation: Calculation,
+        coordinator: Coordinator,
+        checkpoint: Checkpoint,
+        progress: Progress,
+    ) -> None:
+        self._world, self._calculation, self._coordinator = world, calculation, coordinator
+        self._checkpoint, self._progress = Checkpoint(checkpoint.folder.absolute()), progress
+        self._work_folder = checkpoint.folder.parent  # which messages name
+        # Open MPI names a semaphore after the file, and a killed run may have left that locked.
+        name = world.broadcast(f"result-{os.urandom(4).hex()}.h5")
+        self.path = self._checkpoint.folder / name
+
+    def write(self, all_energies: Sequence[float], sync: bool) -> None:
+        """Write the whole file; collective. With `sync`, each rank waits for the disk."""
+        world, calculation = self._world, self._calculation
+        with self._progress.stage("writing"):
+            transfers = self._lay_out()
+            parallel = (
+                bool(transfers) and world.size > 1 and all(world.gather(h5py.get_config().mpi))
+            )
+            shares = deal_out(transfers, world.size)
+            if parallel := parallel and self._fill_in_parallel(shares, sync):
+                self._read_back(shares)
+            else:
+                world.on_root(lambda: self._fill_alone(transfers))
+        usage = self._coordinator.usage()
+        with world.together(), saving_to(self._work_folder):
+            if world.rank == 0:
+                header = header_contents(
+                    calculation.settings.as_dict(),
+                    calculation.warnings,
+                    calculation.hamiltonians[0].meshes(),
+                    fingerprint=calculation.fingerprint,
+                    all_energies=all_energies,
+                    driver="mpio" if parallel else "serial",
+                    run_name=self._checkpoint.folder.name,
+                )
+                with writing(self.path, "r+") as file:
+                    write_contents(file, {**header, "run": as_records(usage)})
+                write_seal(self.path, [transfer.piece for transfer in transfers])
+
+    def _energy_contents(self, energy_index: int) -> Contents:
+        contents = energy_contents(self._coordinator.energy_result(energy_index))
+        if self._calculation.keeps_solution:
+            channels, rows = [], []
+            for key in self._calculation.keys(0, energy_index):
+                with self._checkpoint.record(key) as record:
+                    channels.append(record.read("solution_channels"))
+                    rows.append(record.arrays["solution"])
+            shapes, checksums = [one.shape for one in rows], [one.checksum for one in rows]
+            contents |= solution_contents(channels, shapes, checksums)
+        return contents
+
+    def _energy_image(self, energy_index: int) -> bytes:
+        """The bytes of an HDF5 file that holds an energy's group alone, as "energy"."""
+        name = f"{self.path.name}-{energy_index}"
+        with h5py.File(name, "w", driver="core", backing_store=False) as file:
+            write_contents(file.create_group("energy"), self._energy_contents(energy_index))
+            file.flush()
+            return bytes(file.id.get_file_image())
+
+    def _reserve(self, group: h5py.Group, energy_index: int) -> Iterator[Transfer]:
+        for name in LARGE_ARRAYS:
+            if name in group:
+                keys = self._calculation.keys(int(name.startswith("second_mesh")), energy_index)
+                for key, (start, piece) in zip(keys, reserve_values(group, name), strict=True):
+                    yield Transfer(key, name, start, piece)
+
+    def _lay_out(self) -> list[Transfer]:
+        """Step 1. Every rank gets what is left to write, in the order of the file."""
+        world, count = self._world, len(self._calculation.energies)
+        builders = min(world.size, MOST_WRITERS)
+        transfers: list[Transfer] = []
+        with world.together(), saving_to(self._work_folder), ExitStack() as stack:
+            with world.together(), saving_to(self._work_folder):
+                if world.rank == 0:
+                    energies = stack.enter_context(writing(self.path, "w")).create_group("energies")
+            for first in range(0, count, builders):
+                indices, image = range(first, min(first + builders, count)), b""
+                with world.together(), saving_to(self._work_folder):
+                    if world.rank == 0:
+                        group = energies.create_group(str(first))
+                        write_contents(group, self._energy_contents(first))
+                    elif world.rank < len(indices):
+                        image = self._energy_image(indices[world.rank])
+                for index, received in zip(indices, world.gather_on_root(image), strict=False):
+                    if received:
+                        with h5py.File(h5py.h5f.open_file_image(received)) as source:
+                            source.copy("energy", energies, str(index))
+                    transfers += self._reserve(energies[str(index)], index)
+        return world.broadcast(transfers)
+
+    def _fill_alone(self, transfers: Sequence[Transfer]) -> None:
+        """Steps 2 and 3 without MPI-IO, where every failed write is reported."""
+        with saving_to(self._work_folder), writing(self.path, "r+") as file:
+            for batch in joined(transfers):
+                copy_blocks(self._checkpoint, batch, file)
+
+    def _writer_number(self, writers: int) -> int | None:
+        """This rank's place among the writers, which are spread evenly over the ranks."""
+        ranks = [number * self._world.size // writers for number in range(writers)]
+        return ranks.index(self._world.rank) if self._world.rank in ranks else None
+
+    def _fill_in_parallel(self, shares: Sequence[Sequence[Transfer]], sync: bool) -> bool:
+        """Step 2; False if MPI-IO cannot open the file at all.
+
+        Flushing and closing are collective, so a rank that fails must not close on its way out.
+        """
+        world, number = self._world, self._writer_number(len(shares))
+        file = None
+        with world.subset(number is not None) as comm:
+            if number is not None:
+                with suppress(OSError), _inside(self.path.parent):
+                    file = open_file(Path(self.path.name), "r+", driver="mpio", comm=comm)
+            if not any(world.gather(file is not None)):
+                self._progress.say("MPI-IO cannot open a file here, so rank 0 writes alone")
+                return False
+            with world.together(), saving_to(self._work_folder):
+                if number is not None and file is None:
+                    raise OSError(f"MPI-IO cannot open the result on {os.uname().nodename}")
+            try:
+                with world.together(), saving_to(self._work_folder):
+                    for batch in joined([] if number is None else shares[number]):
+                        copy_blocks(self._checkpoint, batch, file)
+                with world.together(), saving_to(self._work_folder):
+                    if file is not None and sync:  # Open MPI drops the error of a failed close
+                        file.flush()
+            except BaseException:  # now on all ranks
+                if file is not None:
+                    with suppress(Exception), _inside(self.path.parent):
+                        file.close()
+                raise
+            with world.together(), saving_to(self._work_folder), _inside(self.path.parent):
+                if file is not None:
+                    file.close()
+        return True
+
+    def _read_back(self, shares: Sequence[Sequence[Transfer]]) -> None:
+        """Step 3. The share of the writer furthest away is the likeliest to be another node's."""
+        number = self._writer_number(len(shares))
+        with self._world.together(), saving_to(self._work_folder):
+            if number is not None:
+                share = shares[(number + len(shares) // 2) % len(shares)]
+                try:
+                    with self.path.open("rb") as file:
+                        check_pieces(file, (transfer.piece for transfer in share))
+                except ChecksumError:
+                    raise OSError("a part of the result has not reached the file") from None

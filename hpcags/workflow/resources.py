@@ -1,5 +1,6 @@
 """The time, memory and disk that a calculation will take, and whether the machine has them."""
 
+import resource
 import shutil
 from bisect import bisect_left
 from collections.abc import Collection, Sequence
@@ -15,6 +16,7 @@ from hpcags.workflow.progress import plural
 from hpcags.workflow.schedule import EnergyWork, choose_groups
 
 _OWN_MEMORY = 300_000_000  # bytes; what a process holds beyond this belongs to a calling script
+_AMPLITUDE_BYTES = 0.8  # of the breakup amplitude for each unknown, against 8 of the solution
 
 
 def size_text(size: float) -> str:
@@ -26,14 +28,18 @@ class Resources:
     """Estimates for one calculation on the ranks of `world`, which all build it together.
 
     `groups` is the user's number of groups of ranks, or None to choose it by cost.
+    `holds_result` says that every rank is to get the result, with its breakup amplitudes.
     """
 
-    def __init__(self, world: World, calculation: Calculation, groups: int | None) -> None:
+    def __init__(
+        self, world: World, calculation: Calculation, groups: int | None, holds_result: bool
+    ) -> None:
         self._world, self._calculation = world, calculation
         self._forced_groups = groups and min(groups, world.size)
-        on_node = world.ranks_on_node()
+        on_node = world.nodes.count(world.nodes[world.rank])
         self.memory_allowed = min(world.gather(available_memory(on_node) // on_node))
         self._resident = max(world.gather(min(resident_memory(), _OWN_MEMORY)))
+        self._result_bytes = self._total_size(solution=False) if holds_result else 0
 
     def _work(self, mesh_index: int, energy_index: int, done: Collection[BlockKey]) -> EnergyWork:
         hamiltonian = self._calculation.hamiltonians[mesh_index]
@@ -53,10 +59,14 @@ class Resources:
     def memory(self, team_size: int) -> int:
         """The peak bytes of one rank. Meshes grow with the energy, but jump at the threshold."""
         energies = self._calculation.energies
-        return self._resident + max(
-            int(cost.memory_per_rank(hamiltonian, e_lab, team_size))
-            for hamiltonian in self._calculation.hamiltonians
-            for e_lab in {min(energies), max(energies)}
+        return (
+            self._resident
+            + self._result_bytes
+            + max(
+                int(cost.memory_per_rank(hamiltonian, e_lab, team_size))
+                for hamiltonian in self._calculation.hamiltonians
+                for e_lab in {min(energies), max(energies)}
+            )
         )
 
     def _smallest_team(self) -> int:
@@ -76,6 +86,10 @@ class Resources:
         if (needed := self.memory(team_size)) <= self.memory_allowed:
             return None
         cure = "fewer --groups, " if team_size < self._world.size else ""
+        if self._result_bytes > needed / 4:
+            cure += (
+                f"output=... with load=False (the result takes {size_text(self._result_bytes)}), "
+            )
         return (
             f"the run does not fit into memory: with {plural(team_size, 'rank')} in a group, "
             f"each needs about {size_text(needed)} and has {size_text(self.memory_allowed)}. "
@@ -88,26 +102,38 @@ class Resources:
             if problem := self.memory_problem():
                 raise InputError(problem)
 
-    def _block_size(self, key: BlockKey) -> int:
+    def _block_size(self, key: BlockKey, solution: bool) -> int:
         hamiltonian = self._calculation.hamiltonians[key.mesh_index]
         kinematics = self._calculation.kinematics(key.mesh_index, key.energy_index)
         unknowns = cost.unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
-        kept = key.mesh_index == 0 and self._calculation.keeps_solution
-        per_unknown = 8 * kept + 0.8 * (kinematics.q_breakup > 0)  # solution, breakup amplitude
+        has_amplitude = kinematics.q_breakup > 0 and not kinematics.projectile.is_charged
+        per_unknown = 8 * (solution and key.mesh_index == 0) + _AMPLITUDE_BYTES * has_amplitude
         width = len(hamiltonian.space.open_channels(key.two_j, key.parity))
         return round(width * unknowns * per_unknown) + 2000
 
-    def file_sizes(self, done: Collection[BlockKey] = ()) -> tuple[int, int]:
-        """Roughly the bytes of the result, and of its blocks not yet done; collective."""
-        sizes = {
-            key: self._block_size(key)
+    def _total_size(self, solution: bool, done: Collection[BlockKey] = ()) -> int:
+        own = sum(
+            self._block_size(key, solution)
             for mesh_index in range(len(self._calculation.hamiltonians))
             for energy_index in self._world.share(len(self._calculation.energies))
             for key in self._calculation.keys(mesh_index, energy_index)
-        }
-        own = sum(sizes.values()), sum(size for key, size in sizes.items() if key not in done)
-        whole, unsaved = zip(*self._world.gather(own), strict=True)
-        return sum(whole), sum(unsaved)
+            if key not in done
+        )
+        return sum(self._world.gather(own))
+
+    def file_size(self, without: Collection[BlockKey] = ()) -> int:
+        """Roughly the bytes of the result file, or of all but some of its blocks; collective."""
+        return self._total_size(self._calculation.keeps_solution, without)
+
+
+def check_file_limit(size: int) -> None:
+    """Refuse a result that `ulimit -f` would cut short, allowing for the error of its estimate."""
+    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
+    if limit != resource.RLIM_INFINITY and limit < 0.8 * size:
+        raise HpcagsError(
+            f"the result will take about {size_text(size)}, but `ulimit -f` allows files of "
+            f"{size_text(limit)} only. Raise it, or set output.solution = false"
+        )
 
 
 def check_disk(folder: Path, needed: int) -> None:

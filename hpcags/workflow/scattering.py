@@ -1,7 +1,8 @@
 """A scattering run from the settings to its result, in memory or in a file."""
 
+import os
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from hpcags.atomic import publish
@@ -11,14 +12,15 @@ from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import saving_to
 from hpcags.restart.work_folder import WorkFolder
+from hpcags.results.reader import read_result
 from hpcags.results.result import Result
 from hpcags.version import __version__
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.coordinator import Coordinator
 from hpcags.workflow.dry_run import DryRun, estimate_run
-from hpcags.workflow.output import write_result
+from hpcags.workflow.output import ResultWriter
 from hpcags.workflow.progress import Progress, plural
-from hpcags.workflow.resources import Resources, check_disk
+from hpcags.workflow.resources import Resources, check_disk, check_file_limit
 from hpcags.workflow.stores import DiskStore, MemoryStore
 
 _WRITING_RATE = 2e8  # bytes a second, assumed for the result when the wall time is near
@@ -45,23 +47,23 @@ class ScatteringRun:
         self._progress = Progress(world.rank, world.owns_process)
         self._deadline = Deadline(wall_time, world.owns_process)
 
-    def _prepare(self) -> tuple[Calculation, Resources]:
+    def _prepare(self, holds_result: bool) -> tuple[Calculation, Resources]:
         """Build the forces and list the blocks."""
         with self._progress.stage("forces"):
             calculation = Calculation(self._world, self._settings, self._estimate_errors)
         for warning in calculation.warnings:
             self._progress.warn(warning)
         with self._progress.stage("plan"):
-            return calculation, Resources(self._world, calculation, self._groups)
+            return calculation, Resources(self._world, calculation, self._groups, holds_result)
 
-    def estimate(self) -> DryRun:
-        """What solving would take."""
-        calculation, resources = self._prepare()
+    def estimate(self, holds_result: bool) -> DryRun:
+        """What solving would take, if the ranks get the result in the end or if they do not."""
+        calculation, resources = self._prepare(holds_result)
         return estimate_run(self._world, calculation, resources, self._progress.elapsed())
 
     def solve_in_memory(self) -> Result:
         """Solve without any file. Every rank gets the result."""
-        calculation, resources = self._prepare()
+        calculation, resources = self._prepare(holds_result=True)
         resources.check_memory()
         coordinator = Coordinator(
             self._world, calculation, resources, MemoryStore(), self._deadline, self._progress
@@ -72,59 +74,91 @@ class ScatteringRun:
         return Result(tables, energies, __version__, calculation.warnings, coordinator.usage())
 
     def solve_to_file(
-        self, output: Path, overwrite: bool, all_energies: Sequence[float] = ()
-    ) -> None:
+        self, output: Path, overwrite: bool, all_energies: Sequence[float], load: bool
+    ) -> Result | None:
         """Solve, or resume from the checkpoint beside `output`, and write the result there.
 
-        `all_energies` are those of the whole input, if the settings hold only one of them.
+        `all_energies` are those of the whole input, of which the settings may hold only one.
+        With `load`, every rank gets the result.
         """
         folders: list[WorkFolder] = []  # on rank 0
         finished = False
         try:
             self._world.on_root(lambda: folders.append(WorkFolder(output, overwrite)))
             with self._world.together():  # no rank is still writing when the lock is released
-                self._complete(folders, output, all_energies or self._settings.energies)
+                self._complete(folders, output, all_energies, load)
             finished = True
         finally:
             for folder in folders:
                 folder.close(finished)
         self._progress.say(f"done: {output}")
+        return self._load(output) if load else None
 
     def _complete(
-        self, folders: list[WorkFolder], output: Path, all_energies: Sequence[float]
+        self, folders: list[WorkFolder], output: Path, all_energies: Sequence[float], load: bool
     ) -> None:
         world, progress = self._world, self._progress
-        calculation, resources = self._prepare()
+        calculation, resources = self._prepare(load)
         tables, fingerprint = self._settings.as_dict(), calculation.fingerprint
         if world.on_root(lambda: folders[0].is_published(tables, fingerprint)):
             progress.say(f"the interrupted run had already written {output}")
             return
         resources.check_memory()
-        folder = world.on_root(lambda: folders[0].begin(calculation.identity(), fingerprint))
-        with world.together():
-            if not folder.is_dir():
-                raise InputError(f"not all nodes see {output.parent}; write to a shared folder")
-        store = DiskStore(folder, calculation.keeps_solution)
-        with progress.stage("checkpoint"):
-            store.restore(world)
-        if store.resumed:
-            progress.say(f"resuming with {plural(len(store.done), 'block')} already solved")
+        store = self._open_checkpoint(folders, calculation)
         with progress.stage("plan"):
-            size, unsaved = resources.file_sizes(store.done)
-        world.on_root(lambda: check_disk(folder.parent, size + unsaved))
+            size = resources.file_size()
+            unsaved = resources.file_size(without=store.done) if store.resumed else size
+        with world.together():
+            check_file_limit(size)
+            if world.rank == 0:
+                check_disk(store.checkpoint.folder.parent, size + unsaved)
         coordinator = Coordinator(world, calculation, resources, store, self._deadline, progress)
         coordinator.solve_all()
         in_time = self._deadline.allows(size / _WRITING_RATE) or not coordinator.blocks_solved
         if not all(world.gather(in_time)):
             coordinator.stop("the result still to write")
         progress.say(f"writing {output}")
-        temporary = write_result(world, calculation, coordinator, store, progress, all_energies)
-        # Waiting for the disk costs some per cent of the run, and guards against a node crashing
-        # in the next seconds. That pays only if the blocks would be dear to solve again.
-        sync = store.resumed or progress.elapsed() > _QUICKLY_REPEATED
+        # Waiting for the disk costs some per cent of a short run. It guards against a node that
+        # crashes in the next seconds, and makes a network file system report what it has lost.
+        is_dear = store.resumed or progress.elapsed() > _QUICKLY_REPEATED
+        sync = world.broadcast(is_dear) or len(set(world.nodes)) > 1
+        writer = ResultWriter(world, calculation, coordinator, store.checkpoint, progress)
+        writer.write(all_energies, sync)
         with world.together(), saving_to(output):
             if world.rank == 0:
-                publish(temporary, output, folders[0].overwrite, sync)
-        for part in store.parts:  # rank 0 would take longer alone
-            with suppress(OSError):
-                store.checkpoint.rows_path(part).unlink()
+                publish(writer.path, output, folders[0].overwrite, sync)
+        store.remove_share(world)
+
+    def _open_checkpoint(self, folders: list[WorkFolder], calculation: Calculation) -> DiskStore:
+        """The blocks of earlier runs of this input, or an empty folder that all ranks can use."""
+        world = self._world
+        with self._progress.stage("checkpoint"):
+            meshes = calculation.discretisation(world)
+            folder = world.on_root(
+                lambda: folders[0].begin(calculation.identity(), calculation.fingerprint, meshes)
+            )
+            with world.together():
+                place, node = folder.parents[1].absolute(), os.uname().nodename
+                if not folder.is_dir():
+                    raise InputError(
+                        f"not all nodes see {place}, {node} for one; write to a shared folder"
+                    )
+                if not os.access(folder, os.W_OK | os.X_OK):
+                    raise InputError(f"{node} cannot write to {place}; name another output")
+            store = DiskStore(folder, calculation.keeps_solution)
+            store.restore(world)
+        if store.resumed:
+            self._progress.say(f"resuming with {plural(len(store.done), 'block')} already solved")
+        return store
+
+    def _load(self, path: Path) -> Result:
+        """Rank 0 reads the result and sends an energy at a time, since a message ends at 2 GiB."""
+        world = self._world
+        with world.together():
+            results = [read_result(path, checked_whole=0)] if world.rank == 0 else []
+        energies = [
+            world.broadcast([result.energies[index] for result in results])[0]
+            for index in range(len(self._settings.energies))
+        ]
+        rest = world.broadcast([replace(result, energies=[]) for result in results])[0]
+        return replace(rest, energies=energies)

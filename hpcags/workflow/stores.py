@@ -1,15 +1,19 @@
 """Where finished blocks wait for the end of the run: in memory, or in a checkpoint."""
 
-from __future__ import annotations
-
+import shutil
 from pathlib import Path
 from typing import Protocol
 
+import numpy as np
+
 from hpcags.parallel.team import Team
 from hpcags.parallel.world import World
-from hpcags.restart.checkpoint import BlockKey, Checkpoint, Part, SolutionLayout
+from hpcags.restart.checkpoint import BlockKey, Checkpoint
+from hpcags.restart.format_1 import convert_block, old_keys
 from hpcags.results.channel_tables import channel_table
 from hpcags.threebody.solution import Block, SolutionRows
+
+MESSAGE_BYTES = 2**26  # roughly the most in one exchange; MPI's limit is 2 GiB
 
 
 class Store(Protocol):
@@ -24,8 +28,8 @@ class Store(Protocol):
     def exchange(self, world: World) -> None:
         """Learn what the other groups have finished; collective."""
 
-    def block(self, key: BlockKey) -> Block:
-        """A finished block."""
+    def block(self, key: BlockKey, amplitudes: bool = True) -> Block:
+        """A finished block. Without `amplitudes`, it may lack its breakup amplitude."""
 
 
 class MemoryStore:
@@ -44,11 +48,15 @@ class MemoryStore:
 
     def exchange(self, world: World) -> None:
         """See `Store`."""
-        for blocks in world.gather(self._new):
-            self._blocks.update(blocks)
+        new = list(self._new.items())
+        size = sum(block.breakup.values.nbytes for _, block in new if block.breakup)
+        turns = 1 + sum(world.gather(size)) // MESSAGE_BYTES
+        for turn in range(turns):
+            for blocks in world.gather(new[(turn + world.rank) % turns :: turns]):
+                self._blocks.update(blocks)
         self._new, self.done = {}, set(self._blocks)
 
-    def block(self, key: BlockKey) -> Block:
+    def block(self, key: BlockKey, amplitudes: bool = True) -> Block:
         """See `Store`."""
         return self._blocks[key]
 
@@ -56,40 +64,43 @@ class MemoryStore:
 class DiskStore:
     """Holds no block in memory, so a run of many energies needs no more than one of few."""
 
-    def __init__(self, folder: Path, solution: bool) -> None:
+    def __init__(self, folder: Path, keeps_solution: bool) -> None:
         self.done: set[BlockKey] = set()
         self.folder: Path | None = folder
         self.checkpoint = Checkpoint(folder)
-        self.parts: list[Part] = []  # the rows that this rank will write into the result
         self.resumed = False
-        self._solution = solution
+        self._keeps_solution = keeps_solution
         self._new: list[BlockKey] = []
 
     def _keeps_rows(self, key: BlockKey) -> bool:
-        return self._solution and key.mesh_index == 0
+        return self._keeps_solution and key.mesh_index == 0
 
     def restore(self, world: World) -> None:
         """Adopt the intact blocks of earlier runs, each rank checking its share; collective."""
-        keys = world.on_root(self.checkpoint.keys)
-        for key in keys[world.rank :: world.size]:
-            parts = self.checkpoint.intact_parts(key)
-            if parts or (parts is not None and not self._keeps_rows(key)):
-                self.parts += parts
-                self._new.append(key)
+        checkpoint = self.checkpoint
+        old, present = world.on_root(lambda: (set(old_keys(checkpoint.folder)), checkpoint.keys()))
+        with world.together():
+            for key in sorted({*old, *present})[world.rank :: world.size]:
+                if key in old:
+                    convert_block(checkpoint, key)
+                if checkpoint.is_intact(key, self._keeps_rows(key)):
+                    self._new.append(key)
         self.exchange(world)
         self.resumed = bool(self.done)
 
     def save(self, key: BlockKey, block: Block, rows: SolutionRows, team: Team) -> None:
-        """See `Store`."""
-        layout = None
-        if self._keeps_rows(key):
-            self.parts.append(Part(key, team.rank, team.size))
-            self.checkpoint.write_rows(self.parts[-1], rows)
-            team.gather(None)  # all rows are on the disk before the block that vouches for them
-            shape = [rows.node_count, *rows.values.shape[1:]]
-            layout = SolutionLayout(channel_table(rows.channels), shape, team.size)
+        """See `Store`. The team's first rank collects the rows and writes them in one piece."""
+        solution = {}
+        if self._keeps_rows(key) and (shares := team.gather_on_root((rows.nodes, rows.values))):
+            whole = rows.values
+            if team.size > 1:
+                whole = np.empty((rows.node_count, *whole.shape[1:]), whole.dtype)
+                for nodes, values in shares:
+                    whole[nodes.start : nodes.stop : nodes.step] = values
+            solution["solution_channels"] = channel_table(rows.channels)
+            solution["solution"] = whole.astype(np.complex64, copy=False)
         if team.rank == 0:
-            self.checkpoint.write_block(key, block, layout)
+            self.checkpoint.write_block(key, block, solution)
             self._new.append(key)
 
     def exchange(self, world: World) -> None:
@@ -97,6 +108,12 @@ class DiskStore:
         self.done.update(*world.gather(self._new))
         self._new = []
 
-    def block(self, key: BlockKey) -> Block:
+    def block(self, key: BlockKey, amplitudes: bool = True) -> Block:
         """See `Store`."""
-        return self.checkpoint.read_block(key)
+        return self.checkpoint.read_block(key, amplitudes)
+
+    def remove_share(self, world: World) -> None:
+        """Delete this rank's share of the blocks, which would take rank 0 long alone."""
+        folders = sorted({self.checkpoint.path(key).parent for key in self.done})
+        for folder in folders[world.rank :: world.size]:
+            shutil.rmtree(folder, ignore_errors=True)

@@ -13,7 +13,6 @@ import pytest
 import hpcags
 from hpcags.atomic import write_atomically
 from hpcags.errors import HpcagsError, InputError
-from hpcags.results.ragged import fill_rows, read_ragged, reserve_ragged
 from hpcags.results.result import DISTRIBUTIONS
 
 VERSION_1 = Path(__file__).with_name("version-1.h5")
@@ -44,7 +43,7 @@ def change(path, action):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda p: change(p, lambda file: file.attrs.update(format_version=2)), "version 2.*newer"),
+        (lambda p: change(p, lambda file: file.attrs.update(format_version=3)), "version 3.*newer"),
         (lambda p: change(p, lambda file: file.attrs.clear()), "not a result of hpcags"),
         (lambda p: change(p, lambda file: file.pop("energies/0/s_matrix")), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:5000]), "damaged"),
@@ -63,17 +62,6 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_cause(tmp_path, spoil, m
 def test_a_file_that_the_caller_has_open_can_be_loaded():
     with h5py.File(VERSION_1) as file:
         assert hpcags.load(VERSION_1).energies[0].e_lab == file["energies/0"].attrs["e_lab"]
-
-
-@pytest.mark.parametrize("ranks", [1, 2, 7])
-def test_rows_dealt_out_in_turn_come_together(tmp_path, ranks):
-    arrays = [np.arange(30.0).reshape(5, 3, 2), -np.arange(12.0).reshape(4, 1, 3)]
-    with h5py.File(tmp_path / "rows.h5", "w") as file:
-        reserve_ragged(file, [array.shape for array in arrays], float)
-        for start, array in zip(file["index"][:, 0].tolist(), arrays, strict=True):
-            for rank in range(ranks):
-                fill_rows(file["values"], start, range(rank, len(array), ranks), array[rank::ranks])
-        np.testing.assert_equal(read_ragged(file), arrays)
 
 
 def test_a_file_appears_whole_or_not_at_all(tmp_path):

@@ -46,7 +46,7 @@ def test_a_group_takes_over_the_blocks_of_one_that_is_held_up(small, disturbed, 
     target = "hpcags.workflow.worker:GroupWorker.run"
     job = disturbed(target, "pause", *words, rank=1, ranks=2)
     limit = time.monotonic() + 100
-    while len(list(Path().glob("in.h5.partial/run-*/*.block"))) < 12:
+    while len(list(Path().glob("in.h5.partial/run-*/*/*.block"))) < 12:
         assert job.poll() is None and time.monotonic() < limit
         time.sleep(0.05)
     Path("paused").unlink()
@@ -61,8 +61,9 @@ STAGES = {
     "setup": ("hpcags.workflow.worker:ScatteringProblem", 1, 2),
     "solve": ("hpcags.parallel.team:Team.gather_rows", 1, 1),
     "checkpoint": ("hpcags.restart.checkpoint:write_record", 1, 2),
-    "observables": ("hpcags.results.result:elastic_observables", 0, 2),
-    "parallel write": ("hpcags.workflow.output:fill_rows", 1 if PARALLEL_H5PY else 0, 1),
+    "observables": ("hpcags.results.result:elastic_observables", 1, 2),
+    "layout": ("hpcags.workflow.output:reserve_values", 0, 2),
+    "parallel write": ("hpcags.workflow.output:copy_blocks", 1 if PARALLEL_H5PY else 0, 1),
     "rename": ("hpcags.workflow.scattering:publish", 0, 2),
 }
 

@@ -18,7 +18,7 @@ SOLVE_BLOCK = "hpcags.threebody.scattering:ScatteringProblem.solve_block"
 
 
 def saved(pattern="*.block"):
-    return sorted(Path("in.h5.partial").glob(f"run-*/{pattern}"))
+    return sorted(Path("in.h5.partial").glob(f"run-*/**/{pattern}"))
 
 
 def blocks_solved(path="in.h5"):
@@ -41,10 +41,10 @@ def stopped(small, command):
     ("target", "call", "left"),
     [
         ("hpcags.restart.work_folder:WorkFolder.begin", 1, 12),
-        ("os:replace", 7, 9),  # in the fourth block's rows
-        ("os:replace", 8, 9),  # between its rows and itself
-        ("hpcags.workflow.output:write_energy", 2, 0),
-        ("hpcags.workflow.output:fill_rows", 5, 0),
+        ("os:replace", 5, 9),  # in the fourth block; the manifest comes first
+        ("hpcags.workflow.output:write_contents", 2, 0),
+        ("hpcags.workflow.output:copy_blocks", 2, 0),
+        ("hpcags.workflow.output:write_seal", 1, 0),
     ],
 )
 def test_a_kill_loses_only_the_block_in_progress(
@@ -73,7 +73,7 @@ def test_a_kill_after_the_rename_leaves_only_the_cleaning_up(
 
 def test_each_resumption_may_have_other_ranks(small, disturbed, programs, assert_undisturbed):
     disturbed(SOLVE_BLOCK, "SIGKILL", "--groups", 1, call=5, rank=1, ranks=3).finish()
-    assert len(saved()) >= 3 and saved("*.rows-2-of-3")
+    assert len(saved()) >= 3
     assert programs.hpcags("solve", "in.toml", "--wall-time", "0:00:00").returncode == 75
     before = len(saved())
     last = programs.hpcags("solve", "in.toml", ranks=2)
@@ -150,7 +150,7 @@ def test_the_potential_is_recognised_by_its_values_but_not_by_their_last_bits(
 
     monkeypatch.chdir(tmp_path)
     with monkeypatch.context() as patch, pytest.raises(TypeError):
-        patch.setattr("hpcags.workflow.scattering.write_result", None)
+        patch.setattr("hpcags.workflow.scattering.ResultWriter", None)
         solve(1)
     with pytest.raises(hpcags.InputError, match="values of the potential have changed"):
         solve(1 + 1e-6)
@@ -158,7 +158,7 @@ def test_the_potential_is_recognised_by_its_values_but_not_by_their_last_bits(
 
 
 def test_damaged_blocks_are_solved_again(stopped, command, assert_undisturbed):
-    rows, block = saved("*.rows-*")[0], saved()[1]
+    rows, block = saved()[:2]
     content = bytearray(rows.read_bytes())
     content[len(content) // 2] ^= 1
     rows.write_bytes(content)
@@ -170,7 +170,7 @@ def test_damaged_blocks_are_solved_again(stopped, command, assert_undisturbed):
 
 def test_a_checkpoint_of_another_version_is_not_read(stopped, command):
     manifest = Path("in.h5.partial/run.json")
-    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "checkpoint_version": 2}))
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "checkpoint_version": 3}))
     refused = command("solve", "in.toml")
     assert refused.returncode == 2 and "another version" in refused.stderr
     assert len(saved()) == 3
@@ -196,8 +196,8 @@ def test_a_second_run_is_refused_and_spoils_nothing(
     ("target", "event", "rank", "ranks", "cause"),
     [
         ("hpcags.restart.checkpoint:write_record", "limit-files", 0, None, "File too large"),
-        ("hpcags.workflow.output:write_energy", "limit-files", 0, None, "File too large"),
-        ("hpcags.workflow.output:fill_rows", "fill-disk", 0, 2, "No space left"),
+        ("hpcags.workflow.output:write_contents", "limit-files", 0, None, "File too large"),
+        ("hpcags.workflow.output:copy_blocks", "fill-disk", 0, 2, "No space left"),
     ],
 )
 def test_a_disk_that_fills_up_spoils_neither_the_blocks_nor_an_older_result(
@@ -207,7 +207,7 @@ def test_a_disk_that_fills_up_spoils_neither_the_blocks_nor_an_older_result(
     job = disturbed(target, event, "--overwrite", rank=rank, ranks=ranks).finish()
     assert job.returncode == 1
     assert job.stderr.count(cause) == 1 and "Traceback" not in job.stderr
-    assert Path("in.h5").read_text() == "an older result" and not saved("result.h5")
+    assert Path("in.h5").read_text() == "an older result" and not saved("result*")
     assert command("solve", "in.toml", "--overwrite").returncode == 0
     assert blocks_solved() <= 9
     assert_undisturbed("in.h5")
