@@ -10,6 +10,7 @@ class Projectile:
     """The nucleon beside the deuteron. It fixes the isospin projection and the Coulomb force."""
 
     name: str  # "n" or "p", as in the input
+    nucleus: str  # what it forms with a deuteron
     two_isospin_projection: int  # 2 T_z of all three; a neutron has t_z = -½
     coulomb_strength: float  # the product of its charge and the deuteron's, in MeV fm
 
@@ -24,6 +25,6 @@ class Projectile:
         return self.coulomb_strength != 0
 
 
-NEUTRON = Projectile("n", -1, 0.0)
-PROTON = Projectile("p", 1, ELEMENTARY_CHARGE_SQUARED)
+NEUTRON = Projectile("n", "triton", -1, 0.0)
+PROTON = Projectile("p", "helion", 1, ELEMENTARY_CHARGE_SQUARED)
 PROJECTILES = {"n": NEUTRON, "p": PROTON}

@@ -1,7 +1,7 @@
-"""The triton: the Faddeev equation ψ = G0 t P ψ, Eq. (2.6), on the scattering kernel.
+"""The triton and ³He: the Faddeev equation without an incoming wave, Eq. (2.6).
 
-In terms of Q = P ψ it reads Q = G0 P t Q. The largest eigenvalue η(E) of that kernel rises with
-E, and the bound state is where it reaches 1. Units inside: ħ²/M = 1.
+The largest eigenvalue η(E) of the operator K rises with E, and the bound state is where it
+reaches 1. Units inside: ħ²/M = 1.
 """
 
 from dataclasses import dataclass
@@ -10,130 +10,128 @@ import numpy as np
 
 from hpcags.errors import ConvergenceError, InputError
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
-from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.basis.meshes import bound_state_mesh
+from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.gmres import BlockKrylov
-from hpcags.threebody.kernel.permutation import Sector
-from hpcags.threebody.kernel.products import Kernel
-from hpcags.threebody.kernel.tables import KernelTables
-from hpcags.threebody.pair_forces import PairForces
+from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.operator import FaddeevOperator, OperatorTerms
+from hpcags.threebody.terms import box_terms
+from hpcags.threebody.terms.base import TermContext
 
 _EIGENVALUE_TOLERANCE = 1e-7  # on η; a hundredth of a keV in the energy
 _MAX_ENERGIES = 30
-_CLOSEST = 1e-3  # fm⁻¹: the weakest binding, relative to n + d, that is looked for
+_CLOSEST = 1e-3  # fm⁻¹: the weakest binding, relative to a nucleon and a deuteron, that is sought
 
 
-@dataclass(frozen=True)
-class Triton:
-    """The bound state with J^π = ½⁺."""
+class BoundStateProblem:
+    """One rank's share of the eigenvalue problem for J^π = ½⁺. All methods are collective."""
 
-    binding_energy: float  # MeV, positive
-    probabilities: dict[str, float]  # of S, S', P and D, in per cent
-    isospin_three_halves_percent: float
-    steps: int  # kernel applications
+    def __init__(self, hamiltonian: Hamiltonian, team: Team) -> None:
+        self.hamiltonian, self.team = hamiltonian, team
+        self.mesh = bound_state_mesh(hamiltonian.sizes, hamiltonian.pair.p_max)
+        self._boxes = box_terms(TermContext(hamiltonian, None, team, np.float64))
 
+    def operator(self, energy: float) -> FaddeevOperator:
+        """K at an energy in fm⁻², below that of the deuteron."""
+        rows = SpectatorRows(self.mesh, self.team, energy, None, np.float64)
+        return FaddeevOperator(OperatorTerms(self.hamiltonian.pair, rows, self._boxes), 1, 1)
 
-def _state_name(sector: Sector) -> str:
-    """S is the part of L = 0 whose spin-isospin state has pure symmetry, and S' the rest."""
-    if sector.orbital:
-        return "SPD"[sector.orbital]
-    return "S" if sector.symmetry else "S'"
+    def first_guess(self, operator: FaddeevOperator) -> Array:
+        """A deuteron with a nucleon near it."""
+        residue = operator.layout.deuteron_states(self.hamiltonian.pair.form_factor)[:1]
+        on_mesh = residue * operator.rows.measure * np.exp(-3 * operator.rows.nodes[:, None])
+        in_boxes = (np.zeros((1, *shape)) for shape in operator.parts.shapes[1:])
+        return operator.parts.join([on_mesh, *in_boxes])
 
-
-class _BoundState:
-    """One rank's share of the eigenvalue problem."""
-
-    def __init__(self, forces: PairForces, team: Team) -> None:
-        self.forces, self.team = forces, team
-        self.layout = BlockLayout(forces, 1, 1)
-        self.mesh = bound_state_mesh(forces.sizes, forces.p_max)
-        own = team.share(self.mesh.nodes.size)
-        self.rows = self.mesh.nodes[own]
-        self.measure = (self.mesh.nodes * np.sqrt(self.mesh.weights))[own, None]
-        residue = self.layout.deuteron_states(forces.form_factor)[:1]
-        self.state: Array = residue * self.measure * np.exp(-3 * self.rows[:, None])
-        self.steps = 0
-
-    def _kernel(self, energy: float, power: int) -> Kernel:
-        """G0^power P."""
-        cosines, x_weights = gauss_legendre(self.forces.sizes.x_nodes + 6)
-        q, other = self.rows[:, None, None], self.mesh.nodes[:, None]
-        propagator = 1 / (energy - q**2 - other**2 - q * other * cosines)
-        weights = propagator**power * self.mesh.weights[:, None] * other**2 * x_weights
-        tables = KernelTables(self.forces.basis, self.rows, self.mesh.nodes, weights, np.float64)
-        return Kernel(tables, self.layout)
-
-    def eigenvalue(self, energy: float) -> float:
-        """η(E) by Arnoldi's method, starting from the last eigenvector and replacing it."""
-        kernel = self._kernel(energy, 1)
-        t_matrices = self.forces.expand(energy - 0.75 * self.rows**2)
-
-        def operator(state: Array) -> Array:
-            scattered = self.layout.apply(t_matrices, state) / self.measure
-            return np.asarray(kernel.apply(scattered, self.team) * self.measure)
-
-        krylov = BlockKrylov(operator, self.state, self.team)
-        for _ in range(self.forces.sizes.max_steps):
+    def eigenvalue(self, operator: FaddeevOperator, start: Array) -> tuple[float, Array]:
+        """η and its eigenvector, by Arnoldi's method from the state `start`."""
+        krylov = BlockKrylov(operator, start, self.team)
+        for _ in range(self.hamiltonian.sizes.max_steps):
             krylov.extend()
             values, vectors = np.linalg.eig(krylov.hessenberg[:-1])
             best = np.argmax(values.real)
             value, vector = self.team.broadcast((values[best].real, vectors[:, best]))
             residual = self.team.broadcast(abs(krylov.hessenberg[-1, -1] * vector[-1]))
             if residual < max(_EIGENVALUE_TOLERANCE, 1e-3 * min(abs(value - 1), 0.1)):
-                self.state = krylov.combine(vector.real[:, None])
-                self.steps += krylov.steps
-                return float(value)
+                return float(value), krylov.combine(vector.real[:, None])
         raise ConvergenceError(
-            f"the triton's eigenvalue did not converge in {krylov.steps} steps "
+            f"the bound state's eigenvalue did not converge in {krylov.steps} steps "
             "(mesh.max_steps sets the limit)"
         )
 
-    def sector_norms(self, energy: float) -> RealArray:
-        """⟨ψ|(1 + P)|ψ⟩ in each sector, with ψ = G0 t Q: a third of the norm of (1 + P)ψ."""
-        t_matrices = self.forces.expand(energy - 0.75 * self.rows**2)
-        weighted = self.layout.apply(t_matrices, self.state)
-        exchange = self._kernel(energy, 2).by_sector(
-            weighted * self.measure, weighted / self.measure, self.team
+    def solve(self) -> tuple[FaddeevOperator, Array]:
+        """K at the energy of the ground state, and the state.
+
+        The secant method finds 1/η = 1, which is nearly linear in κ = √(ε_d - E).
+        """
+        pair = self.hamiltonian.pair
+        threshold = -pair.binding_energy / pair.hbar2_over_m
+        momenta, misses, state = [0.36], [], None
+        for _ in range(_MAX_ENERGIES):
+            operator = self.operator(threshold - momenta[-1] ** 2)
+            start = self.first_guess(operator) if state is None else state
+            eigenvalue, state = self.eigenvalue(operator, start)
+            misses.append(1 / eigenvalue - 1)
+            if abs(misses[-1]) < 3 * _EIGENVALUE_TOLERANCE:
+                return operator, state
+            if momenta[-1] <= _CLOSEST and misses[-1] > 0:
+                projectile = self.hamiltonian.projectile
+                raise InputError(
+                    f"the force has no {projectile.nucleus}: "
+                    f"three nucleons are not bound below {projectile.name} + d"
+                )
+            slope = np.diff(misses)[-1] / np.diff(momenta)[-1] if len(misses) > 1 else 1.8
+            momenta.append(self.team.broadcast(max(momenta[-1] - misses[-1] / slope, _CLOSEST)))
+        raise ConvergenceError(f"the bound state did not converge in {_MAX_ENERGIES} trials")
+
+
+class FaddeevComponent:
+    """ψ = G0 (T + F_own) of a solved state, not normalised. Every rank holds all of it."""
+
+    def __init__(self, problem: BoundStateProblem, operator: FaddeevOperator, state: Array) -> None:
+        self._pair, self._operator = problem.hamiltonian.pair, operator
+        sources, rows = operator.sources(state), operator.rows
+        self._on_mesh = problem.team.gather_rows(
+            sources.pair[0] / rows.measure, rows.mesh.nodes.size
         )
-        basis, recoupling = self.forces.basis, self.layout.recoupling
-        p = basis.carrier.nodes
-        propagator = (
-            p * np.sqrt(basis.carrier.weights) / (energy - p**2 - 0.75 * self.rows[:, None] ** 2)
-        )
-        direct = np.zeros(len(recoupling.sectors))
-        for orbital, matrix in recoupling.matrices.items():
-            values = weighted[0][:, self.layout.positions[orbital]] @ basis.values[orbital].T
-            squares = (np.tensordot(matrix, values * propagator[:, None], (2, 1)) ** 2).sum((2, 3))
-            direct += 2 * squares.sum(axis=0) - squares[0]  # each M > 0 stands for -M too
-        return np.asarray(self.team.sum(direct) + exchange)
+        self._in_boxes = list(zip(operator.box_terms, sources.boxes, strict=True))
+        self.q_max = rows.mesh.end
+        # ψ reaches the channels without a pair force only through the boxes.
+        others = sorted(set(operator.box_channels) - set(operator.layout.channels))
+        self.channels: tuple[Channel, ...] = (*operator.layout.channels, *others)
+        # ⟨Ψ|V|Ψ⟩ = 3 ⟨ψ|V (1 + P)|ψ⟩ of each force in a box, by its name.
+        self.expectation_values = {
+            term.name: 3 * float(np.vdot(wave, source.total))
+            for (term, source), wave in zip(self._in_boxes, operator.box_waves(state), strict=True)
+        }
+
+    def __call__(self, p: RealArray, q: RealArray) -> RealArray:
+        """ψ[γ, p, q] on the product of two grids."""
+        operator, layout = self._operator, self._operator.layout
+        functions = self._pair.basis.at(p)
+        parts = np.split(operator.rows.mesh.basis(q) @ self._on_mesh, layout.offsets[1:-1], axis=1)
+        source = np.zeros((len(self.channels), p.size, q.size))
+        for index, (channel, part) in enumerate(zip(layout.channels, parts, strict=True)):
+            source[index] = functions[channel.pair_orbital] @ part.T
+        places = [self.channels.index(channel) for channel in operator.box_channels]
+        for term, in_box in self._in_boxes:
+            source[places] += term.box.on_grid(operator.box_channels, in_box.own, p, q)[0]
+        return np.asarray(source / (operator.rows.energy - p[:, None] ** 2 - 0.75 * q**2))
 
 
-def _find_energy(problem: _BoundState) -> float:
-    """The secant method for 1/η = 1, which is nearly linear in κ = √(ε_d - E)."""
-    threshold = -problem.forces.binding_energy / problem.forces.hbar2_over_m
-    momenta, misses = [0.36], []
-    for _ in range(_MAX_ENERGIES):
-        energy = threshold - momenta[-1] ** 2
-        misses.append(1 / problem.eigenvalue(energy) - 1)
-        if abs(misses[-1]) < 3 * _EIGENVALUE_TOLERANCE:
-            return energy
-        if momenta[-1] <= _CLOSEST and misses[-1] > 0:
-            raise InputError("the force has no triton: three nucleons are not bound below n + d")
-        slope = np.diff(misses)[-1] / np.diff(momenta)[-1] if len(misses) > 1 else 1.8
-        momenta.append(problem.team.broadcast(max(momenta[-1] - misses[-1] / slope, _CLOSEST)))
-    raise ConvergenceError(f"the triton's energy did not converge in {_MAX_ENERGIES} trials")
+@dataclass(frozen=True)
+class GroundState:
+    """The energy in MeV, positive, and the Faddeev component."""
+
+    binding_energy: float
+    component: FaddeevComponent
 
 
-def solve_triton(forces: PairForces, team: Team) -> Triton:
-    """The ground state. Every rank of the team must call this."""
-    problem = _BoundState(forces, team)
-    energy = _find_energy(problem)
-    norms = problem.sector_norms(energy)
-    probabilities, three_halves = dict.fromkeys(("S", "S'", "P", "D"), 0.0), 0.0
-    for sector, norm in zip(problem.layout.recoupling.sectors, norms, strict=True):
-        percent = float(100 * norm / norms.sum())
-        probabilities[_state_name(sector)] += percent
-        three_halves += percent * (sector.two_isospin == 3)
-    return Triton(float(-energy * forces.hbar2_over_m), probabilities, three_halves, problem.steps)
+def ground_state(hamiltonian: Hamiltonian, team: Team) -> GroundState:
+    """The triton, or ³He for a proton. Every rank of the team must call this."""
+    problem = BoundStateProblem(hamiltonian, team)
+    operator, state = problem.solve()
+    binding_energy = float(-operator.rows.energy * hamiltonian.pair.hbar2_over_m)
+    return GroundState(binding_energy, FaddeevComponent(problem, operator, state))

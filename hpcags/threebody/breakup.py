@@ -8,35 +8,46 @@ The first term is ∫ q² dq (p/2) |T|². The term with P has its own quadrature
 no weights with the kernel, so that its agreement with Im X tests the solution. Units: ħ²/M = 1.
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
+
 import numpy as np
 
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
+from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.basis.meshes import amplitude_mesh, angular_nodes
+from hpcags.threebody.box.functions import Box
+from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.permutation import Component, Recoupling, pair_geometry
-from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.solution import BreakupAmplitude, Kinematics
+
+_recoupling = lru_cache(maxsize=32)(Recoupling)  # of blocks with channels in a box alone
 
 
 class BreakupShell:
     """One rank's share of the energy shell q = q_M cos α, p = (√3/2) q_M sin α."""
 
     def __init__(
-        self, forces: PairForces, kinematics: Kinematics, inner: PanelMesh, team: Team
+        self, hamiltonian: Hamiltonian, kinematics: Kinematics, inner: PanelMesh, team: Team
     ) -> None:
         """`inner` is the part of the q mesh that covers the shell."""
-        self.kinematics, self.team = kinematics, team
+        self.kinematics, self.team, forces = kinematics, team, hamiltonian.pair
         self.mesh = amplitude_mesh(kinematics, forces.sizes)
         self._own = team.share(self.mesh.nodes.size)
         angles = self.mesh.nodes[self._own]
         momenta = np.sqrt(kinematics.energy) * np.sin(angles)
-        self._from_nodes = inner.basis(kinematics.q_breakup * np.cos(angles))
+        self._momenta = momenta, kinematics.q_breakup * np.cos(angles)
+        self._from_nodes = inner.basis(self._momenta[1])
         self._t_matrices = forces.expand(momenta**2)
         self._leak = forces.isospin_leak(momenta**2)
         self._functions = forces.basis.at(momenta)
-        self._lay_out_exchange(angular_nodes(kinematics, forces.sizes, 0), max(forces.basis.sizes))
+        orbital_max = max(forces.basis.sizes)
+        if hamiltonian.three_nucleon is not None:
+            orbital_max = max(max(forces.space.orbitals(wave)) for wave in forces.space.waves())
+        self._lay_out_exchange(angular_nodes(kinematics.q0, forces.sizes, 0), orbital_max)
 
     def _lay_out_exchange(self, x_nodes: int, orbital_max: int) -> None:
         """Points for ∫ q² dq q'² dq' dx δ(E - q² - q'² - q q' x), with q = ρ cos ψ, q' = ρ sin ψ.
@@ -64,17 +75,33 @@ class BreakupShell:
             for projection in range(orbital + 1)
         }
 
-    def solve(self, layout: BlockLayout, state: Array) -> tuple[BreakupAmplitude, RealArray]:
+    def solve(
+        self,
+        layout: BlockLayout,
+        state: Array,
+        box_channels: Sequence[Channel],
+        in_boxes: Sequence[tuple[Box, Array]],
+    ) -> tuple[BreakupAmplitude, RealArray]:
         """T = t G0 U|φ⟩ and each open channel's probability, from the shares of G0 U|φ⟩.
 
         The state is smooth in q, whereas t has the 1S0 peak; so the state is interpolated, and t
-        taken at the amplitude's own nodes.
+        taken at the amplitude's own nodes. Each force in a box adds its F_own, whose coefficients
+        are given, to T.
         """
         count = self._from_nodes.shape[1]
         own = state[:, : len(self.team.share(count))].swapaxes(0, 1)
         nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(float)
         on_shell = np.tensordot(self._from_nodes, nodal, 1).view(complex).swapaxes(0, 1)
         values = layout.evaluate(self._functions, layout.apply(self._t_matrices, on_shell))
+        channels, recoupling = layout.channels, layout.recoupling
+        if in_boxes:
+            if set(box_channels) != set(channels):
+                channels += tuple(sorted(set(box_channels) - set(channels)))
+                recoupling = _recoupling(channels, layout.two_j, layout.parity)
+                values = np.pad(values, ((0, 0), (0, len(channels) - values.shape[1]), (0, 0)))
+            places = [channels.index(channel) for channel in box_channels]
+            for box, own_source in in_boxes:
+                values[:, places] += box.at_momenta(box_channels, own_source, *self._momenta)
         density = (np.abs(values) ** 2).sum(axis=1)
         if self._leak:
             lost = layout.evaluate(self._functions, layout.apply(self._leak, on_shell))
@@ -82,9 +109,9 @@ class BreakupShell:
         mesh = self.mesh
         direct = (np.sqrt(3) / 16 * mesh.weights * np.sin(2 * mesh.nodes) ** 2)[self._own] @ density
         values = self.team.gather_rows(values, mesh.nodes.size)
-        total = self.team.sum(direct + self._exchange(values, layout.recoupling))
+        total = self.team.sum(direct + self._exchange(values, recoupling))
         factor = 8 * np.pi**2 * self.kinematics.q0 / 3 * self.kinematics.q_breakup**4
-        amplitude = BreakupAmplitude(layout.channels, mesh.edges, np.diff(mesh.offsets), values)
+        amplitude = BreakupAmplitude(channels, mesh.edges, np.diff(mesh.offsets), values)
         return amplitude, factor * total
 
     def _in_body_frame(self, recoupling: Recoupling, planes: RealArray) -> Array:

@@ -57,7 +57,7 @@ def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) 
     columns = len(hamiltonian.space.open_channels(two_j, parity)) * (
         2 if kinematics.q_breakup else 1
     )
-    values = mesh.nodes.size**2 * angular_nodes(kinematics, hamiltonian.sizes, two_j) * columns
+    values = mesh.nodes.size**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j) * columns
     size = _block_size(hamiltonian, two_j, parity)
     fixed = 0.005 + 2e-7 * size * mesh.nodes.size * columns  # driving term and breakup
     return fixed + 9e-10 * _steps(hamiltonian, e_lab, two_j) * values * size
@@ -69,7 +69,7 @@ def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> f
     nodes = mesh.nodes.size
     rows = ceil(nodes / team_size)
     tables = _table_bytes(
-        hamiltonian, rows, nodes, angular_nodes(kinematics, hamiltonian.sizes, 23)
+        hamiltonian, rows, nodes, angular_nodes(kinematics.q0, hamiltonian.sizes, 23)
     )
     row = 3 * _block_size(hamiltonian, 9, 1) * (16 if kinematics.q_breakup else 8)
     vectors = (_steps(hamiltonian, e_lab, 3) + 13) * rows + 4 * nodes  # own, and gathered

@@ -2,12 +2,19 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from hpcags.interactions.three_nucleon.base import ThreeNucleonForce
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.system import NEUTRON, Projectile
+from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import Channel, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes
+from hpcags.threebody.box.states import isospin_states
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.solution import Kinematics
+
+_PROBE_SHAPE = np.array([[0, 0, 0], [1.1, 0, 0], [0.3, 0, 1.4]])  # fm
+_PROBE_TRIANGLES = np.multiply.outer([0.6, 1, 2], _PROBE_SHAPE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +22,17 @@ class Hamiltonian:
     """The forces between three nucleons, in one model space and on one mesh."""
 
     pair: PairForces
-    projectile: Projectile = NEUTRON
+    three_nucleon: ThreeNucleonForce | None = None
+
+    @property
+    def projectile(self) -> Projectile:
+        """The nucleon beside the deuteron; a proton brings the Coulomb force."""
+        return self.pair.projectile
+
+    @property
+    def isospin_states(self) -> RealArray:
+        """[8, n]: the isospin states of the model space, over the charges of the nucleons."""
+        return isospin_states(self.projectile.two_isospin_projection, self.space.isospin == "full")
 
     @property
     def space(self) -> ModelSpace:
@@ -35,7 +52,11 @@ class Hamiltonian:
     @property
     def fingerprint(self) -> RealArray:
         """Weighted sums over the potentials, to tell one set of forces from another."""
-        return self.pair.fingerprint
+        if self.three_nucleon is None or self.three_nucleon.regulator != "local":
+            return self.pair.fingerprint  # the input tells all that there is to tell
+        matrices = self.three_nucleon.matrix(_PROBE_TRIANGLES, self.isospin_states).ravel()
+        sums = [np.cos(np.arange(matrices.size) ** 2) @ matrices, np.linalg.norm(matrices)]
+        return np.append(self.pair.fingerprint, np.array(sums))
 
     def kinematics(self, e_lab: float) -> Kinematics:
         """The on-shell momenta at a laboratory energy of the nucleon in MeV."""

@@ -11,6 +11,7 @@ from hpcags.interactions.base import Interaction, Wave
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import PanelMesh
+from hpcags.system import NEUTRON, Projectile
 from hpcags.threebody.basis.channels import SINGLET, Channel, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes, paper_pair_mesh
 from hpcags.threebody.basis.pair_basis import PairBasis
@@ -20,6 +21,7 @@ from hpcags.twobody.tmatrix import TMatrix
 
 # The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
 _BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
+_MEASURED_DEUTERON = 2.2246  # MeV
 _HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 
@@ -43,17 +45,17 @@ def _potential(interaction: Interaction, wave: Wave, grid: PanelMesh) -> RealArr
     return np.asarray((matrix + matrix.T).real / (2 * interaction.hbar2_over_m), dtype=float)
 
 
-def _charge_weights(isospin: str) -> dict[str, RealArray]:
-    """⟨T| projector on the pair's charge |T'⟩ for t = 1 in the nnp system (neutron: t_z = -½).
+def _charge_weights(isospin: str, projectile: Projectile) -> dict[str, RealArray]:
+    """⟨T| projector on the pair's charge |T'⟩ for t = 1, by the name of the pair.
 
-    The T = ½ element gives the average (2 t_nn + t_np)/3.
+    The T = ½ element gives the average (2 t_nn + t_np)/3, or the same with pp.
     """
     if isospin == "np":
         return {"np": np.ones((1, 1))}
-    totals = (1, 3) if isospin == "full" else (1,)
+    totals, two_z = (1, 3) if isospin == "full" else (1,), projectile.two_isospin_projection
     amplitudes = {
-        pair: [clebsch_gordan(2, two_m, 1, -1 - two_m, two_total, -1) for two_total in totals]
-        for pair, two_m in (("np", 0), ("nn", -2))
+        pair: [clebsch_gordan(2, two_m, 1, two_z - two_m, total, two_z) for total in totals]
+        for pair, two_m in (("np", 0), (projectile.like_pair, 2 * two_z))
     }
     return {pair: np.outer(amplitude, amplitude) for pair, amplitude in amplitudes.items()}
 
@@ -61,14 +63,20 @@ def _charge_weights(isospin: str) -> dict[str, RealArray]:
 class PairForces:
     """The t-matrices of a model space in the basis S_i(p), and the deuteron. Units: ħ²/M = 1."""
 
-    def __init__(self, interaction: Interaction, space: ModelSpace, sizes: MeshSizes) -> None:
-        self.space, self.sizes = space, sizes
+    def __init__(
+        self,
+        interaction: Interaction,
+        space: ModelSpace,
+        sizes: MeshSizes,
+        projectile: Projectile = NEUTRON,
+    ) -> None:
+        self.space, self.sizes, self.projectile = space, sizes, projectile
         self.hbar2_over_m = float(interaction.hbar2_over_m)
         self.p_max = float(interaction.p_max)
         if not (0 < self.hbar2_over_m < np.inf and 0 < self.p_max < np.inf):
             raise InputError("the interaction's hbar2_over_m and p_max must be positive and finite")
         self.grid = momentum_grid(self.p_max, sizes.pair_panel_size)
-        self._charges = _charge_weights(space.isospin)
+        self._charges = _charge_weights(space.isospin, projectile)
         # The waves in which the force acts, with the λ in which it does, and their t-matrices.
         self.orbitals: dict[Wave, tuple[int, ...]] = {}
         self.t_matrices: dict[Wave, TMatrix] = {}
@@ -81,7 +89,7 @@ class PairForces:
         self.basis = self._adapt_basis()
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
-        self.warnings = self._cut_warnings()
+        self.warnings = self._deuteron_warnings() + self._cut_warnings()
 
     def _pairs(self, wave: Wave) -> dict[str, RealArray]:
         return self._charges if wave.t else {"np": np.ones((1, 1))}
@@ -120,6 +128,14 @@ class PairForces:
         shares = (_BASIS_SHARES[min(orbital, len(_BASIS_SHARES) - 1)] for orbital in orbitals)
         lengths = dict(enumerate(ceil(share * self.sizes.p_nodes) for share in shares))
         return PairBasis(waves, self.grid, self.grid, lengths)
+
+    def _deuteron_warnings(self) -> list[str]:
+        if abs(self.binding_energy / _MEASURED_DEUTERON - 1) < 0.1:
+            return []
+        return [
+            f"the force binds the deuteron by {self.binding_energy:.4g} MeV, far from the measured "
+            f"{_MEASURED_DEUTERON} MeV; check its units and its normalisation"
+        ]
 
     def _cut_warnings(self) -> list[str]:
         if self.sizes.preset != "paper":
@@ -165,6 +181,22 @@ class PairForces:
             expanded[key] = expanded.get(key, 0) + np.kron(self._pairs(wave)[wave.pair], matrices)
         return expanded
 
+    def potentials(self) -> dict[Wave, tuple[tuple[int, ...], RealArray]]:
+        """The λ of each wave, and its V M/ħ² over (T, λ, node of the grid)."""
+        matrices: dict[Wave, RealArray] = {}
+        for wave, t_matrix in self.t_matrices.items():
+            key = wave._replace(pair="np")
+            weighted = np.kron(self._pairs(wave)[wave.pair], t_matrix.potential)
+            matrices[key] = matrices.get(key, 0) + weighted
+        return {wave: (self.orbitals[wave], matrix) for wave, matrix in matrices.items()}
+
+    def deuteron(self, momenta: RealArray) -> RealArray:
+        """φ[λ, p] = G0 g, as far as the basis S_i holds it."""
+        functions, orbitals = self.basis.at(momenta), self.orbitals[DEUTERON]
+        parts = np.split(self.form_factor, [self.basis.sizes[0]])
+        vertex = [functions[orbital] @ parts[index] for index, orbital in enumerate(orbitals)]
+        return np.asarray(vertex / (-self.binding_energy / self.hbar2_over_m - momenta**2))
+
     def isospin_leak(self, energies: RealArray) -> dict[Wave, Array]:
         """⟨T = 3/2| t |T = ½⟩ in 1S0, the wave where it matters, if "average" leaves it out.
 
@@ -175,7 +207,7 @@ class PairForces:
         dual = self.basis.dual(self.orbitals[SINGLET])
         parts = [
             weights[0, 1] * self.t_matrices[SINGLET._replace(pair=pair)].between(dual, energies)
-            for pair, weights in _charge_weights("full").items()
+            for pair, weights in _charge_weights("full", self.projectile).items()
         ]
         return {SINGLET: parts[0] + parts[1]}
 

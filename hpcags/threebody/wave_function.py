@@ -17,7 +17,12 @@ from hpcags.interactions.base import Wave
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import PanelMesh
 from hpcags.threebody.basis.channels import Channel
-from hpcags.threebody.exchange import CoupledState, ls_coupling, permute, spin_isospin_cycle
+from hpcags.threebody.polar_permutation import (
+    CoupledState,
+    ls_coupling,
+    permute,
+    spin_isospin_cycle,
+)
 from hpcags.twobody.grid import momentum_grid
 
 _P_PANEL_SIZE, _Q_PANEL_SIZE = 10, 8

@@ -6,6 +6,8 @@ from typing import Any
 
 from hpcags.input.pair_force import build_interaction
 from hpcags.input.settings import Settings
+from hpcags.input.three_nucleon_force import build_three_nucleon_force
+from hpcags.interactions.protons import for_protons
 from hpcags.parallel.world import World
 from hpcags.threebody.basis.meshes import LIMITS, PRESETS, MeshSizes
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -38,11 +40,12 @@ def _range_warnings(sizes: MeshSizes, energies: Sequence[float]) -> list[str]:
 
 
 def build_hamiltonians(
-    world: World, settings: Settings, estimate_errors: bool
+    world: World, settings: Settings, estimate_errors: bool, bound_state: bool = False
 ) -> tuple[list[Hamiltonian], list[str]]:
     """The forces on the input's mesh and, for an error estimate, on a second; and warnings.
 
-    Every rank of `world` must call this.
+    For a `bound_state`, the pp force of Argonne v18 includes vacuum polarisation. Every rank of
+    `world` must call this.
     """
     meshes = [settings.mesh_sizes()]
     meshes += [second_mesh(meshes[0])] if estimate_errors else []
@@ -51,6 +54,14 @@ def build_hamiltonians(
         table = world.on_root(lambda: build_interaction(settings))
     with world.together():
         interaction = table or build_interaction(settings)
-        space = settings.model_space()
-        hamiltonians = [Hamiltonian(PairForces(interaction, space, sizes)) for sizes in meshes]
-    return hamiltonians, hamiltonians[0].warnings + _range_warnings(meshes[0], settings.energies)
+        space, projectile = settings.model_space(), settings.projectile
+        three_nucleon, warnings = build_three_nucleon_force(settings)
+        if projectile.like_pair == "pp" and space.isospin != "np":
+            interaction, about_protons = for_protons(interaction, bound_state)
+            warnings += about_protons
+        hamiltonians = [
+            Hamiltonian(PairForces(interaction, space, sizes, projectile), three_nucleon)
+            for sizes in meshes
+        ]
+    warnings += hamiltonians[0].warnings + _range_warnings(meshes[0], settings.energies)
+    return hamiltonians, [*settings.warnings, *warnings]

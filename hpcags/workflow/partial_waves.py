@@ -35,7 +35,8 @@ def first_two_j(kinematics: Kinematics) -> int:
 def truncation_error(blocks: Sequence[Block], kinematics: Kinematics) -> float:
     """What the highest J changes at any angle, which is about the sum of all beyond it, or more."""
     lower = [block for block in blocks if block.two_j < blocks[-1].two_j]
-    full, cut = (elastic_observables(some, kinematics, _ANGLES) for some in (blocks, lower))
+    angles = _ANGLES[1:] if kinematics.projectile.is_charged else _ANGLES  # Rutherford's pole
+    full, cut = (elastic_observables(some, kinematics, angles) for some in (blocks, lower))
     scales = {"dsigma": full["dsigma"]}
     return max(float(np.max(abs(full[name] - cut[name]) / scales.get(name, 1))) for name in full)
 

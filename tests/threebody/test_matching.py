@@ -177,7 +177,7 @@ def test_symmetry_unitarity_and_the_limit_of_no_charge(e_lab, orbitals):
         np.testing.assert_allclose(true, true.T, rtol=0, atol=1e-12)
         np.testing.assert_allclose(true @ true.conj().T, unit, rtol=0, atol=1e-12)
         for charge in (0.0, 1e-15):
-            neutral = _matching(e_lab, 30, Projectile("p", 1, charge))
+            neutral = _matching(e_lab, 30, Projectile("p", "helion", 1, charge))
             np.testing.assert_allclose(neutral.unscreen(orbitals, box), box, rtol=0, atol=1e-6)
 
 

@@ -1,17 +1,19 @@
 """The identities of the Noyes-Kowalski equation, and its solution against a dense solve."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from hpcags.errors import ConvergenceError
 from hpcags.parallel.team import Team
 from hpcags.threebody import scattering
-from hpcags.threebody.basis.layout import BlockLayout
-from hpcags.threebody.basis.meshes import SpectatorMesh
+from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.products import Kernel
 from hpcags.threebody.kernel.propagator import propagator_weights
 from hpcags.threebody.kernel.tables import KernelTables
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
+from hpcags.threebody.operator import FaddeevOperator
 from hpcags.threebody.scattering import ScatteringProblem
 
 
@@ -22,12 +24,14 @@ class Extended:
     """
 
     def __init__(self, pair_forces, e_lab):
-        self.problem = problem = ScatteringProblem(pair_forces, e_lab, Team())
-        self.layout = layout = BlockLayout(pair_forces, 3, 1)
-        self.driving, self.pole = problem.driving_term(layout)
-        mesh, q0 = problem.mesh, problem.kinematics.q0
+        self.problem = problem = ScatteringProblem(Hamiltonian(pair_forces), e_lab, Team())
+        operator = FaddeevOperator(problem.terms, 3, 1)
+        self.layout = layout = operator.layout
+        incoming, self.pole = problem.driving_term(operator)
+        (self.driving,) = operator.parts.split(incoming)
+        mesh, q0 = problem.rows.mesh, problem.kinematics.q0
         nodes = np.append(mesh.nodes, q0)
-        extended = SpectatorMesh(nodes, np.append(mesh.weights, q0**-2), mesh.singular, mesh.end)
+        extended = replace(mesh, nodes=nodes, weights=np.append(mesh.weights, q0**-2))
         weights = propagator_weights(problem.kinematics.energy, nodes, extended, 24)
         self.kernel = Kernel(KernelTables(pair_forces.basis, nodes, nodes, weights, float), layout)
         self.residues = layout.deuteron_states(pair_forces.form_factor)
@@ -40,7 +44,7 @@ class Extended:
 
     def apply_w(self, state):
         """Eq. (2.54), with ⟨φ|P taken from the solver's driving term."""
-        bra = self.driving * self.problem.measure
+        bra = self.driving * self.problem.rows.measure
         overlap = np.tensordot(state[:, :-1], bra, ((1, 2), (1, 2)))
         overlap = overlap + state[:, -1] @ np.tensordot(self.pole.exchange, self.source[:, -1], 1).T
         return self.kernel.apply(state, Team()) - np.tensordot(overlap, self.source, 1)
@@ -68,21 +72,22 @@ def test_identity_2_61_and_the_equation_itself(extended):
     block, rows = problem.solve_block(3, 1)
     amplitude = (np.eye(3) - block.s_matrix) / (2j * extended.pole.phase_space)
     solution = np.tensordot(np.linalg.inv(amplitude).T, rows.values.transpose(2, 0, 1), 1)
-    scattered = np.pad(layout.apply(problem.t_matrices, solution), ((0, 0), (0, 1), (0, 0)))
+    scattered = np.pad(
+        layout.apply(problem.terms.exchange.t_matrices, solution), ((0, 0), (0, 1), (0, 0))
+    )
     iterated = extended.source + extended.apply_w(scattered)  # Eq. (2.60)
     np.testing.assert_allclose(extended.project(iterated), np.eye(3), atol=1e-9)
-    difference = np.linalg.norm((iterated[:, :-1] - solution) * problem.measure)
-    assert difference < 1e-3 * np.linalg.norm(solution * problem.measure)  # other x nodes
+    difference = np.linalg.norm((iterated[:, :-1] - solution) * problem.rows.measure)
+    assert difference < 1e-3 * np.linalg.norm(solution * problem.rows.measure)  # other x nodes
 
 
 def test_s_matrix_equals_a_dense_solve_with_plain_pole_subtraction(forces):
     pair_forces = forces("mt13", "S", preset="coarse", tolerance=1e-9, q_nodes=20, p_nodes=5)
-    problem = ScatteringProblem(pair_forces, 14.1, Team())
-    layout = BlockLayout(pair_forces, 1, 1)
-    driving, pole = problem.driving_term(layout)
+    problem = ScatteringProblem(Hamiltonian(pair_forces), 14.1, Team())
+    operator = FaddeevOperator(problem.terms, 1, 1)
+    driving, pole = problem.driving_term(operator)
     size = driving[0].size
-    dressed = layout.apply(problem.t_matrices, np.eye(size).reshape(size, *driving.shape[1:]))
-    kernel = problem.kernel(layout).apply(dressed / problem.measure, Team()) * problem.measure
+    dressed, kernel = operator.dual(operator.sources(np.eye(size))), operator(np.eye(size) + 0j)
     source = driving.reshape(2, size).T
     weight = pole.pole_weight - 1j * pole.phase_space
     system = np.block(
@@ -97,7 +102,7 @@ def test_s_matrix_equals_a_dense_solve_with_plain_pole_subtraction(forces):
 
 
 def test_the_shift_of_z_leaves_s_unchanged(forces, monkeypatch):
-    problem = ScatteringProblem(forces("av18", "S+D", tolerance=1e-7), 2.0, Team())
+    problem = ScatteringProblem(Hamiltonian(forces("av18", "S+D", tolerance=1e-7)), 2.0, Team())
     plain = problem.solve_block(3, 1)[0]
     monkeypatch.setattr(scattering, "regularising_shift", lambda _: 7.0)
     shifted = problem.solve_block(3, 1)[0]
@@ -115,6 +120,6 @@ def test_an_exactly_singular_z_gives_the_right_s():
 
 
 def test_too_few_steps_are_an_error(forces):
-    problem = ScatteringProblem(forces("mt13", "S", max_steps=2), 2.0, Team())
+    problem = ScatteringProblem(Hamiltonian(forces("mt13", "S", max_steps=2)), 2.0, Team())
     with pytest.raises(ConvergenceError, match=r"J = 1/2\+ at 2 MeV did not converge"):
         problem.solve_block(1, 1)

@@ -13,6 +13,7 @@ from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import PRESETS
+from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.scattering import ScatteringProblem, energy_meshes, scattering_lengths
 
@@ -21,7 +22,7 @@ STRONG = (*MASS, ("electromagnetic", False))
 
 
 def solve(pair_forces, e_lab, two_j_max, team=None):
-    problem = ScatteringProblem(pair_forces, e_lab, team or Team())
+    problem = ScatteringProblem(Hamiltonian(pair_forces), e_lab, team or Team())
     labels = [(two_j, parity) for two_j in range(1, two_j_max + 1, 2) for parity in (1, -1)]
     return [problem.solve_block(*label)[0] for label in labels], problem.kinematics
 
@@ -41,7 +42,9 @@ def largest_difference(blocks, others):
 )
 def test_malfliet_tjon_benchmark(forces, e_lab, two_j, phase, inelasticity):
     """Published: Lazauskas and Carbonell, Phys. Rev. C 84, 034002, Table III (second-hand)."""
-    block = ScatteringProblem(forces("mt13", "S"), e_lab, Team()).solve_block(two_j, 1)[0]
+    block = ScatteringProblem(Hamiltonian(forces("mt13", "S")), e_lab, Team()).solve_block(
+        two_j, 1
+    )[0]
     index = block.channels.index((0, two_j))
     element = block.s_matrix[index, index]
     assert np.degrees(np.angle(element)) / 2 % 180 == pytest.approx(phase, abs=0.02)
@@ -98,15 +101,17 @@ def test_reference_files(forces, shared, name):
 
 def test_scattering_lengths(forces):
     """Malfliet-Tjon: computed by a separate program. v14 quartet: published, 6.380 fm."""
-    assert scattering_lengths(forces("mt13", "S"), Team()) == pytest.approx(
+    assert scattering_lengths(Hamiltonian(forces("mt13", "S")), Team()) == pytest.approx(
         (0.704, 6.441), abs=5e-3
     )
-    assert scattering_lengths(forces("av14", 2), Team())[1] == pytest.approx(6.380, abs=5e-3)
+    assert scattering_lengths(Hamiltonian(forces("av14", 2)), Team())[1] == pytest.approx(
+        6.380, abs=5e-3
+    )
 
 
 def test_one_kev_lies_near_the_zero_energy_limit(forces):
     pair_forces = forces("av18", 1)
-    doublet, quartet = scattering_lengths(pair_forces, Team())
+    doublet, quartet = scattering_lengths(Hamiltonian(pair_forces), Team())
     blocks, kinematics = solve(pair_forces, 1e-3, 7)
     limit = 40 * np.pi * (doublet**2 + 2 * quartet**2) / 3
     assert total_cross_sections(blocks, kinematics)["sigma_total"] == pytest.approx(limit, rel=2e-3)
@@ -145,14 +150,17 @@ def test_the_papers_mesh_has_its_nodes(forces):
     """Eqs. (3.1), (3.2) and (3.4) with n = 5-6-5, less the nodes beyond 6 fm⁻¹."""
     paper = forces("n2lo-opt", "S+D", preset="paper")
     assert paper.meshes()["p_nodes"].size == 18
-    assert [energy_meshes(paper, e_lab)["q_nodes"].size for e_lab in (2.0, 14.0)] == [27, 31]
+    assert [energy_meshes(Hamiltonian(paper), e_lab)["q_nodes"].size for e_lab in (2.0, 14.0)] == [
+        27,
+        31,
+    ]
 
 
 def test_the_papers_mesh_converges_to_the_scattering_lengths(forces):
     """With twice its nodes; with its own the quartet length is 0.005 fm low."""
     paper = forces("n2lo-opt", "S+D", preset="paper", q_nodes=64, p_nodes=36)
-    expected = scattering_lengths(forces("n2lo-opt", "S+D"), Team())
-    assert scattering_lengths(paper, Team()) == pytest.approx(expected, abs=5e-3)
+    expected = scattering_lengths(Hamiltonian(forces("n2lo-opt", "S+D")), Team())
+    assert scattering_lengths(Hamiltonian(paper), Team()) == pytest.approx(expected, abs=5e-3)
 
 
 def test_the_papers_cut_warns_of_a_hard_force(forces):

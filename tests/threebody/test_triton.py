@@ -6,10 +6,12 @@ import numpy as np
 import pytest
 from explicit_states import isospin_state, spin_angle_state
 
-from hpcags.numerics.panels import LOGARITHMIC, Panel, PanelMesh, gauss_legendre
+from hpcags.numerics.panels import Panel, gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis import meshes
-from hpcags.threebody.bound_state import _BoundState, solve_triton
+from hpcags.threebody.bound_state import ground_state
+from hpcags.threebody.expectation_values import expectation_values
+from hpcags.threebody.hamiltonian import Hamiltonian
 
 MASS = (("hbar2_over_m", 41.471),)
 
@@ -29,27 +31,18 @@ MASS = (("hbar2_over_m", 41.471),)
 def test_binding_energies_computed_by_a_separate_program(
     forces, model, i_max, isospin, options, expected
 ):
-    triton = solve_triton(forces(model, i_max, isospin, options=options), Team())
+    triton = ground_state(Hamiltonian(forces(model, i_max, isospin, options=options)), Team())
     assert triton.binding_energy == pytest.approx(expected, abs=2e-3)
 
 
-def full_wave_function(problem, energy, p, q):
+def full_wave_function(component, p, q):
     """Ψ = ψ(1,2,3) + ψ(2,3,1) + ψ(3,1,2) for J_z = ½, as [3 spins, 3 isospins, point]."""
-    t_matrices = problem.forces.expand(energy - 0.75 * problem.rows**2)
-    nodal = problem.layout.apply(t_matrices, problem.state)[0] / problem.measure
-    mesh = PanelMesh(
-        [Panel(0, 2.0, 14, meshes._logarithm(0.4)), Panel(2.0, problem.mesh.end, 14, LOGARITHMIC)]
-    )
-    assert mesh.nodes == pytest.approx(problem.rows)
     total = 0
     for spins, isospins in (("abc", "def"), ("bca", "efd"), ("cab", "fde")):
         sizes = np.hypot(*p), np.hypot(*q)
-        coefficients = mesh.basis(sizes[1]) @ nodal
-        functions = problem.forces.basis.at(sizes[0])
-        propagator = 1 / (energy - sizes[0] ** 2 - 0.75 * sizes[1] ** 2)
-        parts = np.split(coefficients, problem.layout.offsets[1:-1], axis=1)
-        for channel, part in zip(problem.layout.channels, parts, strict=True):
-            radial = propagator * (part * functions[channel.pair_orbital]).sum(axis=1)
+        chunks = zip(*(np.array_split(size, 60) for size in sizes), strict=True)
+        radials = np.hstack([np.diagonal(component(*chunk), axis1=1, axis2=2) for chunk in chunks])
+        for channel, radial in zip(component.channels, radials, strict=True):
             spin = spin_angle_state(channel, 1, 1, p, q) * radial
             total += np.einsum(f"{spins}n,{isospins}->abcdefn", spin, isospin_state(channel))
         p, q = -p / 2 - 0.75 * q, p - q / 2
@@ -58,17 +51,14 @@ def full_wave_function(problem, energy, p, q):
 
 def test_probabilities_against_the_wave_function_in_three_dimensions(forces):
     """Computed: Ψ is assembled at points and projected with explicit permutations of the spins."""
-    pair_forces = forces("n2lo-opt", "S+D")
-    triton = solve_triton(pair_forces, Team())
-    problem = _BoundState(pair_forces, Team())
-    energy = -triton.binding_energy / pair_forces.hbar2_over_m
-    problem.eigenvalue(energy)
+    hamiltonian = Hamiltonian(forces("n2lo-opt", "S+D"))
+    triton = ground_state(hamiltonian, Team())
     radii, weights = Panel(0, 5, 20, meshes._logarithm(0.4)).rule()
     cosines, x_weights = gauss_legendre(12)
     p, q, x = (grid.ravel() for grid in np.meshgrid(radii, radii, cosines, indexing="ij"))
     measure = np.einsum("p,q,x->pqx", weights * radii**2, weights * radii**2, x_weights).ravel()
     vectors = np.array([p * np.sqrt(1 - x * x), p * x]), np.array([0 * q, q])
-    state = full_wave_function(problem, energy, *vectors)
+    state = full_wave_function(triton.component, *vectors)
 
     def percent(part):
         return 100 * np.sum(part**2 * measure) / np.sum(state**2 * measure)
@@ -79,7 +69,7 @@ def test_probabilities_against_the_wave_function_in_three_dimensions(forces):
         np.linalg.det(np.eye(3)[list(order)]) * state.transpose(*order, *np.add(order, 3), 6) / 6
         for order in orders
     )
-    found = triton.probabilities
+    found = expectation_values(hamiltonian, triton)[0].probabilities
     assert 0 < found["P"] < 0.05
     # The P state has both doublet and quartet parts, so it bounds the comparison.
     assert percent(quartet) == pytest.approx(found["D"], abs=found["P"])
@@ -91,7 +81,8 @@ def test_probabilities_against_the_wave_function_in_three_dimensions(forces):
 def test_rows_on_several_ranks_give_the_serial_triton(forces):
     from mpi4py import MPI
 
-    pair_forces = forces("av18", "S+D", preset="coarse")
-    shared, alone = (solve_triton(pair_forces, team) for team in (Team(MPI.COMM_WORLD), Team()))
+    hamiltonian = Hamiltonian(forces("av18", "S+D", preset="coarse"))
+    shared, alone = (ground_state(hamiltonian, team) for team in (Team(MPI.COMM_WORLD), Team()))
     assert shared.binding_energy == pytest.approx(alone.binding_energy, abs=1e-6)
-    assert shared.probabilities == pytest.approx(alone.probabilities, abs=1e-4)
+    values, expected = (expectation_values(hamiltonian, state)[1] for state in (shared, alone))
+    assert values == pytest.approx(expected, abs=1e-4)

@@ -60,12 +60,23 @@ class SpectatorMesh:
     weights: RealArray
     singular: PanelMesh | None  # the leading nodes, among which product integration is used
     end: float  # the upper limit of the integral that the weights stand for
+    interpolation: PanelMesh  # the panels of the nodes; the last may go on beyond them
 
     @classmethod
     def of(cls, panels: list[Panel], singular: PanelMesh | None = None) -> "SpectatorMesh":
         """The mesh made of the singular part, if any, followed by the panels."""
         whole = PanelMesh([*(singular.panels if singular else ()), *panels])
-        return cls(whole.nodes, whole.weights, singular, float(whole.edges[-1]))
+        return cls(whole.nodes, whole.weights, singular, float(whole.edges[-1]), whole)
+
+    @classmethod
+    def single(cls, q0: float) -> "SpectatorMesh":
+        """The one node q0, with the measure q0 √ω0 = 1 of the incoming wave."""
+        around = PanelMesh([Panel(0, 2 * q0, 1)])
+        return cls(np.array([q0]), np.array([q0]) ** -2, None, 2 * q0, around)
+
+    def basis(self, momenta: RealArray) -> RealArray:
+        """[…, μ]: the interpolating function of each node."""
+        return self.interpolation.basis(momenta)[..., : self.nodes.size]
 
     def pole_weight(self, q0: float) -> float:
         """What the sum over nodes misses of (4/3) q0² P∫dq/(q0² - q²); Eq. (2.62) at finite q."""
@@ -186,7 +197,8 @@ def _paper_mesh(kinematics: Kinematics, sizes: MeshSizes) -> SpectatorMesh:
     whole = PanelMesh([*panels, Panel(2 * q0, np.inf, panels[0].size, tangent)])
     kept = whole.nodes <= cut
     weights = whole.weights[kept]
-    return SpectatorMesh(whole.nodes[kept], weights, SplineMesh(panels[:3]), float(weights.sum()))
+    singular = SplineMesh(panels[:3])
+    return SpectatorMesh(whole.nodes[kept], weights, singular, float(weights.sum()), whole)
 
 
 @lru_cache(maxsize=8)
@@ -199,9 +211,9 @@ def scattering_mesh(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> S
     return _below_breakup(kinematics.q0, sizes, p_max)
 
 
-def angular_nodes(kinematics: Kinematics, sizes: MeshSizes, two_j: int) -> int:
+def angular_nodes(q0: float, sizes: MeshSizes, two_j: int) -> int:
     """The number of x nodes between the q nodes. It grows in steps, so that blocks share tables."""
-    return sizes.x_nodes + 2 * int(max(kinematics.q0 - 0.95, 0) / 0.25) + 4 * (two_j // 32)
+    return sizes.x_nodes + 2 * int(max(q0 - 0.95, 0) / 0.25) + 4 * (two_j // 32)
 
 
 def bound_state_mesh(sizes: MeshSizes, p_max: float) -> SpectatorMesh:

@@ -58,7 +58,14 @@ def ls_coupling(channels: Sequence[Channel]) -> tuple[list[CoupledState], RealAr
                     conserved = (orbital, two_spin, channel.two_isospin)
                     state = CoupledState(*conserved, *labels, channel.pair_isospin)
                     overlaps[state, column] = overlap
-    states = sorted({state for state, _ in overlaps})
+    reached = {state for state, _ in overlaps}
+    # Telling S from S' needs Ψ for both pair spins, even if the channels have only one of them.
+    partners = {
+        state._replace(pair_spin=1 - state.pair_spin, pair_isospin=1 - state.pair_isospin)
+        for state in reached
+        if state[:3] == (0, 1, 1)
+    }
+    states = sorted(reached | partners)
     matrix = np.zeros((len(states), len(channels)))
     for (state, column), overlap in overlaps.items():
         matrix[states.index(state), column] = overlap

@@ -1,0 +1,91 @@
+"""From the coefficients of a function in the box to its values at the triangles, and back.
+
+Let B_s give the values in the cyclic order s of the nucleons, with the roots of the weights, and
+B = B_1 + B_2 + B_3. For any local operator O that is symmetric in the nucleons,
+
+    O (1 + P) = Bᵀ O B / 3        and        O = Σ_s B_sᵀ O B_s / 3.
+
+B_s is a radial table, which depends on neither γ nor J, followed by the angular table of `states`.
+A *plane* is the real or the imaginary part of one column of the coefficients.
+"""
+
+import numpy as np
+
+from hpcags.numerics.arrays import Array
+from hpcags.threebody.box.functions import Box
+from hpcags.threebody.box.triangles import Triangles
+
+
+class RadialTable:
+    """u_a(x) v_b(y) at one rank's triangles, for each order of the nucleons.
+
+    At one size, the values at all shapes and orders are functions of a single angle and have low
+    rank. So the table is kept as two factors, without the singular values below `accuracy`.
+    """
+
+    def __init__(
+        self, box: Box, triangles: Triangles, accuracy: float, precision: type[np.floating]
+    ) -> None:
+        self._precision = precision
+        self._functions = (box.pair.size, box.spectator.size)
+        self._shapes = len(triangles.shapes)
+        x, y = (np.linalg.norm(vectors, axis=2).T for vectors in triangles.jacobi_vectors())
+        self._spread: list[Array] = []  # for each size, [order, shape, rank]
+        leading = [np.zeros((0, box.pair.size * box.spectator.size))]
+        for size, weights in zip(triangles.sizes, triangles.weights, strict=True):
+            pair = box.pair.at(size * x) * np.sqrt(weights)[:, None]
+            values = pair[..., None] * box.spectator.at(size * y)[..., None, :]
+            values = values.reshape(x.size, -1)
+            squares, vectors = np.linalg.eigh(values @ values.T)
+            vectors = vectors[:, squares >= accuracy**2 * squares[-1]]
+            self._spread.append(vectors.reshape(3, self._shapes, -1).astype(precision))
+            leading.append(vectors.T @ values)
+        self._leading = np.concatenate(leading).astype(precision)  # [(size, rank), (a, b)]
+        ends = np.cumsum([len(part) for part in leading])
+        self._spans = [slice(*ends[k : k + 2]) for k in range(len(self._spread))]
+
+    def evaluate(self, coefficients: Array) -> Array:
+        """Coefficients [column, γ, a, b] → real values [shape, size, plane, order, γ]."""
+        is_complex = np.iscomplexobj(coefficients)
+        parts = (
+            np.concatenate([coefficients.real, coefficients.imag]) if is_complex else coefficients
+        )
+        planes, channels = parts.shape[:2]
+        flat = parts.astype(self._precision, copy=False).reshape(planes * channels, -1)
+        reduced = (self._leading @ flat.T).reshape(len(self._leading), planes, 1, channels)
+        values = np.empty((self._shapes, len(self._spans), planes, 3, channels), self._precision)
+        for size, (spread, span) in enumerate(zip(self._spread, self._spans, strict=True)):
+            target = values[:, size].transpose(1, 2, 0, 3)
+            np.matmul(spread, reduced[span].transpose(1, 2, 0, 3), out=target)
+        return values
+
+    def integrate(self, values: Array, is_complex: bool) -> Array:
+        """The transpose of `evaluate`: this rank's part of the coefficients."""
+        planes, channels = values.shape[2], values.shape[4]
+        reduced = np.empty((planes, channels, len(self._leading)), self._precision)
+        for size, (spread, span) in enumerate(zip(self._spread, self._spans, strict=True)):
+            reduced[..., span] = (values[:, size].transpose(1, 2, 3, 0) @ spread).sum(axis=1)
+        flat = reduced.reshape(planes * channels, len(self._leading)) @ self._leading
+        parts = flat.reshape(planes, channels, *self._functions)
+        if not is_complex:
+            return np.asarray(parts)
+        coefficients = np.empty(parts[: planes // 2].shape, np.result_type(parts, np.complex64))
+        coefficients.real, coefficients.imag = np.split(parts, 2)
+        return coefficients
+
+
+def sum_over_orders(values: Array, states: Array) -> Array:
+    """(1 + P) ψ as [shape, size, (plane, M), (spin, isospin)], from `RadialTable.evaluate`."""
+    shapes, sizes, planes, orders, channels = values.shape
+    flat = values.reshape(shapes, sizes * planes, orders * channels)
+    whole = flat @ states.reshape(shapes, orders * channels, -1)
+    return np.asarray(whole.reshape(shapes, sizes, planes * states.shape[3], states.shape[4]))
+
+
+def project_on_orders(whole: Array, states: Array) -> Array:
+    """The transpose of `sum_over_orders`."""
+    shapes, orders, channels, projections, width = states.shape
+    sizes, planes = whole.shape[1], whole.shape[2] // projections
+    flat = whole.reshape(shapes, sizes * planes, projections * width)
+    values = flat @ states.reshape(shapes, orders * channels, -1).swapaxes(1, 2)
+    return np.asarray(values.reshape(shapes, sizes, planes, orders, channels))

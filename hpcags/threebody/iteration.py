@@ -1,0 +1,75 @@
+"""Block GMRES on the Noyes-Kowalski equation of one J^π block; see `noyes_kowalski`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hpcags.numerics.arrays import Array
+from hpcags.threebody.basis.meshes import MeshSizes
+from hpcags.threebody.gmres import BlockKrylov
+from hpcags.threebody.noyes_kowalski import DeuteronPole
+from hpcags.threebody.operator import FaddeevOperator
+from hpcags.threebody.state import Sources
+
+_WEAK_COLUMN = 0.1  # the largest error of a column, as a share of its driving term
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """Where the iteration has ended."""
+
+    state: Array  # Q̃ of Eq. (2.33), with its parts in the boxes
+    sources: Sources  # of that state
+    rescattering: Array  # X - w0, before it is symmetrised
+    steps: int
+    residual: float
+    converged: bool
+
+
+def residual_gain(q0: float, two_j: int) -> float:
+    """A bound on the share of a residual that is left after one more step.
+
+    Beyond the J that reach the force, the centrifugal barrier weakens the kernel by more than a
+    factor 2 for each J.
+    """
+    return float(np.clip(2.0 ** (max(2.5, 1.5 + 2 * q0) - two_j / 2), _WEAK_COLUMN, 1))
+
+
+def iterate(
+    operator: FaddeevOperator, incoming: Array, pole: DeuteronPole, sizes: MeshSizes
+) -> Iteration:
+    """Solve (1 - W t̃) Q̃ = P̃, Eq. (2.33), for the incoming wave of each open channel."""
+    team = operator.team
+    incoming = incoming.astype(complex if operator.rows.energy > 0 else float)
+    start = pole.inverse @ incoming  # P̃, Eq. (2.32)
+    sources = operator.sources(start)
+    bra = operator.dual(sources)
+    projections = [np.zeros((len(start), 0))]  # ⟨P̃, V⟩ for the Krylov basis V
+
+    def subtracted(state: Array) -> Array:
+        """W t̃, Eq. (2.54)."""
+        projections.append(operator.overlap(bra, state))
+        return np.asarray(operator(state) - projections[-1].T @ incoming)
+
+    krylov = BlockKrylov(subtracted, start, team, 1 if sizes.precision is np.float32 else 2)
+    gain, goals = residual_gain(pole.q0, operator.layout.two_j), None
+    while True:
+        solution, residual = krylov.minimise()
+        rescattering = np.hstack(projections) @ solution
+        # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.
+        norms = np.linalg.norm(residual @ pole.on_shell(rescattering).normalisation, axis=0)
+        if goals is None:  # a weak column, too, must get its leading digits right
+            goals = np.clip(_WEAK_COLUMN * norms, 1e-12, sizes.tolerance)
+        converged, error = team.broadcast((all(gain * norms <= goals), float(gain * norms.max())))
+        if converged or krylov.steps == sizes.max_steps or not np.isfinite(error):
+            break
+        krylov.extend()
+
+    # Adding the residual r to Q̃ is one more Neumann step, for free. Adding ⟨Q̃ + r, r⟩ to X
+    # makes it stationary: what is left is of second order in r, and of first in the kernel.
+    state = krylov.combine(np.pad(solution, ((0, len(start)), (0, 0))) + residual)
+    if krylov.steps:
+        sources = operator.sources(state)
+        bra = operator.dual(sources)
+    rescattering = rescattering + operator.overlap(bra, krylov.combine(residual))
+    return Iteration(state, sources, rescattering, krylov.steps, error, converged)

@@ -1,0 +1,96 @@
+"""The Coulomb force in the box: V_C = s(ρ) e²/r between the two protons.
+
+The screening s depends on the hyperradius alone, which keeps V_C symmetric in the nucleons;
+`threebody.matching` removes it from the S matrix. V_C multiplies each Faddeev component, since
+sharing it out like a three-nucleon force would need very high partial waves at large distances:
+
+    F_own = V_C ψ = Σ_s B_sᵀ V_C B_s ψ / 3,        F_all = Bᵀ V_C B ψ / 3.
+
+V_C is s(ρ)/ρ times a positive matrix in isospin that depends on the triangle's shape. The first
+goes into the weights, and the root of the second into the states.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.panels import Panel, PanelMesh
+from hpcags.threebody.basis.channels import Channel
+from hpcags.threebody.box.functions import saturating
+from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over_orders
+from hpcags.threebody.box.sizes import coulomb_sizes
+from hpcags.threebody.box.states import TriangleStates
+from hpcags.threebody.box.triangles import CYCLIC_ORDERS, hyperspherical_triangles
+from hpcags.threebody.state import BoxSource
+from hpcags.threebody.terms.base import BlockForce, BoxTerm, TermContext
+from hpcags.twobody.screening import screening
+
+
+def _coulomb_range(radii: RealArray) -> RealArray:
+    """The rough size of V_C along y in fm⁻²; see `RadialBasis`."""
+    return np.asarray(0.05 / (radii + 2))
+
+
+def _root_of_inverse_distance(shapes: RealArray, isospins: RealArray) -> RealArray:
+    """[shape, n, n]: the root of Σ_pairs (both are protons)/r, in the basis `isospins`."""
+    is_proton = np.array(list(np.ndindex(2, 2, 2))) == 0
+    diagonal = sum(
+        np.outer(
+            1 / np.linalg.norm(shapes[:, i] - shapes[:, j], axis=1),
+            is_proton[:, i] & is_proton[:, j],
+        )
+        for i, j, _ in CYCLIC_ORDERS
+    )
+    values, vectors = np.linalg.eigh(np.einsum("ia,si,ib->sab", isospins, diagonal, isospins))
+    return np.asarray((vectors * np.sqrt(values)[:, None]) @ vectors.swapaxes(1, 2))
+
+
+class CoulombTerm(BoxTerm):
+    """The triangles are dealt to the ranks of a team by their size."""
+
+    name = "coulomb_energy"
+
+    def __init__(self, context: TermContext) -> None:
+        hamiltonian, self._team = context.hamiltonian, context.team
+        self.sizes = sizes = coulomb_sizes(hamiltonian.sizes.preset, context.q0)
+        self.box = sizes.box((np.ones_like, _coulomb_range))
+        radii = PanelMesh([Panel(0, sizes.radius, sizes.nodes[0], saturating(sizes.scales[1]))])
+        triangles = hyperspherical_triangles(radii, *sizes.nodes[1:], grading=2)
+        strength = hamiltonian.projectile.coulomb_strength / hamiltonian.pair.hbar2_over_m
+        radial = strength * screening(radii.nodes, sizes.radius) / (3 * radii.nodes)
+        triangles = replace(triangles, weights=triangles.weights * radial[:, None])
+        own = triangles.only(self._team.share(radii.nodes.size))
+        self._radial = RadialTable(self.box, own, sizes.accuracy, context.precision)
+        isospins = hamiltonian.isospin_states
+        root = _root_of_inverse_distance(own.shapes, isospins)
+        self._states = TriangleStates(own, isospins, context.precision, root)
+
+    def pair_reach(self, two_j: int) -> float:
+        """At a high J the deuteron is only polarised, and seldom broken."""
+        return inf if two_j <= self.sizes.two_j_full else 2
+
+    def in_block(self, channels: Sequence[Channel], two_j: int) -> BlockForce:
+        """See `BoxTerm`."""
+        states = self._states.table(channels, two_j)
+        flat = states.reshape(*states.shape[:3], -1)
+        within_order = flat @ flat.swapaxes(2, 3)  # [shape, order, γ, γ']
+
+        def force(wave: Array) -> BoxSource:
+            values, is_complex = self._radial.evaluate(wave), np.iscomplexobj(wave)
+            total = project_on_orders(sum_over_orders(values, states), states)
+            own = np.empty_like(values)
+            stacked = (len(values), values.shape[1] * values.shape[2], *values.shape[3:])
+            before, after = (part.reshape(stacked).swapaxes(1, 2) for part in (values, own))
+            np.matmul(before, within_order, out=after)
+            parts = [self._radial.integrate(part, is_complex) for part in (total, own)]
+            return BoxSource(self._team.sum(parts[0]), self._team.sum(parts[1]))
+
+        return force
+
+
+def coulomb_term(context: TermContext) -> BoxTerm | None:
+    """The term of pd scattering and of ³He."""
+    return CoulombTerm(context) if context.hamiltonian.projectile.is_charged else None
