@@ -19,7 +19,7 @@ from hpcags.interactions.constants import (
     NP_MASS,
     PROTON_MASS,
 )
-from hpcags.interactions.local import RadialFunctions, bessel_transform
+from hpcags.interactions.local import RadialFunctions, bessel_transform, elements_of
 from hpcags.interactions.operators import pion_weights
 from hpcags.numerics.arrays import RealArray
 
@@ -104,7 +104,7 @@ class ArgonneV14:
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
-        return bessel_transform(self.radial, wave, momenta)
+        return bessel_transform(elements_of(self.radial, wave), wave, momenta)
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class ArgonneV18:
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
-        return bessel_transform(self.radial, wave, momenta)
+        return bessel_transform(elements_of(self.radial, wave), wave, momenta)
 
 
 def _core(r: RealArray) -> RealArray:

@@ -19,11 +19,16 @@ class EffectiveRange(NamedTuple):
 
 
 def fit_effective_range(k: RealArray, degrees: RealArray) -> EffectiveRange:
-    """From a cubic in k² through the phase shifts at four or more small momenta."""
+    """From the phase shifts at four or more small momenta."""
     tangent = np.tan(np.radians(degrees))
     if not tangent.all():  # no force in this wave
         return EffectiveRange(0.0, float("nan"))
-    constant, slope, *_ = np.polynomial.polynomial.polyfit(k**2, k / tangent, 3)
+    return fit_expansion(k, k / tangent)
+
+
+def fit_expansion(k: RealArray, values: RealArray) -> EffectiveRange:
+    """From a cubic in k² through values of -1/a + r k²/2 + …"""
+    constant, slope, *_ = np.polynomial.polynomial.polyfit(k**2, values, 3)
     return EffectiveRange(float(-1 / constant), float(2 * slope))
 
 

@@ -27,9 +27,15 @@ def nn_momentum(t_lab: RealArray) -> RealArray:
     return np.sqrt(NEUTRON_MASS * t_lab / 2) / HBAR_C
 
 
+def pp_momentum(t_lab: RealArray) -> RealArray:
+    """The same for a proton on a proton."""
+    return np.sqrt(PROTON_MASS * t_lab / 2) / HBAR_C
+
+
 def pair_hbar2_over_m(force: Interaction, pair: str) -> float:
-    """ħ²/M of a free pair: the force's own for np, scaled to the neutron mass for nn."""
-    return force.hbar2_over_m * (NP_MASS / NEUTRON_MASS if pair == "nn" else 1)
+    """ħ²/M of a free pair: the force's own for np, scaled to their mass for nn and pp."""
+    mass = {"np": NP_MASS, "nn": NEUTRON_MASS, "pp": PROTON_MASS}[pair]
+    return force.hbar2_over_m * (NP_MASS / mass)
 
 
 def labels(wave: Wave) -> list[str]:
@@ -115,6 +121,15 @@ def continuous_phases(reaction: RealArray, k: RealArray, bound_states: int) -> R
     return stapp_phases(reaction, near=phases)
 
 
+def count_bound_states(
+    potential: RealArray, grid: PanelMesh, momenta: RealArray, hbar2_over_m: float
+) -> int:
+    """How many states a potential binds that is given on these `on_shell_momenta`."""
+    on_grid = np.arange(len(potential)) % momenta.size < grid.nodes.size
+    levels = np.linalg.eigvalsh(hamiltonian(potential[on_grid][:, on_grid], grid, hbar2_over_m))
+    return int((levels < 0).sum())
+
+
 def phase_shifts(force: Interaction, wave: Wave, k: RealArray, panel_size: int = 10) -> RealArray:
     """Stapp phases in degrees at the momenta k in fm⁻¹, in columns named by `labels`."""
     grid = momentum_grid(force.p_max, panel_size)
@@ -122,7 +137,6 @@ def phase_shifts(force: Interaction, wave: Wave, k: RealArray, panel_size: int =
     followed = with_ladder(k)
     momenta = on_shell_momenta(grid, followed)
     potential = force.matrix(wave, momenta)
-    on_grid = np.arange(len(potential)) % momenta.size < grid.nodes.size
-    levels = np.linalg.eigvalsh(hamiltonian(potential[on_grid][:, on_grid], grid, hbar2_over_m))
+    bound_states = count_bound_states(potential, grid, momenta, hbar2_over_m)
     reaction = reaction_matrices(potential, grid, followed, hbar2_over_m)
-    return continuous_phases(reaction, followed, int((levels < 0).sum()))[: len(k)]
+    return continuous_phases(reaction, followed, bound_states)[: len(k)]
