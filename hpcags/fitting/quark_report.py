@@ -12,17 +12,34 @@ from hpcags.twobody.phase_shifts import labels
 _RMS_ENERGIES = (25, 300)  # MeV
 
 
-def report(
-    table: PhaseTable, parameters: Mapping[str, float], varied: Sequence[str]
-) -> Iterator[str]:
-    """Lines for an input file. The comments are computed anew from the printed digits."""
-    rounded = {name: float(f"{value:.7g}") for name, value in parameters.items()}
-    comparison = Comparison(QuarkModel(rounded), table)
-    for line in (*_low_energy(comparison), *_deviations(comparison), *_rms(comparison)):
-        yield f"# {line}".rstrip()
-    yield "[interaction.parameters]"
-    for name, value in rounded.items():
-        yield f"{name} = {value!r}" + ("" if name in varied else "  # held")
+class QuarkFit:
+    """`parameters` by name, their `chi2`, the number of `steps`, and whether the fit `converged`.
+
+    It prints as lines for an input file, whose comments are computed from the printed digits.
+    """
+
+    def __init__(
+        self,
+        table: PhaseTable,
+        parameters: Mapping[str, float],
+        varied: Sequence[str],
+        chi2: float,
+        steps: int,
+        converged: bool,
+    ) -> None:
+        self.parameters = {name: float(f"{value:.7g}") for name, value in parameters.items()}
+        self.chi2, self.steps, self.converged = chi2, steps, converged
+        self._varied, self._comparison = varied, Comparison(QuarkModel(self.parameters), table)
+
+    def __repr__(self) -> str:
+        outcome = "no further gain" if self.converged else f"stopped after {self.steps} steps"
+        comments = [f"Fit of the quark model: {outcome}, chi^2 = {self.chi2:.2f}"]
+        for section in (_low_energy, _deviations, _rms):
+            comments += section(self._comparison)
+        lines = [f"# {line}".rstrip() for line in comments] + ["[interaction.parameters]"]
+        for name, value in self.parameters.items():
+            lines.append(f"{name} = {value!r}" + ("" if name in self._varied else "  # held"))
+        return "\n".join(lines)
 
 
 def _low_energy(comparison: Comparison) -> Iterator[str]:

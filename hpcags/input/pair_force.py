@@ -4,6 +4,7 @@ from pathlib import Path
 
 from hpcags.input.settings import Settings
 from hpcags.interactions.base import Interaction
+from hpcags.interactions.models import built_in
 
 
 def build_interaction(settings: Settings) -> Interaction:
@@ -12,14 +13,12 @@ def build_interaction(settings: Settings) -> Interaction:
     model = options.pop("model")
     del options["isospin"]
     if model == "table":
-        from hpcags.tables.potential_table import read_table
+        from hpcags.tables.potential_table import read_table  # most runs do without it
 
         rgm = settings.table("interaction.rgm") or None
         s_waves = settings["basis.i_max"] == "S"
         return read_table(Path(options.pop("file")), rgm=rgm, s_waves_only=s_waves, **options)
     if isinstance(model, str):
-        from hpcags.interactions.models import built_in
-
         return built_in(model, **options)
     own: Interaction = model
     return own

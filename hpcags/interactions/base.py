@@ -3,10 +3,16 @@
 from collections.abc import Collection
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from hpcags.errors import InputError
 from hpcags.numerics.arrays import RealArray
 
 PAIRS = ("np", "nn", "pp")
+
+
+class MissingWave(InputError):
+    """A table has no rows for a wave that was asked for."""
 
 
 class Wave(NamedTuple):
@@ -59,6 +65,37 @@ def check_pair(wave: Wave) -> None:
         raise InputError(f"there is no pair {wave.pair!r}; choose from {', '.join(PAIRS)}")
     if wave.pair != "np" and wave.t != 1:
         raise InputError(f"the pair {wave.pair} has isospin t = 1, not {wave.t}")
+
+
+def checked_matrix(force: Interaction, wave: Wave, momenta: RealArray) -> RealArray:
+    """The matrix of a force that may be a user's, if it is real, finite and symmetric."""
+    matrix = np.asarray(force.matrix(wave, momenta.copy()))
+    size = len(wave.orbitals) * momenta.size
+    what = f"the potential of the {wave.pair} wave s = {wave.s}, j = {wave.j}, t = {wave.t}"
+    if matrix.shape != (size, size):
+        raise InputError(
+            f"{what} has shape {matrix.shape}, "
+            f"but {momenta.size} momenta and l = {wave.orbitals} need {(size, size)}"
+        )
+    if not np.isfinite(matrix).all() or np.any(matrix.imag):
+        raise InputError(f"{what} is not real and finite everywhere")
+    if np.abs(matrix - matrix.T).max() > 1e-5 * np.abs(matrix).max():
+        raise InputError(f"{what} is not symmetric")
+    return np.asarray((matrix + matrix.T).real / 2, dtype=float)
+
+
+class CheckedForce:
+    """A user's force, whose every answer goes through `checked_matrix`."""
+
+    def __init__(self, force: Interaction) -> None:
+        self.force, self.pairs = force, PAIRS if defines_pp(force) else ("np", "nn")
+        self.hbar2_over_m, self.p_max = float(force.hbar2_over_m), float(force.p_max)
+        if not 0 < self.p_max < np.inf:
+            raise InputError("the interaction's p_max must be positive and finite")
+
+    def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
+        """V_l'l(p', p) in MeV fm³."""
+        return checked_matrix(self.force, wave, momenta)
 
 
 def waves_up_to(j_max: int, pair: str = "np") -> list[Wave]:

@@ -1,7 +1,8 @@
 """From a potential V_l'l(r) to momentum space."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from functools import lru_cache, partial
 from heapq import heappop, heappush
 from itertools import combinations_with_replacement, pairwise
 from math import ceil, pi
@@ -10,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
-from hpcags.interactions.base import Wave
-from hpcags.interactions.operators import spin_orbit, tensor
+from hpcags.errors import InputError
+from hpcags.interactions.base import PAIRS, MissingWave, Wave, check_pair
+from hpcags.interactions.operators import spin_orbit, tensor, wave_name
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.bessel import spherical_bessel
 from hpcags.numerics.panels import gauss_legendre
@@ -24,6 +26,7 @@ _ORDERS_PER_TABLE = 6
 _LARGEST_TABLE = 5_000_000  # Bessel functions in memory at once
 _NEGLIGIBLE, _ROUGH = 1e-6, 1e-5  # r² V in MeV fm², and its integral over an interval
 _MOST_INTERVALS = 120
+_LARGEST_TAIL = 1e-3  # MeV at RADIAL_CUT, where the Coulomb force has 0.036
 
 Element = Callable[[int, int, RealArray], RealArray]  # (l', l, r in fm) -> V_l'l(r) in MeV
 
@@ -45,6 +48,49 @@ class RadialFunctions(NamedTuple):
             potential += self.central + final * (final + 1) * self.l_squared
             potential += ls * self.spin_orbit + ls**2 * self.spin_orbit_squared
         return potential
+
+
+class LocalPotential(ABC):
+    """A user's V_l'l(r) as an `Interaction`, with a quadrature that adapts itself to each wave."""
+
+    hbar2_over_m: float
+    p_max: float
+    pairs: tuple[str, ...] = PAIRS
+    _edges: tuple[float, ...] = (0,)
+
+    @abstractmethod
+    def element(self, wave: Wave, final: int, initial: int, r: RealArray) -> RealArray:
+        """V_l'l(r) in MeV, between the angular functions of r; MissingWave if it is not given."""
+
+    def has(self, wave: Wave) -> bool:
+        """Whether all elements of the wave are given."""
+        try:
+            self._elements(wave, np.ones(1))
+        except MissingWave:
+            return False
+        return True
+
+    def prepare(self, hbar2_over_m: float, waves: Iterable[Wave]) -> None:
+        """Fit the quadrature to some waves, so that most others can share its Bessel functions."""
+        self.hbar2_over_m = hbar2_over_m
+        for wave in waves:
+            self._edges = smooth_intervals(partial(self._elements, wave), self._edges)
+
+    def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
+        """V_l'l(p', p) in MeV fm³."""
+        check_pair(wave)
+        tail = np.abs(self._elements(wave, np.array([RADIAL_CUT]))).max()
+        if tail > _LARGEST_TAIL:
+            raise InputError(
+                f"V in {wave.pair} {wave_name(wave, wave.orbitals[0])} is still {tail:.2g} MeV at "
+                f"{RADIAL_CUT:g} fm; a force must be of short range, and without the Coulomb force"
+            )
+        edges = smooth_intervals(partial(self._elements, wave), self._edges)
+        return bessel_transform(partial(self.element, wave), wave, momenta, edges)
+
+    def _elements(self, wave: Wave, r: RealArray) -> RealArray:
+        blocks = combinations_with_replacement(wave.orbitals, 2)
+        return np.array([self.element(wave, *block, r) for block in blocks])
 
 
 def elements_of(radial: Callable[[Wave, RealArray], RadialFunctions], wave: Wave) -> Element:

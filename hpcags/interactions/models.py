@@ -1,15 +1,11 @@
 """The built-in forces by name. Each is imported only when it is asked for."""
 
-from __future__ import annotations
-
 from difflib import get_close_matches
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hpcags.errors import InputError
-
-if TYPE_CHECKING:
-    from hpcags.interactions.base import Interaction
+from hpcags.interactions.base import Interaction
 
 # Module, class, and the options that it takes besides hbar2_over_m.
 _MODELS: dict[str, tuple[str, str, tuple[str, ...]]] = {

@@ -33,6 +33,15 @@ def tensor(wave: Wave, final: int, initial: int) -> float:
     return -2 * (j - 1 if final < j else j + 2) / (2 * j + 1)
 
 
+def local_factors(wave: Wave, final: int, initial: int) -> dict[str, float]:
+    """⟨l'|1|l⟩, ⟨l'|L·S|l⟩ and ⟨l'|S12|l⟩, by the names of the parts of a local force."""
+    return {
+        "central": float(final == initial),
+        "spin_orbit": (final == initial) * spin_orbit(wave, final),
+        "tensor": tensor(wave, final, initial),
+    }
+
+
 def pion_weights(wave: Wave) -> tuple[int, int]:
     """The isospin factors of neutral and of charged pion exchange."""
     return (-1, 2 if wave.t else -2) if wave.pair == "np" else (1, 0)

@@ -3,7 +3,8 @@
 from dataclasses import dataclass, replace
 
 from hpcags.interactions.argonne import ArgonneV18
-from hpcags.interactions.base import PAIRS, Interaction, Wave, check_pair, defines_pp
+from hpcags.interactions.base import PAIRS, CheckedForce, Interaction, Wave, check_pair, defines_pp
+from hpcags.interactions.local_table import RadialTable
 from hpcags.interactions.rgm import Renormalised
 from hpcags.interactions.tabulated import TabulatedForce
 from hpcags.numerics.arrays import RealArray
@@ -44,12 +45,13 @@ def for_protons(force: Interaction, bound_state: bool = False) -> tuple[Interact
 
 def _nn_for_pp(force: Interaction) -> str:
     source = force.born if isinstance(force, Renormalised) else force
-    if isinstance(source, TabulatedForce):
+    if isinstance(source, TabulatedForce | RadialTable):
         return f"{source.source} has no pp rows, so its nn rows serve for pp"
     if isinstance(force, Renormalised):
         return "the quark model has no pp part, so its nn force serves for pp"
+    own = force.force if isinstance(force, CheckedForce) else force
     return (
-        f"the {type(force).__name__} object does not declare a pp part, so its nn force serves "
+        f"the {type(own).__name__} object does not declare a pp part, so its nn force serves "
         'for pp. If its matrix() handles wave.pair == "pp" (without the Coulomb force), give it '
         'the attribute pairs = ("np", "nn", "pp")'
     )

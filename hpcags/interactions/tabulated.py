@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.interactions.base import PAIRS, Wave, check_pair
+from hpcags.interactions.base import PAIRS, MissingWave, Wave, check_pair
 from hpcags.interactions.operators import wave_name
 from hpcags.numerics.arrays import RealArray
 
@@ -25,6 +25,27 @@ def block_name(key: BlockKey) -> str:
     wave, final, initial = key
     names = "-".join(dict.fromkeys(wave_name(wave, orbital) for orbital in (final, initial)))
     return f"{wave.pair} {names} (s={wave.s}, j={wave.j}, t={wave.t}, lf={final}, li={initial})"
+
+
+def missing_rows(source: str, key: BlockKey) -> MissingWave:
+    """The error for a block that a table lacks."""
+    return MissingWave(
+        f"{source} has no rows for {block_name(key)}, which the model space needs. If the file is "
+        "not truncated, add them (zeros if there is no force), or lower basis.i_max"
+    )
+
+
+def defined_pairs(given: Collection[str]) -> tuple[str, ...]:
+    """The pairs that a table with rows of these defines; np alone is charge independent."""
+    return ("np", "nn") if "nn" in given and "pp" not in given else PAIRS
+
+
+def stand_in(wave: Wave, given: Collection[str]) -> Wave:
+    """The wave whose rows serve: nn for pp, and np for nn, in a table with none of that pair."""
+    for pair, substitute in (("pp", "nn"), ("nn", "np")):
+        if wave.pair == pair and pair not in given:
+            wave = wave._replace(pair=substitute)
+    return wave
 
 
 @dataclass(frozen=True)
@@ -47,7 +68,7 @@ class GridValues:
 
 @dataclass(frozen=True)
 class TabulatedForce:
-    """Blocks on grids of their own. Without any pp block pp is nn, and without any nn, nn is np."""
+    """Blocks on grids of their own."""
 
     blocks: dict[BlockKey, GridValues]
     hbar2_over_m: float
@@ -61,9 +82,8 @@ class TabulatedForce:
 
     @property
     def pairs(self) -> tuple[str, ...]:
-        """The pairs that the table defines; np rows alone define a charge-independent force."""
-        given = self._given_pairs
-        return ("np", "nn") if "nn" in given and "pp" not in given else PAIRS
+        """The pairs that the table defines."""
+        return defined_pairs(self._given_pairs)
 
     @property
     def p_max(self) -> float:
@@ -81,9 +101,7 @@ class TabulatedForce:
         check_pair(wave)
         if wave.pair == "pp" and self.pp_fault:
             raise InputError(self.pp_fault)
-        for pair, substitute in (("pp", "nn"), ("nn", "np")):
-            if wave.pair == pair and pair not in self._given_pairs:
-                wave = wave._replace(pair=substitute)
+        wave = stand_in(wave, self._given_pairs)
         orbitals = wave.orbitals
         matrix = np.block(
             [[self._block((wave, a, b), momenta) for b in orbitals] for a in orbitals]
@@ -97,11 +115,7 @@ class TabulatedForce:
         if not given and self.s_waves_only and wave.orbitals[0] == 0 and final + initial:
             return np.zeros((len(momenta),) * 2)
         if not given:
-            raise InputError(
-                f"{self.source} has no rows for {block_name(key)}, which the model space needs. "
-                "If the file is not truncated, add them (zeros if there is no force), "
-                "or lower basis.i_max"
-            )
+            raise missing_rows(self.source, key)
         inside = np.outer(
             momenta <= min(each.final[-1] for each in given),
             momenta <= min(each.initial[-1] for each in given),

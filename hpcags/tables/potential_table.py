@@ -1,6 +1,5 @@
 """Read a force from a table, and refuse one that is incomplete or inconsistent."""
 
-import logging
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -10,7 +9,8 @@ import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.interactions.base import PAIRS, Interaction, Wave
-from hpcags.interactions.constants import NP_HBAR2_OVER_M
+from hpcags.interactions.constants import HBAR_C
+from hpcags.interactions.rgm import Renormalised
 from hpcags.interactions.tabulated import (
     LEAST_POINTS,
     BlockKey,
@@ -19,8 +19,11 @@ from hpcags.interactions.tabulated import (
     block_name,
 )
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.tables.columns import Table, read_columns
-from hpcags.tables.text import parse_number
+from hpcags.tables.columns import Table
+from hpcags.tables.headings import HeadedTable, Units, parse_headed, warn
+from hpcags.tables.potential_comments import report_conventions, stated_mass
+from hpcags.tables.potential_in_r import PARTS, radial_table
+from hpcags.tables.text import read_text
 from hpcags.tables.truncation import is_cut_number, is_part_of, same_grid
 
 COLUMNS = ("pair", "s", "j", "t", "lf", "li", "pf", "pi", "V")
@@ -33,8 +36,23 @@ _MAX_MOMENTUM = 1e7  # fm⁻¹; tangent-mapped Gauss points reach far
 _LATEST_START = 1.0  # fm⁻¹
 _RIDGE_FROM = 100.0  # fm⁻¹; out here V(p, p) may truly tower over its neighbours on a grid
 _SAME_MOMENTUM = 1e-7  # relative
-_MASS_COMMENT = re.compile(r"hbar2_over_m\s*[=:]\s*(\S*)", re.IGNORECASE)
-_MASS_RANGE = (20, 80)  # MeV fm²
+_MOMENTUM_UNITS = {
+    "fm-1": 1,
+    **dict.fromkeys(("mev", "mev/c"), 1 / HBAR_C),
+    **dict.fromkeys(("gev", "gev/c"), 1000 / HBAR_C),
+}
+_UNITS: dict[str, Units] = {
+    "pf": _MOMENTUM_UNITS,
+    "pi": _MOMENTUM_UNITS,
+    "v": {"mevfm3": 1, "mev-2": HBAR_C**3, "gev-2": 1e-6 * HBAR_C**3},
+}
+_UNITS_IN_R: dict[str, Units] = {"r": {"fm": 1}, **{name: {"mev": 1} for name in ("v", *PARTS)}}
+_NAMES_IN_R = {  # without underscores and hyphens
+    **dict.fromkeys(("vc", "vcentral"), "central"),
+    **dict.fromkeys(("vls", "vso", "ls", "spinorbit"), "spin_orbit"),
+    **dict.fromkeys(("vt", "vtensor"), "tensor"),
+}
+_COLUMN_R = re.compile(r"\br(?:_fm)?\b", re.IGNORECASE)
 
 
 def read_table(
@@ -43,9 +61,34 @@ def read_table(
     rgm: Mapping[str, Any] | None = None,
     s_waves_only: bool = False,
 ) -> Interaction:
-    """The force in a potential table; with `rgm` (b and x_n), the renormalised V_D + G in it."""
-    table = read_columns(path, "potential table", COLUMNS, MAX_BYTES)
-    numbers = np.array([_momenta(table, "pf"), _momenta(table, "pi"), table.numbers("V")])
+    """The force in a table in momenta or in r. With `rgm` (b and x_n) it is renormalised."""
+    headed = _parse(read_text(path, "potential table", MAX_BYTES), f"potential table {path}")
+    mass = stated_mass(headed) if hbar2_over_m is None else hbar2_over_m
+    in_r = "pf" not in headed.table
+    report_conventions(headed, in_r)
+    force = (radial_table if in_r else _momentum_table)(headed, mass, s_waves_only)
+    return force if rgm is None else Renormalised(force, **rgm)
+
+
+def _parse(text: str, source: str) -> HeadedTable:
+    """By the header of a table in momenta, or else by that of a table in r."""
+    try:
+        return parse_headed(text, source, COLUMNS, str, _UNITS.get)
+    except InputError:
+        head = text[:100_000]
+        if re.search(r"\bpf\b.*\bpi\b|\bpi\b.*\bpf\b", head, re.I) or not _COLUMN_R.search(head):
+            raise
+    return parse_headed(text, source, ["r", ("V", *PARTS)], _name_in_r, _UNITS_IN_R.get)
+
+
+def _name_in_r(heading: str) -> str:
+    return _NAMES_IN_R.get(re.sub("[-_]", "", heading), heading)
+
+
+def _momentum_table(headed: HeadedTable, hbar2_over_m: float, s_waves_only: bool) -> TabulatedForce:
+    table = headed.table
+    headed.report_other_columns([name.lower() for name in COLUMNS])
+    numbers = np.array([_momenta(headed, "pf"), _momenta(headed, "pi"), headed.numbers("V")])
     rows = dict(_rows_by_block(table))
     protons = {key: rows.pop(key) for key in list(rows) if key[0].pair == "pp"}
     blocks, pp_fault = _blocks(table, rows, numbers), ""
@@ -56,13 +99,9 @@ def read_table(
     except InputError as error:
         pp_fault = str(error)
     _warn_of_tensor_sign(table.source, blocks)
-    mass = _stated_mass(table) if hbar2_over_m is None else hbar2_over_m
-    force = TabulatedForce(blocks, mass, table.source, s_waves_only, pp_fault)
-    if rgm is None:
-        return force
-    from hpcags.interactions.rgm import Renormalised
-
-    return Renormalised(force, **rgm)
+    if protons and not any(wave.pair == "nn" for wave, _, _ in blocks):
+        warn(f"{table.source} has pp rows but no nn rows, so its np rows serve for nn")
+    return TabulatedForce(blocks, hbar2_over_m, table.source, s_waves_only, pp_fault)
 
 
 def _blocks(
@@ -81,28 +120,12 @@ def _blocks(
             )
         blocks[key] = _grid_values(table, key, rows, *numbers[:, rows])
         if table.unterminated and table.names[-1] == "v" and rows[-1] == len(table) - 1:
-            _check_last_value(table, blocks[key])
+            _check_last_value(table, blocks[key], *numbers[:2, -1])
     for key in blocks:
         _check_ranges(table.source, blocks, key)
         _check_origin(table.source, key, blocks[key])
         _check_symmetry(table.source, blocks, key)
     return blocks
-
-
-def _stated_mass(table: Table) -> float:
-    """ħ²/M from a comment "hbar2_over_m = …", or else that of the np pair."""
-    stated = set()
-    for match in filter(None, map(_MASS_COMMENT.match, table.comments)):
-        try:
-            value = parse_number(match[1].rstrip(",;.").replace(",", "."))
-        except ValueError:
-            value = 0
-        if not _MASS_RANGE[0] <= value <= _MASS_RANGE[1]:
-            raise InputError(f'{table.source}: the comment "{match[0]}" is no value in MeV fm^2')
-        stated.add(value)
-    if len(stated) > 1:
-        raise InputError(f"{table.source}: comments give different values of hbar2_over_m")
-    return stated.pop() if stated else NP_HBAR2_OVER_M
 
 
 def _require(table: Table, name: str, good: Array, demand: str) -> None:
@@ -111,10 +134,10 @@ def _require(table: Table, name: str, good: Array, demand: str) -> None:
         raise table.error(row, f"{name} must be {demand}, not {table.text(name)[row]!r}")
 
 
-def _momenta(table: Table, name: str) -> RealArray:
-    momenta = table.numbers(name)
+def _momenta(headed: HeadedTable, name: str) -> RealArray:
+    momenta = headed.numbers(name)
     good = (momenta >= 0) & (momenta <= _MAX_MOMENTUM)
-    _require(table, name, good, f"between 0 and {_MAX_MOMENTUM:g} fm^-1")
+    _require(headed.table, name, good, f"between 0 and {_MAX_MOMENTUM:g} fm^-1")
     return momenta
 
 
@@ -177,11 +200,11 @@ def _grid_values(
     return GridValues(final, initial, values[first].reshape(final.size, initial.size))
 
 
-def _check_last_value(table: Table, block: GridValues) -> None:
+def _check_last_value(table: Table, block: GridValues, pf: float, pi: float) -> None:
     """Without a final line break, the last V of the file may be cut short."""
     *earlier, last = (row.rpartition("\t")[2].strip() for row in table.rows[-200:])
-    row = int(np.abs(block.final - table.numbers("pf")[-1]).argmin())
-    column = int(np.abs(block.initial - table.numbers("pi")[-1]).argmin())
+    row = int(np.abs(block.final - pf).argmin())
+    column = int(np.abs(block.initial - pi).argmin())
     sizes = np.pad(np.abs(block.values), 1)[row : row + 3, column : column + 3]
     size, nearby = sizes[1, 1], sizes.ravel()[1::2].max()
     if block.final[row] > _RIDGE_FROM:
@@ -249,8 +272,8 @@ def _warn_of_tensor_sign(source: str, blocks: dict[BlockKey, GridValues]) -> Non
         block
         and block.values[block.final <= _LATEST_START][:, block.initial <= _LATEST_START].sum() < 0
     ):
-        logging.getLogger("hpcags").warning(
-            f"warning: {source}: 3S1-3D1 is negative at small momenta, where a realistic force is "
+        warn(
+            f"{source}: 3S1-3D1 is negative at small momenta, where a realistic force is "
             "positive. If the table is in the Bessel convention, change the sign of the rows "
             "with lf != li"
         )

@@ -12,6 +12,7 @@ from hpcags.numerics.panels import PanelMesh
 from hpcags.twobody.grid import momentum_grid
 
 DEUTERON = Wave("np", s=1, j=1, t=0)
+_MEASURED_BINDING = 2.2246  # MeV
 
 
 @dataclass(frozen=True)
@@ -115,3 +116,13 @@ def solve_deuteron(force: Interaction, panel_size: int = 14) -> Deuteron:
             "Check the units (MeV fm^3, fm^-1) and the normalisation of the potential"
         )
     return Deuteron(-energy, force.hbar2_over_m, grid, state)
+
+
+def binding_warnings(binding_energy: float) -> list[str]:
+    """A warning if the deuteron's energy in MeV is more than 10 % from the measured one."""
+    if abs(binding_energy / _MEASURED_BINDING - 1) < 0.1:
+        return []
+    return [
+        f"the force binds the deuteron by {binding_energy:.4g} MeV, far from the measured "
+        f"{_MEASURED_BINDING} MeV; check its units and its normalisation"
+    ]

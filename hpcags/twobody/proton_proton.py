@@ -5,6 +5,7 @@ is solved in momentum space like any force of short range. Inside R the wave fun
 true one, and at R it is matched to Coulomb functions.
 """
 
+from functools import partial
 from itertools import pairwise
 from math import pi
 
@@ -31,28 +32,34 @@ _CHARGE_SQUARED = FINE_STRUCTURE * HBAR_C  # MeV fm
 _COULOMB_P_MAX = 45.0  # fm⁻¹; beyond this the Coulomb force is left out
 _LEAST_END = 22.0  # fm⁻¹; the grid reaches this far for it, however soft the nuclear force
 _PANEL_SIZE = 12
+_THRESHOLD_RADIUS = 15.0  # fm; deep below the barrier a larger R magnifies the quadrature's error
 # The cut at R makes the Coulomb force oscillate in p. These panels, in fm⁻¹, resolve that up to
 # _MARGIN above the largest on-shell momentum; further out they may be twice as wide.
 _FIRST_EDGES, _WIDTH, _MARGIN, _FINE_UP_TO = (0, 0.06, 0.2, 0.5), 0.5, 3.0, 8.0
 
 
-def phase_shifts(force: Interaction, wave: Wave, k: RealArray) -> RealArray:
+def phase_shifts(
+    force: Interaction, wave: Wave, k: RealArray, radius: float = RADIAL_CUT
+) -> RealArray:
     """Nuclear Stapp phases in degrees, as `twobody.phase_shifts.phase_shifts` gives them for np.
 
     The force must answer the pp wave, without the point Coulomb force. The Coulomb phases σ_l are
-    not included.
+    not included. `radius` is R in fm.
     """
     grid, followed = _grid(force.p_max, k.max()), with_ladder(k)
     hbar2_over_m, momenta = pair_hbar2_over_m(force, "pp"), on_shell_momenta(grid, followed)
     potential = np.zeros((len(wave.orbitals) * momenta.size,) * 2)
-    for matrix, p_max in ((force.matrix, force.p_max), (_cut_coulomb, _COULOMB_P_MAX)):
+    for matrix, p_max in (
+        (force.matrix, force.p_max),
+        (partial(_cut_coulomb, radius), _COULOMB_P_MAX),
+    ):
         inside = momenta <= p_max
         potential[np.ix_(*2 * [np.tile(inside, len(wave.orbitals))])] += matrix(
             wave, momenta[inside]
         )
     screened = reaction_matrices(potential, grid, followed, hbar2_over_m)
     matched = [
-        _match(reaction, wave, _sommerfeld(pole, hbar2_over_m), pole * RADIAL_CUT)
+        _match(reaction, wave, _sommerfeld(pole, hbar2_over_m), pole * radius)
         for reaction, pole in zip(screened, followed, strict=True)
     ]
     bound_states = count_bound_states(potential, grid, momenta, hbar2_over_m)
@@ -68,7 +75,9 @@ def effective_range(force: Interaction) -> EffectiveRange:
     eta = np.array([_sommerfeld(each, pair_hbar2_over_m(force, "pp")) for each in k])
     n = np.arange(1, 10001)[:, None]
     h = eta**2 * (1 / (n * (n**2 + eta**2))).sum(axis=0) - np.euler_gamma - np.log(eta)
-    tangent = np.tan(np.radians(phase_shifts(force, Wave("pp", 0, 0, 1), k)[:, 0]))
+    tangent = np.tan(
+        np.radians(phase_shifts(force, Wave("pp", 0, 0, 1), k, _THRESHOLD_RADIUS)[:, 0])
+    )
     return fit_expansion(k, 2 * pi * eta / np.expm1(2 * pi * eta) * k / tangent + 2 * k * eta * h)
 
 
@@ -77,9 +86,11 @@ def _sommerfeld(k: float, hbar2_over_m: float) -> float:
     return _CHARGE_SQUARED / (2 * k * hbar2_over_m)
 
 
-def _cut_coulomb(wave: Wave, momenta: RealArray) -> RealArray:
-    """αħc/r inside RADIAL_CUT."""
-    return bessel_transform(lambda a, b, r: (a == b) * _CHARGE_SQUARED / r, wave, momenta)
+def _cut_coulomb(radius: float, wave: Wave, momenta: RealArray) -> RealArray:
+    """αħc/r inside the radius."""
+    return bessel_transform(
+        lambda a, b, r: (a == b) * _CHARGE_SQUARED / r, wave, momenta, (0, radius)
+    )
 
 
 def _grid(p_max: float, k_max: float) -> PanelMesh:

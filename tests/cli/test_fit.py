@@ -73,7 +73,7 @@ def test_nn_with_the_energy_dependent_kernel(hpcags):
         ("Tlab,1S0\n25,51\n", "--start av18.toml", 'model = "quark"'),
         ("Tlab,1S0\n25,51\n", "--start bare.toml", "remove interaction.renormalise"),
         ("Energy,1S0\n25,51\n", "", "Tlab"),
-        ("Tlab,1S1\n25,51\n", "", '"1s1" is not a phase shift'),
+        ("Tlab,1S1\n25,51\n", "", '"1s1" is left out'),
         ("Tlab,1S0\n25,\n50,\n", "", "no phase shifts"),
         ("Tlab,1S0\n25,51\n0,0\n", "", "line 3: Tlab must be"),
         ("Tlab,1S0\n25,510\n", "", "line 2: 1S0 must be"),

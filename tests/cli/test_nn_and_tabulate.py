@@ -37,6 +37,10 @@ def test_json_has_the_rows_of_pwa93(summary):
     assert summary["deuteron"]["d_state_percent"] == pytest.approx(4.0458, abs=1e-4)
     assert rows[5]["eps2"] == pytest.approx(-2.5928, abs=2e-4)
     assert summary["phase_shifts_nn"][5]["1S0"] == pytest.approx(24.4270, abs=2e-4)
+    assert summary["phase_shifts_pp"][5]["1S0"] == pytest.approx(24.7910, abs=2e-4)
+    [protons] = summary["effective_range_pp"]
+    assert protons["scattering_length"] == pytest.approx(-7.8167, abs=1e-4)
+    assert not summary["warnings"]
 
 
 def test_text_of_a_charge_independent_force_at_other_energies(run):
@@ -48,7 +52,7 @@ def test_text_of_a_charge_independent_force_at_other_energies(run):
 def test_table_reads_back_with_the_waves_that_it_has(run, summary):
     copy = json.loads(run("nn table.toml --json --set basis.i_max=1 --energies 100").stdout)
     assert copy["deuteron"] == pytest.approx(summary["deuteron"], rel=1e-5)
-    for key, count in (("phase_shifts", 8), ("phase_shifts_nn", 4)):
+    for key, count in (("phase_shifts", 8), ("phase_shifts_nn", 4), ("phase_shifts_pp", 4)):
         expected = dict(list(summary[key][5].items())[:count])
         assert copy[key] == [pytest.approx(expected, abs=1e-4)]
 

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 from scipy.special import spherical_jn
 
 from hpcags.errors import InputError
@@ -118,8 +119,20 @@ def test_kernel_is_accurate_at_all_momenta(wave):
     total += exchange_structures(born.force, born.b, born.hbar2_over_m, mesh.momenta)(sector)
     expected = mesh.matrix(wave, mesh.project(total))
     assert np.allclose(born.matrix(wave, p), expected, 0, 1e-6 * np.abs(expected).max())
-    renormalised = MODEL.matrix(wave, p)
-    assert np.array_equal(renormalised, renormalised.T)
+    # W of (A.1), with its integrals on a mesh that is longer and finer than the model's.
+    nodes, weights = gauss_legendre(90, 0, 11 / MODEL.b)
+    points, size = np.append(p, nodes), len(wave.orbitals)
+    measure = np.tile(np.append(0 * p, weights * nodes**2), size)
+    kinetic = np.tile(MODEL.hbar2_over_m * points**2, size)
+    root = block_diag(
+        *(MODEL.norm(wave).root(orbital, points, points) for orbital in wave.orbitals)
+    )
+    kernel = born.matrix(wave, points)
+    root_h = root * kinetic + (root * measure) @ kernel
+    whole = kernel + root_h + root_h.T + (root_h * measure) @ root
+    expected = whole[np.ix_(measure == 0, measure == 0)]
+    # The model ends them at 8/b, which costs 2e-6 in high waves at 7 fm⁻¹ and more.
+    assert np.allclose(MODEL.matrix(wave, p), expected, 0, 5e-6 * np.abs(expected).max())
 
 
 def test_momenta_beyond_p_max_do_not_matter():

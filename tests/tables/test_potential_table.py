@@ -57,7 +57,7 @@ def test_round_trip_keeps_the_two_body_observables(read, model):
     assert copy.hbar2_over_m == 41.46
     energy = solve_deuteron(force).binding_energy
     assert solve_deuteron(copy).binding_energy == pytest.approx(energy, abs=1e-6)
-    for wave in (SINGLET, SINGLET._replace(pair="nn"), DEUTERON):
+    for wave in (SINGLET, SINGLET._replace(pair="nn"), PROTONS, DEUTERON):
         expected = phase_shifts(force, wave, k)
         np.testing.assert_allclose(phase_shifts(copy, wave, k), expected, atol=1e-4)
 
@@ -219,7 +219,7 @@ def test_a_file_cut_anywhere_is_refused_or_all_but_unchanged(read, form, stretch
 def test_a_written_table_cut_between_waves_lacks_an_np_wave(read):
     pieces = list(table_text(CHIRAL, waves_up_to(0), 10))
     for count in range(2, len(pieces)):
-        with pytest.raises(InputError, match="no rows for np"):
+        with pytest.raises(InputError, match=r"no rows for np|no np rows"):
             table = read("".join(pieces[:count]))
             [table.matrix(wave, PROBES) for wave in waves_up_to(0)]
 

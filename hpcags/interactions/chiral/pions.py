@@ -86,7 +86,7 @@ def through_third_order(constants: PionNucleon, nucleon: float, loops: Loops) ->
     magnetic = (c4 + 1 / (4 * nucleon)) * w2 - g2 * (10 * m**2 + 3 * q2) / (8 * nucleon)
     w_t = -g2 / 32 * loop_a * magnetic - iterated_t / 256
     w_ls = g2 * (1 - g2) / (32 * nucleon) * wa
-    return np.array([[v_c, v_t, v_ls], [w_c, w_t, w_ls]]) / (pi * DECAY_CONSTANT**4)
+    return np.asarray(np.array([[v_c, v_t, v_ls], [w_c, w_t, w_ls]]) / (pi * DECAY_CONSTANT**4))
 
 
 def fourth_order(constants: PionNucleon, nucleon: float, loops: Loops) -> RealArray:
@@ -118,7 +118,7 @@ def _two_vertices(constants: PionNucleon, nucleon: float, loops: Loops) -> RealA
     w_c = -c4 * q2 * a / (192 * nucleon)
     w_t = c4**2 * w2 / 96 + c4 * (w2 - g2 * (16 * m2 + 7 * q2)) / (192 * nucleon)
     w_ls = -c4 * a / (48 * nucleon)
-    return loops.logarithm * np.array([[v_c, 0 * q2, v_ls], [w_c, w_t, w_ls]])
+    return np.asarray(loops.logarithm * np.array([[v_c, 0 * q2, v_ls], [w_c, w_t, w_ls]]))
 
 
 def _second_recoil(loops: Loops) -> RealArray:

@@ -142,7 +142,7 @@ def _recoil(_: PionNucleon, variables: _Variables) -> RealArray:
         (v**2 - _G2 * (u**2 - 3)) / 512,
         (_G2 - 1) * v**2 / 128,
     ]
-    return _G2 * _M / _NUCLEON * np.array([rho, eta])
+    return np.asarray(_G2 * _M / _NUCLEON * np.array([rho, eta]))
 
 
 def _recoil_with_vertex(c: PionNucleon, variables: _Variables) -> RealArray:
@@ -152,7 +152,7 @@ def _recoil_with_vertex(c: PionNucleon, variables: _Variables) -> RealArray:
     bracket = c.c2 * (n**2 + 2) - 6 * (4 * c.c1 + c.c3 * n) * (n**2 - 2) / v**2
     rho = [_G2 * _M**2 * bracket / 64, 0 * u, c.c2 * _G2 * v**2 / 16]
     eta = c.c4 * np.array([_M**2 * u**2 * b / 384, (v**2 - _G2 * (7 * u**2 - 16)) / 384, -b / 96])
-    return _M**2 * v / (pi * _NUCLEON) * np.array([rho, eta])
+    return np.asarray(_M**2 * v / (pi * _NUCLEON) * np.array([rho, eta]))
 
 
 def _fourth_order(c: PionNucleon, variables: _Variables) -> RealArray:
@@ -173,7 +173,9 @@ def _fourth_order(c: PionNucleon, variables: _Variables) -> RealArray:
 
     rho_t = v**3 * (_G6 * (1 / 9 - j1 + j2) / (2048 * pi**2 * _F2) - _G2 * c.d145 / 64)
     eta_t = c.c4**2 * v**3 / 192 + _G4 * v**2 / (16384 * _F2) * (v**2 * h / u - 4 * (1 + 2 * _G2))
-    return _M**2 / pi * np.array([[_M**2 * rho_c, rho_t, 0 * u], [_M**2 * eta_c, eta_t, 0 * u]])
+    return np.asarray(
+        _M**2 / pi * np.array([[_M**2 * rho_c, rho_t, 0 * u], [_M**2 * eta_c, eta_t, 0 * u]])
+    )
 
 
 # Rows for 1, g², g⁴ and g⁶; columns for falling powers of u².
@@ -223,7 +225,7 @@ def _fifth_order(c: PionNucleon, variables: _Variables) -> RealArray:
         [-3 * c.e14 * _M**2 * n**3 / 16, 0 * u, 0 * u],
         [0 * u, -c.e17 * v**2 * n / 32, 0 * u],
     ]
-    return _M**3 * (np.array(loops) / (pi**2 * _F2) + _G2 * np.array(with_e))
+    return np.asarray(_M**3 * (np.array(loops) / (pi**2 * _F2) + _G2 * np.array(with_e)))
 
 
 _GROUPS = (  # the index in ORDERS from which a group is present, and its subtractions
