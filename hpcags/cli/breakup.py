@@ -1,28 +1,30 @@
-"""Print the fivefold breakup cross section along the S-curve of two detectors."""
+"""Print or draw the breakup cross section and analysing powers along the S-curve."""
 
 import argparse
 import csv
 import json
-import logging
 import sys
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hpcags.cli.plot import add_data_argument, add_label_arguments
 from hpcags.errors import InputError
 
-_COLUMNS = {  # heading and format
-    **{name: (f"{name.upper()} (MeV)", "15.4f") for name in ("s", "e1", "e2", "e3")},
-    "d5sigma": ("mb/(sr^2 MeV)", "#15.5g"),
-    "d5sigma_error": ("mesh error", "15.1e"),
-    "branch": ("branch", "15d"),
+_PRINTED = {  # heading, width and format
+    **{name: (f"{name.upper()} (MeV)", 15, ".4f") for name in ("s", "e1", "e2", "e3")},
+    "d5sigma": ("mb/(sr^2 MeV)", 15, "#.5g"),
+    "branch": ("branch", 15, "d"),
+    "d5sigma_error": ("mesh error", 15, ".1e"),
+    **{name: (name, 9, ".4f") for name in ("ay", "ayd", "axx", "ayy", "axz")},
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The options of `hpcags breakup`."""
     add = parser.add_argument
-    add("result", metavar="RESULT.h5", help="a file written by solve or merge")
-    angle: dict[str, Any] = {"type": float, "required": True, "metavar": "DEGREES"}
+    add("results", nargs="+", type=Path, metavar="RESULT.h5", help="a figure overlays several")
+    angle: dict[str, Any] = {"type": float, "metavar": "DEGREES"}
     add("--theta1", **angle, help="laboratory angle of the first detector")
     add("--theta2", **angle, help="laboratory angle of the second detector")
     add("--phi12", **angle, help="azimuth between them; 180 is coplanar, on opposite sides")
@@ -33,56 +35,68 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="nn",
         help="the nucleons in the first and second detector; default nn",
     )
+    add("--beam", type=str.lower, choices=("n", "d"), default="n", help="d: the neutron is at rest")
     add("--energy", type=float, metavar="MEV", help="needed if the result has several")
     add("--step", type=float, metavar="MEV", help="between points in S; default: 200 steps in all")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="print JSON")
     form.add_argument("--csv", action="store_true", help="print CSV")
     add("-o", "--output", type=Path, metavar="FIGURE.png", help="also draw a figure")
+    add_data_argument(parser)
+    add(
+        "--observable",
+        action="append",
+        default=[],
+        metavar="LIST",
+        help="for the figure, such as d5sigma,ay,axx; default: those of the data, or d5sigma",
+    )
+    add_label_arguments(parser)
 
 
-def _print(arguments: argparse.Namespace, e_lab: float, title: str, table: dict[str, Any]) -> None:
-    columns = {name: column.tolist() for name, column in table.items()}
-    rows = zip(*columns.values(), strict=True)
-    if arguments.json:
-        request = {key: vars(arguments)[key] for key in ("theta1", "theta2", "phi12", "detect")}
-        print(json.dumps({"e_lab": e_lab, **request, **columns}))
-    elif arguments.csv:
-        csv.writer(sys.stdout, lineterminator="\n").writerows([list(columns), *rows])
-    else:
-        print(title, "".join(f"{_COLUMNS[name][0]:>15}" for name in columns), sep="\n")
-        for row in rows:
-            print("".join(map(format, row, (_COLUMNS[name][1] for name in columns))))
+def _print_text(title: str, columns: Mapping[str, list[float]]) -> None:
+    shown = {name: style for name, style in _PRINTED.items() if name in columns}
+    print(title, "".join(f"{heading:>{width}}" for heading, width, _ in shown.values()), sep="\n")
+    for row in zip(*(columns[name] for name in shown), strict=True):
+        cells = zip(row, shown.values(), strict=True)
+        print("".join(format(value, form).rjust(width) for value, (_, width, form) in cells))
 
 
 def run(arguments: argparse.Namespace) -> None:
     """Evaluate the stored breakup amplitudes; nothing is solved again."""
-    from hpcags.observables.breakup import along_s_curve
-    from hpcags.observables.s_curve import Detectors
-    from hpcags.plotting.breakup import draw_s_curve
-    from hpcags.plotting.canvas import check_figure
-    from hpcags.results.reader import read_result
+    from hpcags.api.figures import breakup_curve, plot_breakup
 
-    detectors = Detectors(arguments.theta1, arguments.theta2, arguments.phi12)
-    if arguments.output:
-        check_figure(arguments.output)
-    result = read_result(arguments.result)
-    if arguments.energy is None and len(result.energies) > 1:
-        solved = ", ".join(f"{energy.e_lab:g}" for energy in result.energies[:30])
-        raise InputError(f"choose one of the result's energies with --energy: {solved} MeV")
-    energy = result.energies[0] if arguments.energy is None else result.at(arguments.energy)
-    request = (detectors, arguments.detect, arguments.step)
-    table = along_s_curve(energy.blocks, energy.kinematics, *request)
-    if energy.second_mesh:
-        other = along_s_curve(energy.second_mesh.blocks, energy.kinematics, *request)
-        table["d5sigma_error"] = abs(table["d5sigma"] - other["d5sigma"])
-    interaction = result.input["interaction"]
-    if interaction["isospin"] == "average" and interaction["model"] not in ("mt13", "av14"):
-        logging.getLogger("hpcags").warning(
-            'note: isospin = "average" gives nn and np pairs the same force; '
-            'final-state-interaction peaks need isospin = "full"'
+    angles = {name: vars(arguments)[name] for name in ("theta1", "theta2", "phi12")}
+    options = {name: vars(arguments)[name] for name in ("detect", "beam", "energy", "step")}
+    has_table = len(arguments.results) == 1 and None not in angles.values()
+    if not has_table and (arguments.json or arguments.csv or not arguments.output):
+        raise InputError(
+            "a table needs one result, and --theta1, --theta2 and --phi12; several results, or "
+            "the geometries of --data, are only drawn, with -o FIGURE.png"
         )
-    title = f"d(n,{arguments.detect}) at {energy.e_lab:g} MeV: {detectors}"
     if arguments.output:
-        draw_s_curve(arguments.output, table, energy.e_lab, detectors, arguments.detect)
-    _print(arguments, energy.e_lab, title, table)
+        figure = plot_breakup(
+            arguments.results,
+            **angles,
+            **options,
+            data=arguments.data,
+            observables=arguments.observable,
+            labels=arguments.label,
+            math=arguments.math,
+            output=arguments.output,
+        )
+        if not has_table:
+            print(f"{arguments.output}: {figure.get_label()}")
+            return
+    elif arguments.data or arguments.observable or arguments.label:
+        raise InputError("--data, --observable and --label are for a figure; add -o FIGURE.png")
+    quiet = bool(arguments.output)
+    e_lab, table = breakup_curve(arguments.results[0], **angles, **options, quiet=quiet)
+    columns = {name: column.tolist() for name, column in table.items()}
+    if arguments.json:
+        request = {"e_lab": e_lab, **angles, "detect": arguments.detect, "beam": arguments.beam}
+        print(json.dumps(request | columns))
+    elif arguments.csv:
+        rows = zip(*columns.values(), strict=True)
+        csv.writer(sys.stdout, lineterminator="\n").writerows([list(columns), *rows])
+    else:
+        _print_text(table.title, columns)

@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from hpcags.cli.show import parse_angles
 from hpcags.errors import InputError
 
 
@@ -18,8 +19,11 @@ def add_data_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip().lower() for name in text.split(",")]
+def add_label_arguments(parser: argparse.ArgumentParser) -> None:
+    """The legends of the results, as `label`, and whether they hold formulas, as `math`."""
+    add = parser.add_argument
+    add("--label", action="append", default=[], metavar="TEXT", help="once for each result")
+    add("--math", action="store_true", help="in labels, set what stands between two $ as a formula")
 
 
 def _energies(text: str) -> list[float]:
@@ -27,6 +31,13 @@ def _energies(text: str) -> list[float]:
         return [float(number) for number in text.split(",")]
     except ValueError:
         raise argparse.ArgumentTypeError(f"write MeV, such as 3,10, not {text!r}") from None
+
+
+def _angles(text: str) -> tuple[float, ...]:
+    try:
+        return parse_angles(text, "it")
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,11 +48,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_data_argument(parser)
     add(
         "--observable",
-        action="extend",
+        action="append",
         default=[],
-        type=_names,
         metavar="LIST",
-        help="such as dsigma,ay,sigma_total; default: those of the data",
+        help="such as dsigma,ay,k_nn_y_y,sigma_total,eigenphases; default: those of the data",
     )
     add(
         "--energy",
@@ -51,35 +61,37 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="MeV, for the angular distributions; default: those that the data match",
     )
-    add("--label", action="append", default=[], metavar="TEXT", help="once for each result")
+    add(
+        "--angle",
+        action="extend",
+        default=[],
+        type=_angles,
+        metavar="LIST",
+        help="centre-of-mass degrees: draw against the energy at each of these angles",
+    )
+    add_label_arguments(parser)
     add(
         "--tolerance",
         type=float,
+        default=3.0,
         metavar="PERCENT",
         help="how far a measured energy may lie from a computed one; default 3",
     )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    """Read everything, choose the panels, and draw."""
-    from hpcags.measurements.reader import gather_measurements
-    from hpcags.plotting.canvas import check_figure
-    from hpcags.plotting.figure import draw_figure
-    from hpcags.plotting.labels import result_labels
-    from hpcags.plotting.panels import TOLERANCE, choose_panels
-    from hpcags.results.reader import read_result
+    """Draw the figure, and say what it holds."""
+    from hpcags.api.figures import plot
 
-    tolerance = TOLERANCE if arguments.tolerance is None else arguments.tolerance
-    if not 0 <= tolerance <= 100:
-        raise InputError(f"--tolerance must lie from 0 to 100 per cent; got {tolerance:g}")
-    if len(arguments.label) not in (0, len(arguments.results)):
-        counts = f"{len(arguments.label)} for {len(arguments.results)}"
-        raise InputError(f"give --label once for each result, or not at all; there are {counts}")
-    check_figure(arguments.output)
-    results = [read_result(path, amplitudes=False) for path in arguments.results]
-    data = gather_measurements(arguments.data)
-    panels = choose_panels(results, data, arguments.observable, arguments.energy, tolerance)
-    labels = arguments.label or result_labels(results, arguments.results)
-    draw_figure(arguments.output, results, labels, panels)
-    points = sum(one.value.size for panel in panels for one in panel.data)
-    print(f"{arguments.output}: panels: {len(panels)}, measured points: {points}")
+    figure = plot(
+        arguments.results,
+        arguments.data,
+        observables=arguments.observable,
+        energies=arguments.energy,
+        angles=arguments.angle,
+        labels=arguments.label,
+        math=arguments.math,
+        tolerance=arguments.tolerance,
+        output=arguments.output,
+    )
+    print(f"{arguments.output}: {figure.get_label()}")

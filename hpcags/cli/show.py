@@ -2,12 +2,9 @@
 
 import argparse
 import json
-import math
 import sys
 
-from hpcags.errors import InputError
-from hpcags.input.keys import KEYS, MAX_ANGLES
-from hpcags.input.lenient_toml import parse_value
+from hpcags.input.keys import KEYS
 
 CSV_TABLES = (
     "dsigma",
@@ -37,20 +34,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def parse_angles(text: str) -> tuple[float, ...]:
-    """A list with commas, or a range that includes both ends."""
-    check = KEYS["scattering.angles"].check
-    if ":" not in text:
-        angles: tuple[float, ...] = check("--angles", parse_value(f"[{text.strip('[] ')}]"))
-        return angles
-    numbers = check("--angles", text.split(":"))
-    if len(numbers) != 3 or not 0 <= numbers[1] - numbers[0] < numbers[2] * MAX_ANGLES:
-        raise InputError(
-            f"--angles {text}: a range is FIRST:LAST:STEP, rising, of at most {MAX_ANGLES} angles"
-        )
-    first, last, step = numbers
-    count = math.floor((last - first) / step + 1e-9) + 1
-    return tuple(min(round(first + index * step, 10), last) for index in range(count))
+def parse_angles(text: str, option: str = "--angles") -> tuple[float, ...]:
+    """Degrees from a list with commas, whose members may be ranges FIRST:LAST:STEP."""
+    angles: tuple[float, ...] = KEYS["scattering.angles"].check(
+        option, text.strip("[], ").split(",")
+    )
+    return angles
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -1,7 +1,8 @@
 """The breakup amplitude U0 = (1 + P) T of Eq. (2.8) between plane waves.
 
 The partial waves of T are summed as in Eq. (2.84), and P is applied by relabelling the nucleons,
-so that U0 itself is not truncated in angular momentum. The isospin projection of a neutron is -½.
+so that U0 itself is not truncated in angular momentum.
+The formulas do not care which terms T holds: a three-nucleon force only adds channels.
 """
 
 from collections.abc import Sequence
@@ -14,10 +15,10 @@ import numpy as np
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import SPIN_STATES, incoming_wave
+from hpcags.system import PROJECTILES, Projectile
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.solution import Block, BreakupAmplitude
 
-_TWO_ISOSPIN = {"n": -1, "p": 1}
 _PairState = tuple[int, int, int, int, int]  # λ, s, I, t, 2T
 
 
@@ -52,12 +53,15 @@ def _spectator_coupling(two_j: int, orbital: int, pair_total: int, two_spin: int
 
 
 @cache
-def _pair_coupling(state: _PairState, nucleons: str) -> tuple[RealArray, Array]:
+def _pair_coupling(
+    state: _PairState, nucleons: str, two_total_projection: int
+) -> tuple[RealArray, Array]:
     """The coefficient of Y_λm(p̂) in the pair's spin-isospin function, and m: [m_1 m_2, m_I]."""
     orbital, spin, total, isospin, two_isospin = state
-    first, second, third = (_TWO_ISOSPIN[nucleon] for nucleon in nucleons)
+    # A deuteron has no isospin, so a projectile's T_z is that of the nucleon itself.
+    first, second, third = (PROJECTILES[name].two_isospin_projection for name in nucleons)
     charge = clebsch_gordan(1, first, 1, second, 2 * isospin, first + second) * clebsch_gordan(
-        2 * isospin, first + second, 1, third, two_isospin, -1
+        2 * isospin, first + second, 1, third, two_isospin, two_total_projection
     )
     coefficients = [
         [
@@ -86,7 +90,8 @@ class PlaneWaveBreakup:
     Plane waves are normalised to δ³(p - p') δ³(q - q') and are not antisymmetrised.
     """
 
-    def __init__(self, blocks: Sequence[Block]) -> None:
+    def __init__(self, blocks: Sequence[Block], projectile: Projectile) -> None:
+        self._projectile = projectile
         amplitudes = [(block, block.breakup) for block in blocks if block.breakup is not None]
         channels = [channel for _, breakup in amplitudes for channel in breakup.channels]
         self._mesh = amplitudes[0][1].mesh()  # the panels in α depend on the energy alone
@@ -134,7 +139,9 @@ class PlaneWaveBreakup:
         polar, phases = _harmonics(largest, largest, p)
         parts = []
         for state in self._states:
-            coefficients, m = _pair_coupling(state, nucleons)
+            coefficients, m = _pair_coupling(
+                state, nucleons, self._projectile.two_isospin_projection
+            )
             parts.append(coefficients[..., None] * polar[state[0]][abs(m)] * phases[m])
         return np.concatenate(parts, axis=1).transpose(2, 0, 1)
 
@@ -150,7 +157,7 @@ class PlaneWaveBreakup:
         """U0[point, m1, m2, m3, initial], each projection descending.
 
         `momenta` is [point, nucleon, axis], in the centre of mass and on the energy shell;
-        `nucleons` is "nnp", "npn" or "pnn".
+        `nucleons` names the three, such as "npn".
         """
         total = np.zeros((len(momenta), 2, 2, 2, 6), dtype=complex)
         for order in ([0, 1, 2], [1, 2, 0], [2, 0, 1]):

@@ -15,7 +15,7 @@ ANALYSING_POWERS = ("ay", "it11", "t20", "t21", "t22")
 DISTRIBUTIONS = ("dsigma", *ANALYSING_POWERS)
 
 # The Hermitian parts of the spherical tensors; parity makes the other parts average to zero.
-_ANALYSERS = {
+ANALYSERS = {
     "ay": cartesian(NUCLEON_SPIN, "y"),
     "it11": sqrt(3) / 2 * cartesian(DEUTERON_SPIN, "y"),
     "t20": cartesian(DEUTERON_SPIN, "zz") / sqrt(2),
@@ -38,7 +38,7 @@ def elastic_observables(
     density = finite.conj().transpose(0, 2, 1) @ finite
     return {
         "dsigma": MB_PER_FM2 / 6 * np.sum(abs(amplitude) ** 2, axis=(1, 2)),
-        **{name: mean_value(density, operator) for name, operator in _ANALYSERS.items()},
+        **{name: mean_value(density, operator) for name, operator in ANALYSERS.items()},
     }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from hpcags.numerics.arrays import ComplexArray, RealArray
+from hpcags.system import PROTON
 from hpcags.threebody.solution import Kinematics
 
 _FORWARD = 1e-60  # radians; closer to the beam than this, |f_C|² could overflow
@@ -28,3 +29,9 @@ def rutherford_amplitude(kinematics: Kinematics, theta: RealArray) -> ComplexArr
     s = np.sin(np.maximum(theta, _FORWARD) / 2) ** 2
     phase = 2 * coulomb_phases(eta, 0)[0] - eta * np.log(s)
     return np.where(theta < _FORWARD, np.inf, -eta * np.exp(1j * phase) / (2 * kinematics.q0 * s))
+
+
+def rutherford_cross_section(e_lab: RealArray | float, theta: RealArray) -> RealArray:
+    """|f_C|² = (e²/4E_cm)²/sin⁴(θ/2) of pd in fm², at the proton's energy in MeV; θ in radians."""
+    with np.errstate(divide="ignore"):
+        return np.asarray((3 * PROTON.coulomb_strength / (8 * e_lab)) ** 2 / np.sin(theta / 2) ** 4)

@@ -2,10 +2,11 @@
 
 In units of ħ²/M = 1, with the beam momentum K along z, conservation of energy and momentum leaves
 
-    F = k1² + k2² + k1 k2 cos θ12 - K (k1 cos θ1 + k2 cos θ2) + B = 0,
+    F = k1² + k2² + k1 k2 cos θ12 - K (k1 cos θ1 + k2 cos θ2) + C = 0,
 
-an ellipse in the laboratory momenta (k1, k2). The S-curve is its part with k1, k2 ≥ 0, drawn in
-the plane of E_i = k_i²/2. The arc length S runs anticlockwise from the point of lowest E2.
+with C = B for a nucleon beam and C = B + K²/4 for a deuteron beam. This is an ellipse in the
+laboratory momenta (k1, k2). The S-curve is its part with k1, k2 ≥ 0, drawn in the plane of
+E_i = k_i²/2. The arc length S runs anticlockwise from the point of lowest E2.
 """
 
 from dataclasses import dataclass
@@ -23,11 +24,15 @@ _ARC_SAMPLES = 4097  # per branch; the polygon gives S to 1e-7 of the length
 
 @dataclass(frozen=True)
 class Detectors:
-    """Two laboratory directions in degrees; phi12 = 180 is coplanar, on opposite sides."""
+    """Two laboratory directions in degrees; phi12 = 180 is coplanar, on opposite sides.
+
+    The first lies in the xz plane at x > 0, and the second at the azimuth phi12 from x towards y.
+    """
 
     theta1: float
     theta2: float
     phi12: float
+    beam: str = "n"  # the particle that moves along z: the nucleon "n" or the deuteron "d"
 
     def __post_init__(self) -> None:
         for name, theta in (("theta1", self.theta1), ("theta2", self.theta2)):
@@ -35,6 +40,8 @@ class Detectors:
                 raise InputError(f"{name} must lie from 0 to 180 degrees; got {theta:g}")
         if not isfinite(self.phi12):
             raise InputError(f"phi12 must be an angle in degrees; got {self.phi12:g}")
+        if self.beam not in ("n", "d"):
+            raise InputError(f'the beam must be "n" or "d"; got {self.beam!r}')
 
     def __str__(self) -> str:
         return f"theta1 = {self.theta1:g}, theta2 = {self.theta2:g}, phi12 = {self.phi12:g} degrees"
@@ -60,13 +67,15 @@ class SCurve:
 
     def __init__(self, kinematics: Kinematics, detectors: Detectors) -> None:
         self._hbar2_over_m = kinematics.hbar2_over_m
-        self._beam = np.array([0, 0, 1.5 * kinematics.q0])
+        deuteron_beam = detectors.beam == "d"
+        self._beam = np.array([0, 0, (3 if deuteron_beam else 1.5) * kinematics.q0])
         self._directions = detectors.directions()
         cosine = float(self._directions[0] @ self._directions[1])
         self._hessian = np.array([[2, cosine], [cosine, 2]])
         drive = self._directions @ self._beam
         self._centre = np.linalg.solve(self._hessian, drive)
         depth = drive @ self._centre / 2 - kinematics.binding_energy / self._hbar2_over_m
+        depth -= self._beam[2] ** 2 / 4 * deuteron_beam
         # (k1, k2) = centre + axes · (cos t, sin t)
         self._axes = np.array([[1, -1], [1, 1]]) * np.sqrt(
             max(depth, 0) / np.array([2 + cosine, 2 - cosine])

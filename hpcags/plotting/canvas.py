@@ -2,44 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from hpcags.atomic import check_target, write_atomically
 from hpcags.errors import HpcagsError, InputError
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _FORMATS = (".png", ".pdf", ".svg", ".eps")
-_LONGEST_LABEL = 60
-_STYLE: dict[str, Any] = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"],
-    "mathtext.fontset": "stix",
-    "font.size": 11,
-    "axes.titlesize": 11,
-    "axes.titlepad": 4,
-    "axes.formatter.use_mathtext": True,
-    "lines.linewidth": 1.3,
-    "legend.fontsize": 8.5,
-    "legend.edgecolor": "0.75",  # a frame, so that its symbols are not taken for data
-    "legend.fancybox": False,
-    "legend.facecolor": "none",
-    "legend.framealpha": None,
-    "patch.linewidth": 0.5,
-    "legend.labelspacing": 0.25,
-    "legend.handletextpad": 0.4,
-    "savefig.dpi": 200,
-    "pdf.fonttype": 42,  # journals refuse Type 3 fonts
-    "ps.fonttype": 42,
-    "xtick.top": True,
-    "ytick.right": True,
-    **{f"{axis}tick.direction": "in" for axis in "xy"},
-    **{f"{axis}tick.minor.visible": True for axis in "xy"},
-}
 
 
 def require_matplotlib() -> None:
@@ -62,27 +36,16 @@ def check_figure(path: Path) -> None:
 
 
 @contextmanager
-def canvas(path: Path, width: float, height: float) -> Iterator[Figure]:
-    """An empty figure, sized in inches, that replaces `path`. No matplotlibrc affects it."""
-    check_figure(path)
-    import matplotlib.style
-    from matplotlib.figure import Figure
+def canvas(path: Path | None, width: float, height: float) -> Iterator[Figure]:
+    """An empty figure, sized in inches, to fill in this block. It then replaces `path`, if any."""
+    if path is not None:
+        check_figure(path)
+    require_matplotlib()
+    from hpcags.plotting.styled_figure import StyledFigure, program_style  # loads matplotlib
 
-    with matplotlib.style.context(["default", _STYLE]):
-        figure = Figure(figsize=(width, height), layout="constrained")
+    with program_style():
+        figure = StyledFigure(figsize=(width, height), layout="constrained")
         yield figure
+    if path is not None:
         with write_atomically(path, overwrite=True) as temporary:
             figure.savefig(temporary, format=path.suffix.lower()[1:])
-
-
-def plain_legend(owner: Axes | Figure, entries: Sequence[tuple[Any, str]], **options: Any) -> None:
-    """A legend that shows its labels as typed: "$" starts no formula and "_" hides nothing."""
-    legend = owner.legend([handle for handle, _ in entries], ["-"] * len(entries), **options)
-    for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
-        text.set_parse_math(False)
-        text.set_text("".join(letter if letter.isprintable() else " " for letter in label))
-
-
-def shortened(label: str, longest: int = _LONGEST_LABEL) -> str:
-    """A user's label, cut so that it leaves room for the figure."""
-    return label if len(label) <= longest else f"{label[: longest - 1]}…"

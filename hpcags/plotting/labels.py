@@ -1,47 +1,87 @@
-"""Legend entries that tell results apart."""
+"""Legend entries that tell results apart, and the titles of panels."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from hpcags.results.result import Result
+from hpcags.results.summary import deuteron_beam_energy
 
-_MODELS = {
+_PAIR_FORCES = {
     "mt13": "Malfliet-Tjon I-III",
     "av14": "Argonne v14",
     "av18": "Argonne v18",
     "cdbonn": "CD-Bonn",
     "n2lo-opt": "N2LOopt",
+    "n3lo-idaho": "Idaho N3LO",
+    "nnlo-sat": "NNLOsat",
     "quark": "quark model",
     "table": "tabulated force",
 }
+_THREE_NUCLEON_FORCES = {"urbana-ix": "Urbana IX", "tm99": "TM99", "chiral": "chiral 3NF"}
 
 
 def model_label(result: Result) -> str:
-    """The name of the force."""
-    model = str(result.input["interaction"]["model"])
-    return _MODELS.get(model, model)
+    """The names of the pair force and of the three-nucleon force, if there is one."""
+    interaction = result.input["interaction"]
+    model = str(interaction["model"])
+    label = _PAIR_FORCES.get(model, model.removeprefix("python:"))
+    if model == "sms":
+        label = f"SMS {interaction['order']} {interaction['cutoff']:g}"
+    if interaction.get("renormalise") is False:
+        label += " without W"
+    three = str(result.input.get("three_nucleon", {}).get("model", "none"))
+    if three != "none":
+        label += f" + {_THREE_NUCLEON_FORCES.get(three, three.removeprefix('python:'))}"
+    return label
 
 
-def _choices(result: Result) -> dict[str, Any]:
-    tables = (result.input.get(table, {}) for table in ("interaction", "basis", "mesh"))
-    return {key: value for table in tables for key, value in table.items() if key != "model"}
+def _choices(result: Result) -> dict[tuple[str, str], Any]:
+    """The plain settings, by table and key."""
+    return {
+        (table, key): value
+        for table in ("interaction", "three_nucleon", "basis", "mesh")
+        for key, value in result.input.get(table, {}).items()
+        if key != "model" and not isinstance(value, Mapping)
+    }
 
 
 def _differences(result: Result, others: Sequence[Result]) -> list[str]:
-    """The plain settings in which a result differs from others with the same force."""
-    rivals = [_choices(other) for other in others if model_label(other) == model_label(result)]
+    """The settings in which a result differs from others with the same forces and projectile."""
+    system = (model_label(result), result.projectile)
+    rivals = [_choices(one) for one in others if (model_label(one), one.projectile) == system]
     return [
-        Path(value).name if key == "file" else f"{key} = {value}"
-        for key, value in _choices(result).items()
-        if not isinstance(value, Mapping) and any(rival.get(key) != value for rival in rivals)
+        Path(value).name if key == "file" else f"{key} = {value:{'g' * isinstance(value, float)}}"
+        for (table, key), value in _choices(result).items()
+        if any(rival.get((table, key)) != value for rival in rivals)
     ]
 
 
-def result_labels(results: Sequence[Result], paths: Sequence[Path]) -> list[str]:
-    """The force, then the settings that differ; the file's name where that is not enough."""
-    labels = [", ".join([model_label(one), *_differences(one, results)[:2]]) for one in results]
-    return [
-        label if labels.count(label) == 1 else f"{label}, {path.name}"
-        for label, path in zip(labels, paths, strict=True)
+def result_labels(results: Sequence[Result], names: Sequence[str]) -> list[str]:
+    """The forces, the reaction unless all are nd, and the settings that differ.
+
+    Where that does not tell two results apart, their `names` are added.
+    """
+    protons = any(result.projectile == "p" for result in results)
+    labels = [
+        ", ".join(
+            [model_label(one), *[f"{one.projectile}d"] * protons, *_differences(one, results)[:2]]
+        )
+        for one in results
     ]
+    return [
+        label if labels.count(label) == 1 else f"{label}, {name}"
+        for label, name in zip(labels, names, strict=True)
+    ]
+
+
+def beam_energy(results: Sequence[Result], e_lab: float) -> float | None:
+    """The deuteron's energy in MeV, if one of the results was given `e_lab` in that way."""
+    beams = (deuteron_beam_energy(result.input, e_lab) for result in results)
+    return next((e_d for e_d in beams if e_d), None)
+
+
+def energy_title(results: Sequence[Result], e_lab: float) -> str:
+    """The energy of a panel, as it was given: that of the nucleon or of the deuteron."""
+    e_d = beam_energy(results, e_lab)
+    return f"$E_d$ = {e_d:g} MeV" if e_d else rf"$E_\mathrm{{lab}}$ = {e_lab:g} MeV"

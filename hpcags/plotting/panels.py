@@ -7,44 +7,43 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.measurements.matching import TOLERANCE, match_energies
 from hpcags.measurements.points import INTEGRATED, Measurement
 from hpcags.numerics.arrays import RealArray
-from hpcags.plotting.quantities import AXIS_LABELS, check_quantity
-from hpcags.results.result import ANALYSING_POWERS, DISTRIBUTIONS, Result
+from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS
+from hpcags.plotting.energy_curves import CURVE_ENERGIES
+from hpcags.plotting.labels import beam_energy
+from hpcags.plotting.omissions import Omissions, listed
+from hpcags.plotting.quantities import (
+    AXIS_LABELS,
+    WAVE_GROUPS,
+    check_quantity,
+    is_wave,
+    measured_as,
+    solved_waves,
+)
+from hpcags.results.result import Result
 
-TOLERANCE = 3.0  # per cent of a measured energy, within which a computed one matches it
+ANGLE_WINDOW = 1.0  # degrees, within which a measured angle counts as that of a panel
 MAX_PANELS = 48
-CURVE_ENERGIES = 4  # with fewer, cross sections against energy are drawn as points alone
-_MARGIN = 1.1  # data are shown this far beyond the ends of such a curve
+_MARGIN = 1.1  # data are shown this far beyond the ends of a curve against the energy
+_INFINITE_FOR_PD = ("sigma_total", "sigma_elastic")
 _LOG = logging.getLogger("hpcags")
 
 
 @dataclass
 class Panel:
-    """One quantity against the angle at one energy, or against the energy."""
+    """One quantity against the angle at the energy `e_lab`, or else against the energy."""
 
     quantity: str
     e_lab: float | None
+    theta_cm: float | None = None  # the fixed angle of a distribution against the energy
     data: list[Measurement] = field(default_factory=list)
 
 
 def computed_energies(results: Iterable[Result]) -> list[float]:
     """The energies of all results, ascending."""
     return sorted({energy.e_lab for result in results for energy in result.energies})
-
-
-def _listed(energies: Iterable[float]) -> str:
-    values = sorted(energies)
-    if len(values) > 8:
-        return f"{len(values)} energies from {values[0]:.4g} to {values[-1]:.4g} MeV"
-    return ", ".join(f"{value:.4g}" for value in values) + " MeV"
-
-
-def _report(data: Measurement, energies: RealArray, reason: str) -> None:
-    equivalent = " (as a nucleon beam)" * (data.beam == "d")
-    where = f"{_listed(set(energies.tolist()))}{equivalent}"
-    count = f"{energies.size} of {data.value.size} {data.quantity} points"
-    _LOG.warning("%s: %s are not drawn, at %s: %s", data.source, count, where, reason)
 
 
 def _with_energy(data: Measurement, energies: Sequence[float]) -> tuple[Measurement, RealArray]:
@@ -60,53 +59,58 @@ def _with_energy(data: Measurement, energies: Sequence[float]) -> tuple[Measurem
     return replace(data, e_lab=e_lab), e_lab
 
 
-def _match(
-    data: Measurement, energies: Sequence[float], tolerance: float
-) -> dict[float, Measurement]:
-    """Pair computed and measured energies that are each other's nearest, within the tolerance."""
-    data, e_lab = _with_energy(data, energies)
-    measured = np.unique(e_lab)
-    gaps = 100 * abs(np.subtract.outer(measured, energies)) / measured[:, None]
-    matches, left = {}, np.ones(e_lab.size, dtype=bool)
-    for column, row in enumerate(gaps.argmin(axis=0)):
-        if gaps[row].argmin() == column and gaps[row, column] <= tolerance:
-            matches[energies[column]] = data.select(e_lab == measured[row])
-            left &= e_lab != measured[row]
-    if left.any():
-        reason = f"no match within {tolerance:g} % (--tolerance) among {_listed(energies)}"
-        _report(data, e_lab[left], reason)
-    return matches
-
-
 def angular_panels(
-    quantity: str, energies: Sequence[float], data: Iterable[Measurement], tolerance: float
+    quantity: str,
+    energies: Sequence[float],
+    data: Iterable[Measurement],
+    tolerance: float,
+    omissions: Omissions,
 ) -> list[Panel]:
-    """A panel for each energy. Points that find none are reported."""
-    panels = {e_lab: Panel(quantity, e_lab) for e_lab in energies}
-    for measurement in data:
-        if measurement.quantity == quantity:
-            for e_lab, points in _match(measurement, energies, tolerance).items():
-                panels[e_lab].data.append(points)
-    return list(panels.values())
+    """A panel of a distribution for each energy."""
+    panels = [Panel(quantity, e_lab) for e_lab in energies]
+    for one in data:
+        if one.quantity == measured_as(quantity):
+            measurement, e_lab = _with_energy(one, energies)
+            indices, reasons = match_energies(e_lab, energies, tolerance)
+            for index in set(indices.tolist()) - {-1}:
+                panels[index].data.append(measurement.select(indices == index))
+            for reason, rows in reasons.items():
+                omissions.add(measurement, rows, reason)
+    return panels
 
 
-def energy_panel(quantity: str, energies: Sequence[float], data: Iterable[Measurement]) -> Panel:
-    """The panel of an integrated cross section, with the data in the range of its curve."""
-    panel = Panel(quantity, None)
-    for measurement in data:
-        if measurement.quantity == quantity:
-            measurement, e_lab = _with_energy(measurement, energies)
-            inside = (e_lab >= energies[0] / _MARGIN) & (e_lab <= energies[-1] * _MARGIN)
-            inside |= len(energies) < CURVE_ENERGIES
-            if not inside.all():
-                _report(measurement, e_lab[~inside], "beyond the computed range")
-            panel.data += [measurement.select(inside)] if inside.any() else []
-    return panel
+def energy_panels(
+    quantity: str,
+    energies: Sequence[float],
+    data: Iterable[Measurement],
+    omissions: Omissions,
+    angles: Sequence[float] = (),
+) -> list[Panel]:
+    """One panel against the energy, or for a distribution one at each angle."""
+    panels = [Panel(quantity, None, angle) for angle in angles] or [Panel(quantity, None)]
+    for one in data:
+        if one.quantity != measured_as(quantity):
+            continue
+        measurement, e_lab = _with_energy(one, energies)
+        inside = (e_lab >= energies[0] / _MARGIN) & (e_lab <= energies[-1] * _MARGIN)
+        inside |= len(energies) < CURVE_ENERGIES
+        omissions.add(measurement, ~inside, "beyond the computed range")
+        left = inside.copy()
+        for panel in panels:
+            rows = inside.copy()
+            if panel.theta_cm is not None:
+                rows &= abs(np.asarray(measurement.theta_cm) - panel.theta_cm) <= ANGLE_WINDOW
+            panel.data += [measurement.select(rows)] if rows.any() else []
+            left &= ~rows
+        omissions.add(measurement, left, f"more than {ANGLE_WINDOW:g} degree from --angle")
+    return panels
 
 
-def _usual_quantities(results: Sequence[Result], energies: Sequence[float]) -> list[str]:
+def _usual_quantities(
+    results: Sequence[Result], energies: Sequence[float], at_fixed_angles: bool
+) -> list[str]:
     """What is drawn when neither the user nor the data say. A central force has no spin panels."""
-    if len(energies) == 1:
+    if len(energies) == 1 or at_fixed_angles:
         at_energy = [one for result in results for one in result.energies if one.e_lab in energies]
         sizes = [abs(getattr(one, name)).max() for one in at_energy for name in ANALYSING_POWERS]
         spin_orbit = any(result.input["basis"]["i_max"] != "S" for result in results)
@@ -117,15 +121,36 @@ def _usual_quantities(results: Sequence[Result], energies: Sequence[float]) -> l
     return ["dsigma", *(INTEGRATED if len(energies) >= CURVE_ENERGIES else ())]
 
 
-def _chosen_energies(results: Sequence[Result], wanted: Sequence[float]) -> list[float]:
+def chosen_energies(results: Sequence[Result], wanted: Sequence[float]) -> list[float]:
+    """The nucleon energies meant by `wanted`, which may be a deuteron beam's; by default all."""
     energies = computed_energies(results)
+    names = {e_lab: e_lab for e_lab in energies}
+    names |= {e_d: e_lab for e_lab in energies if (e_d := beam_energy(results, e_lab))}
     chosen = set()
-    for e_lab in wanted:
-        nearest = energies[int(np.argmin(abs(np.array(energies) - e_lab)))]
-        if not abs(nearest - e_lab) <= 1e-6 * nearest:
-            raise InputError(f"--energy {e_lab:g} was not solved; there are {_listed(energies)}")
-        chosen.add(nearest)
+    for value in wanted:
+        nearest = min(names, key=lambda name: abs(name - value))
+        if not abs(nearest - value) <= 1e-6 * nearest:
+            given = [beam_energy(results, e_lab) or e_lab for e_lab in energies]
+            raise InputError(f"--energy {value:g} was not solved; there are {listed(given)}")
+        chosen.add(names[nearest])
     return sorted(chosen) or energies
+
+
+def _requested(names: Sequence[str], results: Sequence[Result]) -> list[str]:
+    """The quantities that the user named, checked, with each group of waves spelt out."""
+    waves = solved_waves(energy for result in results for energy in result.energies)
+    quantities = []
+    for name in names:
+        if name in WAVE_GROUPS:
+            quantities += [WAVE_GROUPS[name] + wave for wave in waves if wave[1] in "spd"]
+            continue
+        if not is_wave(name):
+            check_quantity(name, "--observable")
+        elif (wave := name.rpartition("_")[2]) not in waves:
+            some = ", ".join(waves[:13]).upper() + ", ..." * (len(waves) > 13)
+            raise InputError(f"--observable: no wave {wave.upper()} was solved; there are {some}")
+        quantities.append(name)
+    return list(dict.fromkeys(quantities))
 
 
 def choose_panels(
@@ -134,23 +159,43 @@ def choose_panels(
     quantities: Sequence[str] = (),
     energies: Sequence[float] = (),
     tolerance: float = TOLERANCE,
+    angles: Sequence[float] = (),
 ) -> list[Panel]:
-    """The quantities and energies asked for; where none are, those that the data match."""
-    for name in quantities:
-        check_quantity(name, "--observable")
+    """The quantities and energies asked for; where none are, those that the data match.
+
+    With `angles` (degrees), the distributions are drawn against the energy at each of them. Points
+    that find no panel are reported as warnings.
+    """
+    if energies and angles:
+        raise InputError("give --energy for panels against the angle, or --angle, not both")
+    requested, chosen = _requested(quantities, results), chosen_energies(results, energies)
+    only_protons = all(result.projectile == "p" for result in results)
+    infinite = _INFINITE_FOR_PD if only_protons else ()
+    for name in requested:
+        if name in infinite:
+            raise InputError(f"{name} is infinite for pd; sigma_breakup is finite")
     for measurement in data:
         check_quantity(measurement.quantity, measurement.source)
-    chosen = _chosen_energies(results, energies)
-    measured = [name for name in AXIS_LABELS if any(one.quantity == name for one in data)]
-    names = list(dict.fromkeys(quantities)) or measured or _usual_quantities(results, chosen)
-    if others := [name for name in measured if name not in names]:
+    present = {one.quantity for one in data} - set(infinite)
+    measured = [name for name in AXIS_LABELS if name in present]
+    names = requested or measured or _usual_quantities(results, chosen, bool(angles))
+    names = [name for name in names if name not in infinite]
+    if only_protons and "dsigma" in names and 0 in angles:
+        raise InputError("dsigma is infinite for pd at 0 degrees; choose another --angle")
+    if others := [name for name in measured if name not in map(measured_as, names)]:
         _LOG.warning("data on %s are not drawn: --observable leaves them out", ", ".join(others))
-    panels = []
+
+    panels, omissions = [], Omissions()
+    for measurement in data:
+        omissions.add(measurement, measurement.quantity in infinite, "it is infinite for pd")
     for name in names:
-        if name in INTEGRATED:
-            panels.append(energy_panel(name, computed_energies(results), data))
+        if name in INTEGRATED or is_wave(name):
+            panels += energy_panels(name, computed_energies(results), data, omissions)
+        elif angles:
+            panels += energy_panels(name, chosen, data, omissions, angles)
         else:
-            panels += angular_panels(name, chosen, data, tolerance)
+            panels += angular_panels(name, chosen, data, tolerance, omissions)
+    omissions.report()
     if data and not any(panel.data for panel in panels):
         _LOG.warning("the figure has no measured point: none matches what was computed")
     matched = {panel.e_lab for panel in panels if panel.data}
@@ -158,9 +203,14 @@ def choose_panels(
         panels = [panel for panel in panels if panel.data or (energies and panel.e_lab)]
     elif matched - {None} and not energies:
         panels = [panel for panel in panels if panel.e_lab in matched | {None}]
-    if len(panels) > MAX_PANELS:
+    check_panel_count(len(panels))
+    return panels
+
+
+def check_panel_count(panels: int) -> None:
+    """Refuse a figure that nobody could read."""
+    if panels > MAX_PANELS:
         raise InputError(
-            f"the figure would have {len(panels)} panels, more than {MAX_PANELS}; "
+            f"the figure would have {panels} panels, more than {MAX_PANELS}; "
             "choose some with --observable and --energy"
         )
-    return panels

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from hpcags.errors import InputError
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import elastic_amplitude
-from hpcags.observables.breakup import along_s_curve
+from hpcags.observables.breakup import BREAKUP_OBSERVABLES, along_s_curve
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, elastic_observables
 from hpcags.observables.s_curve import Detectors
 from hpcags.observables.spin import spin_coefficients
@@ -139,15 +139,31 @@ class EnergyResult:
         phi12: float,
         *,
         detect: str = "nn",
+        beam: str = "n",
         step: float | None = None,
     ) -> Table:
-        """nd breakup along the S-curve of two detectors, at laboratory angles in degrees."""
-        request = (self.kinematics, Detectors(theta1, theta2, phi12), detect, step)
-        columns = along_s_curve(self.blocks, *request)
+        """The cross section `d5sigma` and the analysing powers of nd breakup along the S-curve.
+
+        theta1, theta2  laboratory angles of the two detectors, in degrees
+        phi12           the azimuth between them; 180 is coplanar, on opposite sides of the beam
+        detect          the nucleons in the two detectors: "nn", "np" or "pn"
+        beam            "n", or "d" for a deuteron of twice the energy on a neutron at rest
+        step            the spacing in S, in MeV; by default the curve has 200 steps
+        """
+        detectors = Detectors(theta1, theta2, phi12, beam)
+        columns = along_s_curve(self.blocks, self.kinematics, detectors, detect, step)
         if self.second_mesh:
-            other = along_s_curve(self.second_mesh.blocks, *request)
+            other = along_s_curve(self.second_mesh.blocks, self.kinematics, detectors, detect, step)
+            powers = {name: columns.pop(name) for name in BREAKUP_OBSERVABLES[1:]}
             columns["d5sigma_error"] = abs(columns["d5sigma"] - other["d5sigma"])
-        return Table(columns)
+            for name, values in powers.items():
+                columns |= {name: values, f"{name}_error": abs(values - other[name])}
+        reaction = (
+            f"d(n,{detect}) at {self.e_lab:g}"
+            if beam == "n"
+            else f"n(d,{detect}) at {2 * self.e_lab:g}"
+        )
+        return Table(columns, f"{reaction} MeV: {detectors}")
 
     def with_angles(self, angles: ArrayLike) -> EnergyResult:
         """The same result at other angles, with its error estimate."""

@@ -52,8 +52,8 @@ def describe_input(tables: Mapping[str, Any]) -> str:
 def deuteron_beam_energy(tables: Mapping[str, Any], e_lab: float) -> float | None:
     """The deuteron's energy in MeV that the input gave for the nucleon's `e_lab`, if it did."""
     given = tables.get("scattering", {}).get("deuteron_energies") or ()
-    nearest = min(given, key=lambda e_d: abs(e_d * 0.50025 - e_lab), default=math.inf)
-    return float(nearest) if math.isclose(nearest, 2 * e_lab, rel_tol=1e-3) else None
+    nearest = min(given, key=lambda e_d: abs(e_d - 2 * e_lab), default=math.inf)
+    return float(nearest) if math.isclose(nearest, 2 * e_lab, rel_tol=1e-9) else None
 
 
 def with_error(value: float, error: float | None, style: str) -> str:

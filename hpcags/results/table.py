@@ -33,7 +33,7 @@ class Table(dict[str, Array]):
 
     def __init__(self, columns: Mapping[str, Any], title: str = "") -> None:
         super().__init__({name: np.asarray(column) for name, column in columns.items()})
-        self._title = title
+        self.title = title
 
     def __repr__(self) -> str:
         length = max(map(len, self.values()), default=0)
@@ -50,4 +50,4 @@ class Table(dict[str, Array]):
             parts[-1].append([name, *cells])
             used += width
         texts = ["\n".join(aligned(list(zip(*part, strict=True)))) for part in parts]
-        return f"{self._title or 'table'} ({length} rows)\n" + "\n\n".join(texts)
+        return f"{self.title or 'table'} ({length} rows)\n" + "\n\n".join(texts)

@@ -9,15 +9,18 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.special import factorial, lpmv
 from scipy.stats import qmc
 
 from hpcags.errors import InputError
 from hpcags.interactions.models import built_in
-from hpcags.observables.breakup import along_s_curve, fivefold_cross_section
+from hpcags.numerics.angular import clebsch_gordan
+from hpcags.observables.breakup import along_s_curve, breakup_observables
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.s_curve import CurvePoints, Detectors, SCurve
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.team import Team
+from hpcags.system import NEUTRON
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import PRESETS
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -34,6 +37,10 @@ def solved(model, i_max, isospin, e_lab, two_j_max):
     problem = ScatteringProblem(Hamiltonian(forces), e_lab, Team())
     labels = product(range(1, two_j_max + 1, 2), (1, -1))
     return [problem.solve_block(*label)[0] for label in labels], problem.kinematics
+
+
+def observables_at(blocks, kinematics, points, *options):
+    return breakup_observables(PlaneWaveBreakup(blocks, NEUTRON), kinematics, points, *options)
 
 
 @cache
@@ -66,7 +73,7 @@ def test_phase_space_integrates_to_its_closed_form():
 def test_fivefold_cross_section_integrates_to_twice_the_total(case, detected):
     blocks, kinematics = solved(*case)
     points, weights = coincidence_rule(kinematics, 2048)
-    fivefold = fivefold_cross_section(PlaneWaveBreakup(blocks), kinematics, points, detected)
+    fivefold = observables_at(blocks, kinematics, points, detected)["d5sigma"]
     totals = total_cross_sections(blocks, kinematics)
     assert weights @ fivefold / 2 == pytest.approx(totals["sigma_breakup"], rel=0.01)
     assert weights @ fivefold / 2 == pytest.approx(totals["sigma_breakup_direct"], rel=0.01)
@@ -122,11 +129,154 @@ def test_the_textbook_geometries_lie_on_their_curves():
 def test_amplitude_is_antisymmetric():
     blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
     momenta = SCurve(kinematics, Detectors(30, 55, 130)).at(np.array([3.0, 11.0])).momenta
-    amplitude = PlaneWaveBreakup(blocks)
+    amplitude = PlaneWaveBreakup(blocks, NEUTRON)
     original = amplitude(momenta, "nnp")
     assert abs(original).max() > 1e-3
     assert amplitude(momenta[:, [1, 0, 2]], "nnp").swapaxes(1, 2) == pytest.approx(-original)
     assert amplitude(momenta[:, [0, 2, 1]], "npn").swapaxes(2, 3) == pytest.approx(-original)
+
+
+def harmonic(orbital, m, vector):
+    if abs(m) > orbital:
+        return 0.0
+    x, y, z = vector / np.linalg.norm(vector)
+    norm = (2 * orbital + 1) / (4 * np.pi) * factorial(orbital - m) / factorial(orbital + m)
+    return np.sqrt(norm) * lpmv(m, orbital, z) * np.exp(1j * m * np.arctan2(y, x))
+
+
+def explicit_component(blocks, momenta, two_charges, beam):
+    """T[2m_1, 2m_2, 2m_3] for the pair (1 2), by Eq. (2.9) term by term, for a beam along any axis.
+
+    The spins are quantised along z whatever the beam's direction, so every M contributes.
+    """
+    p, q = (momenta[0] - momenta[1]) / 2, momenta[2]
+    alpha = np.array([np.arctan2(np.linalg.norm(p), np.sqrt(0.75) * np.linalg.norm(q))])
+    cg, (a, b, c) = cache(clebsch_gordan), two_charges
+
+    @cache
+    def spectator(orbital, two_spin, two_ms, two_j, two_m, outgoing):
+        angular = harmonic(orbital, (two_m - two_ms) // 2, q if outgoing else beam)
+        return cg(2 * orbital, two_m - two_ms, two_spin, two_ms, two_j, two_m) * angular
+
+    @cache
+    def pair(orbital, spin, total, m_1, m_2, two_mi):
+        spins = cg(1, m_1, 1, m_2, 2 * spin, m_1 + m_2)
+        coupling = cg(2 * orbital, two_mi - m_1 - m_2, 2 * spin, m_1 + m_2, 2 * total, two_mi)
+        return spins * coupling * harmonic(orbital, (two_mi - m_1 - m_2) // 2, p)
+
+    result = {spins: np.zeros(6, dtype=complex) for spins in product((1, -1), repeat=3)}
+    for block in blocks:
+        values, two_j = block.breakup.at(alpha)[0], block.two_j
+        for two_m in range(-two_j, two_j + 1, 2):
+            incoming = [
+                [
+                    cg(2, d, 1, n, two_s, d + n)
+                    * np.conj(spectator(orbital, two_s, d + n, two_j, two_m, False))
+                    for d, n in product((2, 0, -2), (1, -1))
+                ]
+                for orbital, two_s in block.channels
+            ]
+            for channel, row in zip(block.breakup.channels, values @ incoming, strict=True):
+                orbital, pair_orbital, spin, total, t, two_s, two_t = channel
+                charge = cg(1, a, 1, b, 2 * t, a + b) * cg(2 * t, a + b, 1, c, two_t, a + b + c)
+                for m_1, m_2, m_3 in result:
+                    result[m_1, m_2, m_3] += (
+                        charge
+                        * row
+                        * sum(
+                            pair(pair_orbital, spin, total, m_1, m_2, two_mi)
+                            * cg(2 * total, two_mi, 1, m_3, two_s, two_mi + m_3)
+                            * spectator(orbital, two_s, two_mi + m_3, two_j, two_m, True)
+                            for two_mi in range(-2 * total, 2 * total + 1, 2)
+                        )
+                    )
+    return result
+
+
+def explicit_amplitude(blocks, momenta, two_charges, beam):
+    """U0[(m_1, m_2, m_3), initial]: each nucleon is the spectator once, with an odd permutation."""
+    total = np.zeros((8, 6), dtype=complex)
+    for order in ([1, 0, 2], [0, 2, 1], [2, 1, 0]):
+        part = explicit_component(
+            blocks, momenta[order], np.take(two_charges, order).tolist(), beam
+        )
+        for row, spins in enumerate(product((1, -1), repeat=3)):
+            total[row] -= part[tuple(spins[k] for k in order)]
+    return total
+
+
+@pytest.mark.parametrize(
+    "detected, two_charges, beam", [("nn", (-1, -1, 1), "n"), ("np", (-1, 1, -1), "d")]
+)
+def test_a_second_explicit_sum_out_of_the_plane(detected, two_charges, beam):
+    """With SciPy's Legendre functions, laboratory vectors, and polarised states for operators."""
+    blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
+    curve = SCurve(kinematics, Detectors(17, 50.5, 120, beam))
+    points = curve.at(np.array([0.4 * curve.length]))
+    theta, phi = np.radians([17, 50.5]), np.radians([0, 120])
+    directions = np.array([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
+    first, second = (directions * np.sqrt(2 * points.energies[0, :2] / kinematics.hbar2_over_m)).T
+    mass = 1 if beam == "n" else 2
+    total = np.array([0, 0, mass * np.sqrt(2 * 28.0 / kinematics.hbar2_over_m)])
+    assert points.energies.sum() == pytest.approx(mass * 28.0 - kinematics.binding_energy)
+    momenta = np.array([first, second, total - first - second]) - total / 3
+    u = explicit_amplitude(blocks, momenta, two_charges, total if beam == "n" else -total)
+    if beam == "n":
+        ours = PlaneWaveBreakup(blocks, NEUTRON)(points.momenta, "nnp").reshape(8, 6)
+        assert ours == pytest.approx(u, abs=1e-10 * abs(u).max())
+
+    found = {k: v[0] for k, v in observables_at(blocks, kinematics, points, detected, beam).items()}
+    unpolarised = np.sum(abs(u) ** 2) / 6
+    flux = 10 * 2 * (2 * np.pi) ** 4 / (1.5 * kinematics.q0)
+    assert found["d5sigma"] == pytest.approx(flux * unpolarised * points.phase_space[0])
+
+    def ratio(states):
+        return np.mean(np.sum(abs(states @ u.T) ** 2, axis=1)) / unpolarised
+
+    vector = {kind: [found[f"a{axis}{kind}"] for axis in "xyz"] for kind in ("", "d")}
+    tensor = np.array([[found["a" + "".join(sorted(i + j))] for j in "xyz"] for i in "xyz"])
+    assert min(abs(np.array([*vector[""], *vector["d"], *tensor.flat]))) > 1e-4
+    for n in np.random.default_rng(0).normal(size=(6, 3)):
+        n /= np.linalg.norm(n)
+        up = np.array([1 + n[2], n[0] + 1j * n[1]]) / np.sqrt(2 + 2 * n[2])
+        assert ratio(np.kron(np.eye(3), up)) == pytest.approx(1 + n @ vector[""])
+        both_up = np.array([up[0] ** 2, np.sqrt(2) * up[0] * up[1], up[1] ** 2])
+        expected = 1 + 1.5 * n @ vector["d"] + n @ tensor @ n / 2
+        assert ratio(np.kron(both_up, np.eye(2))) == pytest.approx(expected)
+
+
+def test_a_deuteron_beam_has_the_same_phase_space_in_all():
+    """Its nucleons go forward, so the solid angles end at the kinematic limit."""
+    generator, volume, count = qmc.Sobol(4, seed=2), 0.0, 1024
+    widest = np.arcsin(KINEMATICS.q_breakup / KINEMATICS.q0)
+    for u1, u2, u3, shift in generator.random(count):
+        theta = widest * np.array([u1, u2])
+        curve = SCurve(KINEMATICS, Detectors(*np.degrees(theta), 180 * u3, "d"))
+        if curve.length:
+            density = curve.at((np.arange(6) + shift) * curve.length / 6).phase_space.mean()
+            volume += density * curve.length * np.prod(2 * np.pi * widest * np.sin(theta)) / count
+    assert volume == pytest.approx((4 / 3) ** 1.5 * np.pi**3 * KINEMATICS.energy**2 / 2, rel=0.02)
+
+
+def test_each_detector_counts_the_nucleon_that_is_named():
+    """The final state (n, n, p) is one event, whichever two of its nucleons are detected."""
+    blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
+    points = SCurve(kinematics, Detectors(30, 55, 130)).at(np.array([3.0, 11.0]))
+
+    def seen(detected, order):
+        moved = replace(points, momenta=points.momenta[:, order])
+        return observables_at(blocks, kinematics, moved, detected)["d5sigma"]
+
+    neutrons = seen("nn", [0, 1, 2])
+    assert seen("np", [0, 2, 1]) == pytest.approx(neutrons)
+    assert seen("pn", [2, 0, 1]) == pytest.approx(neutrons)
+    assert abs(seen("pn", [0, 2, 1]) / neutrons - 1).min() > 0.05
+
+
+def test_analysing_powers_that_parity_forbids_vanish_in_the_plane():
+    table = along_s_curve(*solved("av18", 2, "full", 28.0, 5), Detectors(30, 55, 180), step=2.0)
+    assert abs(table["ay"]).max() > 0.01
+    assert max(abs(table[name]).max() for name in ("ax", "az", "axd", "azd", "axy", "ayz")) < 1e-12
 
 
 def test_neutrons_without_a_force_have_no_faddeev_component():
@@ -139,7 +289,7 @@ def test_neutrons_without_a_force_have_no_faddeev_component():
     )
     forces = PairForces(force, ModelSpace("S+D", None, "full"), PRESETS["coarse"])
     problem = ScatteringProblem(Hamiltonian(forces), 13.0, Team())
-    amplitude = PlaneWaveBreakup([problem.solve_block(1, 1)[0]])
+    amplitude = PlaneWaveBreakup([problem.solve_block(1, 1)[0]], NEUTRON)
     momenta = SCurve(problem.kinematics, Detectors(40, 45, 150)).at(np.array([4.0])).momenta
     nn, np_pair = (abs(amplitude.faddeev_component(momenta, n)).max() for n in ("nnp", "npn"))
     assert nn < 1e-6 * np_pair
@@ -163,7 +313,7 @@ def test_swapping_the_detectors_mirrors_the_curve():
     target = [first[name][index] for name in ("e2", "e1", "e3")]
     nearest = [np.linalg.norm(fine.energies - target, axis=1).argmin()]
     point = CurvePoints(*(field[nearest] for field in vars(fine).values()))
-    value = fivefold_cross_section(PlaneWaveBreakup(blocks), kinematics, point, "pn")
+    value = observables_at(blocks, kinematics, point, "pn")["d5sigma"]
     assert value == pytest.approx(first["d5sigma"][index], rel=1e-3)
 
 

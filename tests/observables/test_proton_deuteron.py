@@ -27,7 +27,7 @@ INPUT = {
     "interaction": {"model": "av18"},
     "three_nucleon": {"model": "chiral", "c_d": 1.0},
     "basis": {"i_max": 4},
-    "scattering": {"projectile": "p", "deuteron_energies": [7.996]},
+    "scattering": {"projectile": "p", "deuteron_energies": [8]},
     "mesh": {"preset": "default"},
 }
 
@@ -133,7 +133,7 @@ def test_what_pd_lacks_is_refused_with_the_reason(result):
 def test_the_summary_names_the_system(result):
     text = repr(result)
     assert "three_nucleon = chiral (c_d = 1.0), projectile = p" in text
-    assert "bound by 2.2246 MeV" in text and "deuteron beam of 7.996 MeV" in text
+    assert "bound by 2.2246 MeV" in text and "deuteron beam of 8 MeV" in text
     older = {"interaction": {"model": "av18"}, "basis": {}, "mesh": {}}
     assert describe_input(older) == "model = av18, three_nucleon = none"
     assert describe_input(older | {"scattering": {}}).endswith("projectile = n")

@@ -2,7 +2,6 @@
 
 import csv
 import json
-import logging
 import sys
 from dataclasses import replace
 
@@ -16,49 +15,10 @@ from hpcags.input.settings import read_settings
 from hpcags.measurements.points import Measurement
 from hpcags.plotting.labels import result_labels
 from hpcags.plotting.panels import choose_panels
-from hpcags.plotting.paper import FIGURE_ENERGIES, TABLE_I, cross_section_minimum
+from hpcags.plotting.paper_table import TABLE_I, cross_section_minimum
 from hpcags.plotting.quantities import AXIS_LABELS, distribution
 
-figures = pytest.importorskip("matplotlib.figure")
-INPUT = """
-interaction = {model = "mt13"}
-basis = {i_max = "S", j_max = 2.5}
-scattering = {energies = [3, 5, 10, 14.1]}
-mesh = {preset = "coarse"}
-"""
-
-
-@pytest.fixture(scope="module")
-def stored(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("plots")
-    (folder / "input.toml").write_text(INPUT)
-    hpcags.solve(folder / "input.toml", output=folder / "result.h5", estimate_errors=True)
-    return folder / "result.h5"
-
-
-@pytest.fixture(scope="module")
-def result(stored):
-    return hpcags.load(stored)
-
-
-@pytest.fixture(autouse=True)
-def quiet_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(logging.getLogger("hpcags"), "propagate", True)
-    monkeypatch.setattr(logging.getLogger("hpcags"), "handlers", [])
-
-
-@pytest.fixture
-def drawn(monkeypatch):
-    """The figures that were saved, at a low resolution."""
-    saved, save = [], figures.Figure.savefig
-
-    def record(figure, *arguments, **options):
-        saved.append(figure)
-        save(figure, *arguments, **options, dpi=30)
-
-    monkeypatch.setattr(figures.Figure, "savefig", record)
-    return saved
+pytest.importorskip("matplotlib.figure")
 
 
 def points(quantity, energies, beam="n"):
@@ -78,7 +38,8 @@ def test_data_choose_the_panels_and_the_rest_is_reported(result, caplog):
         ("dsigma", 10, [[9.9]]),
         ("t20", 5, [[5.0025]]),
     ]
-    assert "3 of 6 dsigma points are not drawn, at 7, 10.25, 14.6 MeV" in caplog.text
+    assert "2 of 6 dsigma points are not drawn, at 7, 14.6 MeV: no computed" in caplog.text
+    assert "1 of 6 dsigma points are not drawn, at 10.25 MeV: a nearer energy" in caplog.text
     assert choose_panels([result], data, tolerance=4)[2].e_lab == 14.1
 
 
@@ -122,11 +83,17 @@ def test_every_quantity_has_values_and_a_label_that_renders(result):
         assert MathTextParser("path").parse(AXIS_LABELS[name]).width > 0
 
 
-def test_overlaid_results_are_named_by_what_differs(result, stored):
+def test_overlaid_results_are_named_by_what_differs(result):
     other = replace(result, input=result.input | {"mesh": {"preset": "fine"}})
-    labels = result_labels([result, other], [stored, stored])
+    labels = result_labels([result, other], ["a.h5", "b.h5"])
     assert labels == [f"Malfliet-Tjon I-III, preset = {name}" for name in ("coarse", "fine")]
-    assert result_labels([result, result], [stored, stored.with_name("b.h5")])[1].endswith("b.h5")
+    assert result_labels([result, result], ["a.h5", "b.h5"])[1].endswith("b.h5")
+    sms = {"interaction": {"model": "sms", "order": "N4LO+", "cutoff": 450}}
+    forces = [
+        replace(result, input=sms | {"three_nucleon": {"model": "chiral", "cutoff": cutoff}})
+        for cutoff in (450.0, 500.0)
+    ]
+    assert result_labels(forces, "ab")[0] == "SMS N4LO+ 450 + chiral 3NF, cutoff = 450"
 
 
 def test_the_figure_holds_the_curve_the_points_and_plain_labels(stored, result, drawn, tmp_path):
@@ -160,6 +127,16 @@ def test_the_breakup_curve_passes_through_the_results_and_its_threshold(stored, 
         ("plot -o nowhere/f.png", "no folder"),
         ("plot -o f.png --data absent.csv", "does not exist"),
         ("plot -o f.png --observable dsgima", "did you mean dsigma"),
+        ("plot -o f.png --observable qqq", "a spin coefficient such as c_y_y"),
+        ("plot -o f.png --observable k_nn_y_x", "did you mean k_nn_"),
+        ("plot -o f.png --observable 2S3/2", "no wave 2S3/2"),
+        ("plot -o f.png --angle 190", "from 0 to 180"),
+        ("plot -o f.png --angle 90 --energy 10", "not both"),
+        (r"plot -o f.png --energy 10 --math --label $\bad$", "mathematics in the label"),
+        ("breakup --theta1 40 --energy 10", "--theta2 and --phi12"),
+        ("breakup --theta1 40 --energy 10 -o f.png", "--theta2 and --phi12"),
+        ("breakup --theta1 40 --theta2 40 --phi12 180 --energy 10 --observable ay", "add -o"),
+        ("breakup --theta1 40 --theta2 40 --phi12 0 --energy 10 --observable ap -o f.png", "ap"),
         ("plot -o f.png --energy 11", "was not solved"),
         ("plot -o f.png --energy nan", "was not solved"),
         ("plot -o f.png --label a --label b", "once for each result"),
@@ -191,6 +168,7 @@ def test_breakup_prints_and_draws_the_same_numbers(stored, capsys, drawn):
         outputs.append(capsys.readouterr().out)
     values = json.loads(outputs[0])
     assert (values["detect"], set(values["branch"])) == ("np", {1, 2})
+    assert list(values)[-1] == "t22_error" and len(values["axx"]) == len(values["s"])
     assert 0 < max(values["d5sigma_error"]) < 0.05 * max(values["d5sigma"])
     rows = csv.DictReader(outputs[1].splitlines())
     assert [float(row["d5sigma"]) for row in rows] == values["d5sigma"]
@@ -207,6 +185,8 @@ def test_the_minimum_is_found_between_the_stored_angles(result):
 
 
 def test_the_papers_input_has_the_papers_settings(repository):
+    from hpcags.plotting.paper import FIGURE_ENERGIES
+
     settings = read_settings(repository / "run" / "paper.toml")
     assert set(TABLE_I).union(*FIGURE_ENERGIES.values()) <= set(settings.energies)
     keys = ("interaction.model", "interaction.isospin", "basis.i_max", "basis.l_max", "mesh.preset")
@@ -232,3 +212,24 @@ def test_paper_solves_once_and_never_mixes_inputs(stored, programs, tmp_path):
     other = programs.hpcags(*words, "--set", "basis.j_max=1.5")
     assert other.returncode == 2 and "another input" in other.stderr
     assert (tmp_path / "out" / "result.h5").stat().st_mtime_ns == written
+
+
+def test_paper_shows_the_quark_model_with_and_without_w(drawn, tmp_path):
+    settings = {
+        "interaction": {"model": "quark", "isospin": "np"},
+        "basis": {"i_max": "S+D", "j_max": 1.5},
+        "scattering": {"energies": 65},
+        "mesh": {"preset": "coarse"},
+    }
+    report = hpcags.paper(settings, output="out")
+    with_w, without = (hpcags.load(f"out/result{end}.h5") for end in ("", "-without-w"))
+    assert [one.input["interaction"]["renormalise"] for one in (with_w, without)] == [True, False]
+    (row,) = csv.DictReader((tmp_path / "out" / "table1.csv").read_text().splitlines())
+    assert row["coulomb_correction"] == "" and row["theta_cm_paper"] == "133"
+    assert row["dsigma_min"] != row["dsigma_min_without_w"]
+    for name, one in (("ratio_to_paper", with_w), ("ratio_to_paper_without_w", without)):
+        assert float(row[name]) == report.table[name][0]
+        assert float(row[name]) == pytest.approx(one.at(65).dsigma.min() / 1.05, rel=1e-2)
+    assert "without W" in repr(report) and "Only the fss2 kernels" in repr(report)
+    keys = [text.get_text() for text in drawn[0].legends[0].get_texts()]
+    assert keys == ["quark model", "quark model without W"]

@@ -1,0 +1,216 @@
+"""Figures of results over measured points. They need matplotlib, which is loaded on first use."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hpcags.errors import InputError
+from hpcags.measurements.matching import TOLERANCE
+from hpcags.measurements.points import Measurement
+from hpcags.measurements.reader import gather_breakup, gather_measurements
+from hpcags.observables.amplitude import scattering_angles
+from hpcags.observables.breakup import check_breakup
+from hpcags.observables.s_curve import Detectors
+from hpcags.plotting.breakup_panels import Geometry, choose_breakup_panels
+from hpcags.plotting.canvas import check_figure, require_matplotlib
+from hpcags.plotting.labels import result_labels
+from hpcags.plotting.panels import choose_panels, chosen_energies, computed_energies
+from hpcags.results.reader import read_result
+from hpcags.results.result import Result
+from hpcags.results.table import Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FileName = str | os.PathLike[str]
+Files = FileName | Iterable[FileName] | None
+Results = Result | FileName | Iterable[Result | FileName]
+Words = str | Iterable[str] | None
+
+_LOG = logging.getLogger("hpcags")
+
+
+def _several(given: Any) -> list[Any]:
+    """One thing, several or None as a list."""
+    if given is None:
+        return []
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _names(given: Words) -> list[str]:
+    return [name.strip().lower() for text in _several(given) for name in str(text).split(",")]
+
+
+def _target(output: FileName | None) -> Path | None:
+    """The figure's file. Whatever would keep it from being written is an error now."""
+    if output is None:
+        require_matplotlib()
+        return None
+    check_figure(Path(output))
+    return Path(output)
+
+
+def _load(given: Results, labels: Words, amplitudes: bool) -> tuple[list[Result], list[str]]:
+    """The results, and a legend for each."""
+    sources, typed = _several(given), [str(label) for label in _several(labels)]
+    if not sources:
+        raise InputError("there is no result to draw")
+    if len(typed) not in (0, len(sources)):
+        counts = f"{len(typed)} for {len(sources)}"
+        raise InputError(f"give --label once for each result, or not at all; there are {counts}")
+    results, names = [], []
+    for number, source in enumerate(sources, 1):
+        if isinstance(source, Result):
+            results.append(source)
+            names.append(f"result {number}")
+        elif isinstance(source, str | os.PathLike):
+            results.append(read_result(source, amplitudes=amplitudes))
+            names.append(Path(source).name)
+        else:
+            raise InputError(
+                "a figure takes whole results, as from solve or load, or their files, "
+                f"not {type(source).__name__}"
+            )
+    return results, typed or result_labels(results, names)
+
+
+def _numbers(given: ArrayLike | None, name: str) -> list[float]:
+    try:
+        return [float(number) for number in np.ravel(_several(given))]
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be a number or a list of numbers, not {given!r}") from None
+
+
+def read_data(files: Files) -> list[Measurement]:
+    """The data sets of some files. Each is logged in the line that `compare` prints for it."""
+    data = gather_measurements(_several(files))
+    for one in data:
+        _LOG.warning("%s", one.describe())
+    return data
+
+
+def plot(
+    results: Results,
+    data: Files = (),
+    *,
+    observables: Words = (),
+    energies: ArrayLike | None = (),
+    angles: ArrayLike | None = (),
+    labels: Words = (),
+    math: bool = False,
+    tolerance: float = TOLERANCE,
+    output: FileName | None = None,
+) -> Figure:
+    """Draw elastic observables, cross sections or eigenphases, and return a matplotlib Figure.
+
+    results      a result or its file; several are overlaid
+    data         measured points: tables, EXFOR entries or folders of them
+    observables  names such as "dsigma", "ay" or "eigenphases"; by default those of the data
+    energies     MeV, for the panels against the angle; by default those that the data match
+    angles       centre-of-mass degrees: draw against the energy at each, not against the angle
+    labels       a legend for each result; by default its forces and the settings that differ
+    math         set what stands between two $ in a label as a formula
+    tolerance    how far a measured energy may lie from a computed one, in per cent
+    output       a .png, .pdf, .svg or .eps file to write, or to replace
+    """
+    if not 0 <= tolerance <= 100:
+        raise InputError(f"--tolerance must lie from 0 to 100 per cent; got {tolerance:g}")
+    fixed = list(dict.fromkeys(_numbers(angles, "angles")))
+    scattering_angles(fixed)  # refuses what is no angle
+    path = _target(output)
+    loaded, legends = _load(results, labels, amplitudes=False)
+    measured = read_data(data)
+    wanted = _numbers(energies, "energies")
+    panels = choose_panels(loaded, measured, _names(observables), wanted, tolerance, fixed)
+
+    from hpcags.plotting.figure import draw_figure
+
+    return draw_figure(path, loaded, legends, panels, math)
+
+
+def _breakup_energies(results: Sequence[Result], energy: float | None, single: bool) -> list[float]:
+    """The energies that all results have, or the one asked for. With `single` it must be one."""
+    for result in results:
+        if result.projectile == "p":  # whatever the energy, this is the reason to give
+            check_breakup(result.energies[0].blocks, result.energies[0].kinematics)
+    if energy is not None:
+        return chosen_energies(results, [energy])
+    common = sorted(set.intersection(*(set(computed_energies([one])) for one in results)))
+    if not common:
+        raise InputError("the results have no energy in common")
+    if single and len(common) > 1:
+        solved = ", ".join(f"{e_lab:g}" for e_lab in common[:30])
+        raise InputError(f"choose one of the result's energies with --energy: {solved} MeV")
+    return common
+
+
+def _note_averaged_isospin(results: Sequence[Result]) -> None:
+    forces = [result.input["interaction"] for result in results]
+    if any(one["isospin"] == "average" and one["model"] not in ("mt13", "av14") for one in forces):
+        _LOG.warning(
+            'note: isospin = "average" gives nn and np pairs the same force; '
+            'final-state-interaction peaks need isospin = "full"'
+        )
+
+
+def breakup_curve(
+    path: FileName, *, energy: float | None, quiet: bool, **request: Any
+) -> tuple[float, Table]:
+    """The energy in MeV, and its `fivefold(**request)`, from a result file."""
+    result = read_result(path)
+    (e_lab,) = _breakup_energies([result], energy, single=True)
+    curve = result.at(e_lab).fivefold(**request)
+    if not quiet:
+        _note_averaged_isospin([result])
+    return e_lab, curve
+
+
+def plot_breakup(
+    results: Results,
+    theta1: float | None = None,
+    theta2: float | None = None,
+    phi12: float | None = None,
+    *,
+    data: Files = (),
+    detect: str = "nn",
+    beam: str = "n",
+    energy: float | None = None,
+    step: float | None = None,
+    observables: Words = (),
+    labels: Words = (),
+    math: bool = False,
+    output: FileName | None = None,
+) -> Figure:
+    """Draw nd breakup along the S-curve of two detectors, and return a matplotlib Figure.
+
+    The angles, `detect`, `beam` and `step` are those of `EnergyResult.fivefold`. Without the
+    angles there is a panel for each geometry of the `data`. `energy` (MeV) chooses one of several
+    that were solved. `observables` are columns of `fivefold`, by default those of the data or
+    "d5sigma". The other arguments are those of `plot`.
+    """
+    path = _target(output)
+    detectors = None
+    if theta1 is not None and theta2 is not None and phi12 is not None:
+        detectors = Detectors(theta1, theta2, phi12, beam)
+    elif (theta1, theta2, phi12, beam) != (None, None, None, "n") or not _several(data):
+        raise InputError("give --theta1, --theta2 and --phi12, or leave the geometry to --data")
+    loaded, legends = _load(results, labels, amplitudes=True)
+    energies = _breakup_energies(loaded, energy, single=detectors is not None)
+    measured = gather_breakup(_several(data))
+    for one in measured:
+        _LOG.warning("%s", one.describe())
+    wanted = Geometry(energies[0], detectors, detect) if detectors else None
+    panels = choose_breakup_panels(loaded[0], energies, wanted, measured, _names(observables))
+
+    from hpcags.plotting.breakup import draw_breakup
+
+    figure = draw_breakup(path, loaded, legends, panels, step, math)
+    _note_averaged_isospin(loaded)
+    return figure
