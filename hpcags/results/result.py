@@ -20,6 +20,7 @@ from hpcags.observables.s_curve import Detectors
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import TOTALS, total_cross_sections
 from hpcags.results.export import as_table
+from hpcags.results.solution_reader import SolutionFile, StoredSolution, read_solution
 from hpcags.results.summary import describe_energy, summarise
 from hpcags.results.table import Table
 from hpcags.threebody.solution import Block, Kinematics
@@ -57,6 +58,7 @@ class EnergyResult:
     t21: RealArray
     t22: RealArray
     second_mesh: EnergyResult | None = None  # the same blocks on another mesh
+    _solution_file: SolutionFile | None = None  # set by the reader of a file that has the solution
 
     @classmethod
     def from_blocks(
@@ -165,10 +167,15 @@ class EnergyResult:
         )
         return Table(columns, f"{reaction} MeV: {detectors}")
 
+    def solution(self, two_j: int, parity: int) -> StoredSolution:
+        """The wave function of one J^π block, read from the result file (docs/result-file.md)."""
+        return read_solution(self._solution_file, two_j, parity)
+
     def with_angles(self, angles: ArrayLike) -> EnergyResult:
         """The same result at other angles, with its error estimate."""
         moved = EnergyResult.from_blocks(self.kinematics, self.blocks, self.meshes, angles)
-        return replace(moved, second_mesh=self.second_mesh and self.second_mesh.with_angles(angles))
+        second_mesh = self.second_mesh and self.second_mesh.with_angles(angles)
+        return replace(moved, second_mesh=second_mesh, _solution_file=self._solution_file)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
