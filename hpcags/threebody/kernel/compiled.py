@@ -5,7 +5,9 @@ The environment variable HPCAGS_KERNEL overrides the choice with "numpy" or an i
 
 import ctypes
 import os
+from collections.abc import Callable
 from functools import cache
+from math import prod
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +15,10 @@ import numpy as np
 from hpcags.errors import InputError
 from hpcags.numerics.arrays import Array
 
+Argument = ctypes.c_void_p | ctypes.c_ssize_t
+
 NUMPY = "numpy"
 PANEL_BYTES = 64
-COMPONENT_GROUP = 3  # GROUP in loop.c
 _SOURCE = Path(__file__).with_name("loop.c")
 
 
@@ -58,23 +61,24 @@ def chosen_loop() -> str:
     return name
 
 
-def aligned_zeros(shape: tuple[int, ...], precision: type[np.floating]) -> Array:
-    """Zeros that begin at a cache line, so that no panel straddles two."""
-    size = np.dtype(precision).itemsize * int(np.prod(shape))
-    memory = np.zeros(size + PANEL_BYTES, np.uint8)
-    start = -memory.ctypes.data % PANEL_BYTES
-    return memory[start : start + size].view(precision).reshape(shape)
+def aligned_empty(shape: tuple[int, ...], precision: type[np.floating]) -> Array:
+    """An array that begins at a cache line, so that no panel straddles two."""
+    size = np.dtype(precision).itemsize * prod(shape)
+    memory = np.empty(size + PANEL_BYTES, np.uint8)
+    return np.ndarray(shape, precision, memory.data, -memory.ctypes.data % PANEL_BYTES)
 
 
-def call(function: str, loop: str, precision: type[np.floating], *arguments: int | Array) -> None:
-    """Run a function of `loop.c` on integers and contiguous arrays of the types it declares."""
-    name = f"{function}_{loop}_{'float' if np.dtype(precision) == np.float32 else 'double'}"
-    assert all(one.flags.c_contiguous for one in arguments if isinstance(one, np.ndarray))
-    getattr(_library(), name)(
-        *(
-            ctypes.c_void_p(one.ctypes.data)
-            if isinstance(one, np.ndarray)
-            else ctypes.c_ssize_t(one)
-            for one in arguments
-        )
-    )
+def arguments(*values: int | Array) -> list[Argument]:
+    """Integers and contiguous arrays as `loop.c` takes them. The caller keeps the arrays alive."""
+    assert all(one.flags.c_contiguous for one in values if isinstance(one, np.ndarray))
+    return [
+        ctypes.c_void_p(one.ctypes.data) if isinstance(one, np.ndarray) else ctypes.c_ssize_t(one)
+        for one in values
+    ]
+
+
+def function(name: str, loop: str, precision: type[np.floating]) -> Callable[..., object]:
+    """A function of `loop.c` for one instruction set and precision."""
+    real = "float" if np.dtype(precision) == np.float32 else "double"
+    found: Callable[..., object] = getattr(_library(), f"{name}_{loop}_{real}")
+    return found

@@ -16,6 +16,7 @@ PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
 
 #include <stddef.h>
 #include <stdint.h>
+#include <string.h>
 
 #define JOIN_(a, b, c) a##_##b##_##c
 #define JOIN(a, b, c) JOIN_(a, b, c)
@@ -27,7 +28,7 @@ PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
 #define UNROLLED _Pragma("GCC unroll 16") for
 #define LANES ((ptrdiff_t)(64 / sizeof(real))) /* numbers in a panel */
 #define PARTS (64 / BYTES)                     /* registers in a panel */
-#define GROUP 3                                /* components that are mixed at a time */
+#define MIXED (ROWS * PARTS / 2)               /* values of M that are mixed at a time */
 
 /* The tables do not fit the cache, so each product fetches a share of the next ones as it goes. */
 typedef struct {
@@ -39,7 +40,7 @@ typedef struct {
 #define SOURCE TEXT(__USER_LABEL_PREFIX__) "source"
 __asm__(".data\n.globl " SOURCE "\n" SOURCE ":\n.incbin \"" __FILE__ "\"\n.byte 0\n.text\n");
 
-/* BYTES in a register; ROWS of a product and POINTS of the mixing whose sums fit the registers. */
+/* BYTES in a register, and the ROWS of a product whose sums fit the registers. */
 #if defined(__x86_64__)
 
 /* Denormal numbers are a hundred times slower here, and far below the rounding error. */
@@ -57,27 +58,22 @@ const char *instruction_sets(void) {
 #define TARGET __attribute__((target("avx512f")))
 #define BYTES 64
 #define ROWS 16
-#define POINTS 8
 #include "loop.c"
 
 #define SET avx2
 #define TARGET __attribute__((target("avx2,fma")))
 #define BYTES 32
 #define ROWS 6
-#define POINTS 4
 #include "loop.c"
 
 #define SET sse2
 #define ROWS 3
-#define POINTS 3
 #elif defined(__aarch64__)
 #define SET neon
 #define ROWS 5
-#define POINTS 7
 #else
 #define SET generic
 #define ROWS 3
-#define POINTS 3
 #endif
 
 #if !defined(__x86_64__)
@@ -102,7 +98,6 @@ const char *instruction_sets(void) { return TEXT(SET); }
 #undef TARGET
 #undef BYTES
 #undef ROWS
-#undef POINTS
 
 #else /* the loop itself */
 
@@ -127,12 +122,12 @@ INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, p
     vector sums[ROWS][PARTS], *out = (vector *)c;
     UNROLLED (int r = 0; r < rows; r++)
         UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] = (vector){0};
-    do {
+    for (; depth; depth--) {
         UNROLLED (int r = 0; r < rows; r++)
             UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] += a[r] * ((const vector *)b)[p];
         __builtin_prefetch(next, 0, 2);
         a += a_step, b += LANES, next += stride;
-    } while (--depth);
+    }
     ahead->next = next;
     if (add)
         UNROLLED (int r = 0; r < rows; r++)
@@ -141,7 +136,7 @@ INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, p
         UNROLLED (int p = 0; p < PARTS; p++) out[r * PARTS + p] = sums[r][p];
 }
 
-/* c[r] = Σ_k a[k, r] b[k], or += if `add`. The b[k] and c[r] are panels, and depth > 0. */
+/* c[r] = Σ_k a[k, r] b[k], or += if `add`. The b[k] and c[r] are panels. */
 static TARGET void NAME(product)(ptrdiff_t rows, ptrdiff_t depth, const real *a, ptrdiff_t a_step,
                                  const real *b, real *c, int add, Prefetch *ahead) {
     while (rows) {
@@ -164,95 +159,96 @@ INLINE vector NAME(times_i)(vector z) {
     return signs * swapped;
 }
 
-/* after[μ, c] = w[μ] Σ_c' matrix[c', c] before[c', μ] lane by lane, for the first GROUP of c. */
-INLINE void NAME(mix_tile)(const int points, ptrdiff_t depth, const real *matrix,
-                           ptrdiff_t matrix_step, const real *before, ptrdiff_t before_step,
-                           const real *weights, real *after, ptrdiff_t row_step,
-                           ptrdiff_t component_step) {
-    vector sums[POINTS][GROUP];
-    UNROLLED (int m = 0; m < points; m++)
-        UNROLLED (int c = 0; c < GROUP; c++) sums[m][c] = (vector){0};
-    do {
-        UNROLLED (int m = 0; m < points; m++)
-            UNROLLED (int c = 0; c < GROUP; c++)
-                sums[m][c] += *(const vector *)(matrix + c * LANES) *
-                              *(const vector *)(before + m * LANES);
-        matrix += matrix_step, before += before_step;
-    } while (--depth);
-    UNROLLED (int m = 0; m < points; m++, after += row_step, weights += 2) {
+/* after[M, odd, μ] = w[μ] Σ cycle[odd, odd'] rotation[M', M] before[M', odd', μ], lane by lane,
+ * for `count` values of M. */
+INLINE void NAME(mix)(const int count, ptrdiff_t depth, ptrdiff_t rows, const real *rotation,
+                      ptrdiff_t width, const real *cycle, const real *weights, const real *before,
+                      ptrdiff_t before_step, real *after, ptrdiff_t after_step, ptrdiff_t row_step) {
+#define AT(array, index) (*(vector *)(array + (index)))
+    for (; rows--; weights += 2, before += LANES, after += row_step) {
+        vector sums[MIXED][2];
+        UNROLLED (int m = 0; m < count; m++) sums[m][0] = sums[m][1] = (vector){0};
+        for (ptrdiff_t k = 0; k < depth; k++)
+            UNROLLED (int m = 0; m < count; m++)
+                UNROLLED (int odd = 0; odd < 2; odd++)
+                    sums[m][odd] += AT(rotation, (k * width + m) * LANES) *
+                                    AT(before, (2 * k + odd) * before_step);
         const real re = weights[0], im = weights[1];
-        if (im != 0)
-            UNROLLED (int c = 0; c < GROUP; c++)
-                *(vector *)(after + c * component_step) =
-                    re * sums[m][c] + im * NAME(times_i)(sums[m][c]);
-        else
-            UNROLLED (int c = 0; c < GROUP; c++)
-                *(vector *)(after + c * component_step) = re * sums[m][c];
+        UNROLLED (int odd = 0; odd < 2; odd++) {
+            const vector even_share = AT(cycle, 2 * odd * LANES);
+            const vector odd_share = AT(cycle, (2 * odd + 1) * LANES);
+            if (im != 0)
+                UNROLLED (int m = 0; m < count; m++) {
+                    const vector z = even_share * sums[m][0] + odd_share * sums[m][1];
+                    AT(after, (2 * m + odd) * after_step) = re * z + im * NAME(times_i)(z);
+                }
+            else
+                UNROLLED (int m = 0; m < count; m++)
+                    AT(after, (2 * m + odd) * after_step) =
+                        (re * even_share) * sums[m][0] + (re * odd_share) * sums[m][1];
+        }
     }
+#undef AT
 }
 
 /* The three products on one slab of rows μ.
  *
- *   interpolation [ν, length, κ, μ]    source [ν, panel, length, lane]
- *   weights [ν, κ, μ, (re, im)]        mixing [panel, κ, width, width, lane]
- *   integration [ν, κ, μ, length]      result [μ, panel, length, lane], which is added to
+ *   interpolation [ν, κ/2, length, κ%2, μ]    source [ν, panel, length, lane]
+ *   weights [ν, κ, μ, (re, im)]               rotations [panel, κ, M', M, lane]
+ *   integration [ν, κ, μ, length]             cycles [panel, odd, odd', lane]
+ *                                             result [μ, panel, length, lane]
  *
- * spans[panel, width, (first, size)] places the components that a panel needs along `length`;
- * the unused ones follow with size 0. `width` is a multiple of GROUP. `tile` columns ν are taken at
- * a time, for which `scratch` holds rows × (width × (tile × cosines + 3) + 1) panels.
+ * A panel needs counts[panel] ≤ width values of M, and spans[panel, M, odd, (first, size)] places
+ * its components along `length`. `tile` columns ν are taken at a time, for which `scratch` holds
+ * rows × (2 width × (tile × cosines + 3) + 1) panels.
  */
 TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, ptrdiff_t length,
-                          ptrdiff_t panels, ptrdiff_t width, ptrdiff_t tile, const int32_t *spans,
-                          const real *interpolation, const real *weights, const real *integration,
-                          const real *mixing, const real *source, real *result, real *scratch) {
+                          ptrdiff_t panels, ptrdiff_t width, ptrdiff_t tile, const int32_t *counts,
+                          const int32_t *spans, const real *rotations, const real *cycles,
+                          const real *source, real *scratch, const real *interpolation,
+                          const real *weights, const real *integration, real *result) {
     FLUSH_DENORMALS;
     /* The extra panels keep the steps from being multiples of the cache's period. */
-    const ptrdiff_t before_step = 2 * rows * LANES, component_step = (tile * cosines + 1) * LANES;
-    const ptrdiff_t row_step = width * component_step + LANES;
-    real *before = scratch, *after = scratch + width * before_step;
+    const ptrdiff_t before_step = 2 * rows * LANES, after_step = (tile * cosines + 1) * LANES;
+    const ptrdiff_t row_step = 2 * width * after_step + LANES, pairs = (cosines + 1) / 2;
+    real *before = scratch, *after = scratch + 2 * width * before_step;
     ptrdiff_t needed = 0;
-    for (ptrdiff_t c = 0; c < panels * width; c++) needed += spans[2 * c + 1];
-    const ptrdiff_t pace = 256 * sizeof(real) * length / needed, column = length * cosines * rows;
+    for (ptrdiff_t c = 0; c < panels * 2 * width; c++) needed += spans[2 * c + 1];
+    const ptrdiff_t pace = 256 * sizeof(real) * length / needed, points = rows * length;
     for (ptrdiff_t first = 0; first < columns; first += tile) {
         const ptrdiff_t last = MIN(first + tile, columns);
-        Prefetch incoming = {(const char *)(interpolation + last * column), pace};
-        Prefetch outgoing = {(const char *)(integration + last * column), pace};
+        Prefetch incoming = {(const char *)(interpolation + last * pairs * 2 * points), pace};
+        Prefetch outgoing = {(const char *)(integration + last * cosines * points), pace};
         for (ptrdiff_t panel = 0; panel < panels; panel++) {
-            const int32_t *span = spans + 2 * width * panel;
-            ptrdiff_t used = 0;
-            while (used < width && span[2 * used + 1]) used++;
-            for (ptrdiff_t nu = first; nu < last; nu++) {
-                const real *values = source + (nu * panels + panel) * length * LANES;
-                const real *table = interpolation + nu * column;
+            const int32_t *span = spans + 4 * width * panel;
+            const ptrdiff_t count = counts[panel];
+            for (ptrdiff_t nu = first; nu < last; nu++)
                 for (ptrdiff_t x = 0; x < cosines; x++) {
+                    const real *values = source + (nu * panels + panel) * length * LANES;
+                    const real *table = interpolation + (nu * pairs * 2 + x) * points;
                     if (x % 2 == 0) /* two κ at a time fill the registers */
-                        for (ptrdiff_t c = 0; c < used; c++)
-                            NAME(product)(MIN(2, cosines - x) * rows, span[2 * c + 1],
-                                          table + (span[2 * c] * cosines + x) * rows,
-                                          cosines * rows, values + span[2 * c] * LANES,
+                        for (ptrdiff_t c = 0; c < 2 * count; c++)
+                            NAME(product)(2 * rows, span[2 * c + 1], table + span[2 * c] * 2 * rows,
+                                          2 * rows, values + span[2 * c] * LANES,
                                           before + c * before_step, 0, &incoming);
-                    for (ptrdiff_t k = x * length / cosines; k < (x + 1) * length / cosines; k++)
-                        __builtin_prefetch(values + (tile * panels * length + k) * LANES, 0, 2);
-                    const real *matrix = mixing + (panel * cosines + x) * width * width * LANES;
-                    const real *weight = weights + 2 * (nu * cosines + x) * rows;
-                    const real *in = before + x % 2 * rows * LANES;
+                    const real *rotation = rotations + (panel * cosines + x) * width * width * LANES;
                     real *out = after + ((nu - first) * cosines + x) * LANES;
-                    for (ptrdiff_t c = 0; c < used; c += GROUP)
-                        for (ptrdiff_t m = 0; m < rows; m += POINTS)
-                            for (ptrdiff_t l = 0; l < LANES; l += LANES / PARTS)
-                                WITH_CONSTANT(MIN(POINTS, rows - m), POINTS, NAME(mix_tile)(
-                                    N, used, matrix + c * LANES + l, width * LANES,
-                                    in + m * LANES + l, before_step, weight + 2 * m,
-                                    out + m * row_step + c * component_step + l, row_step,
-                                    component_step))
+                    for (ptrdiff_t m = 0; m < count; m += MIXED)
+                        for (ptrdiff_t l = 0; l < LANES; l += LANES / PARTS)
+                            WITH_CONSTANT(MIN(MIXED, count - m), MIXED, NAME(mix)(
+                                N, count, rows, rotation + m * LANES + l, width,
+                                cycles + 4 * panel * LANES + l,
+                                weights + 2 * (nu * cosines + x) * rows,
+                                before + x % 2 * rows * LANES + l, before_step,
+                                out + 2 * m * after_step + l, after_step, row_step))
                 }
-            }
-            for (ptrdiff_t m = 0; m < rows; m++) {
-                const real *table = integration + first * column + m * length;
-                real *sums = result + (m * panels + panel) * length * LANES;
-                for (ptrdiff_t c = 0; c < used; c++)
+            for (ptrdiff_t mu = 0; mu < rows; mu++) {
+                const real *table = integration + first * cosines * points + mu * length;
+                real *sums = result + (mu * panels + panel) * length * LANES;
+                if (first == 0) memset(sums, 0, length * 64);
+                for (ptrdiff_t c = 0; c < 2 * count; c++)
                     NAME(product)(span[2 * c + 1], (last - first) * cosines, table + span[2 * c],
-                                  rows * length, after + m * row_step + c * component_step,
+                                  points, after + mu * row_step + c * after_step,
                                   sums + span[2 * c] * LANES, 1, &outgoing);
             }
         }
@@ -264,21 +260,23 @@ TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, 
  *
  *   out[targets[r, n]] = Σ_k matrix[k, r] in[origins[k, n]],
  *
- * where shapes[λ] gives the numbers of k, r and n, and the arrays of one λ follow those of the
- * last. A row takes `channel_step` numbers of `channels` and `sector_step` of `sectors`.
- * `scratch` holds one panel for each k and each r.
+ * where shapes[λ] gives the numbers of k, r and n, or of r, k and n if `back`, and the arrays of
+ * one λ follow those of the last. A row takes `channel_step` numbers of `channels` and
+ * `sector_step` of `sectors`. `scratch` holds one panel for each k and each r.
  */
 TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t rows, ptrdiff_t orbitals,
-                           ptrdiff_t channel_step, ptrdiff_t sector_step, const int32_t *shapes,
-                           const real *matrices, const int32_t *origins, const int32_t *targets,
-                           double *channels, real *sectors, real *scratch) {
+                           ptrdiff_t channel_step, ptrdiff_t sector_step, ptrdiff_t scratch_panels,
+                           const int32_t *shapes, const real *matrices, const int32_t *origins,
+                           const int32_t *targets, double *channels, real *sectors, real *scratch) {
     FLUSH_DENORMALS;
+    memset(scratch, 0, scratch_panels * 64);
     Prefetch nothing = {(const char *)scratch, 0};
     for (; rows--; channels += channel_step, sectors += sector_step) {
+        if (!back) memset(sectors, 0, sector_step * sizeof(real));
         const real *matrix = matrices;
         const int32_t *origin = origins, *target = targets;
         for (const int32_t *shape = shapes; shape < shapes + 3 * orbitals; shape += 3) {
-            const ptrdiff_t depth = shape[0], height = shape[1], size = shape[2];
+            const ptrdiff_t depth = shape[back], height = shape[!back], size = shape[2];
             real *in = scratch, *out = scratch + depth * LANES;
             for (ptrdiff_t n = 0; n < size; n += LANES) {
                 const ptrdiff_t count = MIN(LANES, size - n);

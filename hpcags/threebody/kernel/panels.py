@@ -5,80 +5,89 @@ array [μ, panel, (component, λ, i), lane]: the pairs (sector, plane) are dealt
 *panels*, which are as wide as a cache line for the compiled loop. NumPy takes one wide panel.
 """
 
-from itertools import permutations
+from functools import lru_cache
+from itertools import compress, permutations
 from math import ceil
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array
-from hpcags.threebody.basis.layout import BlockLayout
-from hpcags.threebody.kernel.compiled import COMPONENT_GROUP
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.threebody.kernel.permutation import Recoupling
 from hpcags.threebody.kernel.tables import TableColumns
 
 
-def _cheapest_order(layout: BlockLayout, lengths: list[int], planes: int, lanes: int) -> list[int]:
+def _cheapest_order(recoupling: Recoupling, lengths: Array, planes: int, lanes: int) -> Array:
     """The order of the sectors in which the panels have the fewest values that vanish."""
-    sectors = layout.recoupling.sectors
-    needs = [frozenset(np.flatnonzero(row).tolist()) for row in layout.recoupling.reached]
-
-    def cost(order: list[int]) -> int:
-        starts = range(0, len(order) * planes, lanes)
-        panels = (order[start // planes : (start + lanes - 1) // planes + 1] for start in starts)
-        needed = (frozenset().union(*(needs[sector] for sector in panel)) for panel in panels)
-        return sum(lengths[component] for components in needed for component in components)
-
     groups: dict[int, list[int]] = {}  # the sectors of one L need the same components
-    for index, sector in enumerate(sectors):
+    for index, sector in enumerate(recoupling.sectors):
         groups.setdefault(sector.orbital, []).append(index)
-    return min((sum(order, []) for order in permutations(groups.values())), key=cost)
+    orders = np.array([sum(order, []) for order in permutations(groups.values())])
+    by_lane = recoupling.reached[orders.repeat(planes, axis=1)]
+    needed = np.logical_or.reduceat(by_lane, np.arange(0, by_lane.shape[1], lanes), axis=1)
+    return np.asarray(orders[(needed @ lengths).sum(axis=1).argmin()])
 
 
 class Panels:
     """The lanes of one J^π block, for states of `columns` columns with `parts` planes each.
 
-    For each λ, `couplings[λ]` is the matrix [(M, sector), member channel] without its zero rows.
-    `in_channels[λ]` is [member, (plane, i)], the places in a row [column, (γ, i), part] of a
-    state, and `in_sectors[λ]` is [(M, sector), (plane, i)], the places in a row of panels.
+    For each λ in turn, `couplings` has the matrix [(M, sector), member channel] without its zero
+    rows, and `sizes` the numbers of members, of (M, sector) and of (plane, i). `in_channels` has,
+    end to end, each λ's places [member, (plane, i)] in a row [column, (γ, i), part] of a state,
+    and `in_sectors` its places [(M, sector), (plane, i)] in a row of panels.
     """
 
     def __init__(
-        self, layout: BlockLayout, table: TableColumns, columns: int, parts: int, lanes: int
+        self, recoupling: Recoupling, table: TableColumns, columns: int, parts: int, lanes: int
     ) -> None:
-        recoupling, planes = layout.recoupling, columns * parts
+        planes = columns * parts
         spans = [table.spans[component] for component in recoupling.components]
-        lengths = [span.stop - span.start for span in spans]
+        lengths = np.array([span.stop - span.start for span in spans])
         used = len(recoupling.sectors) * planes
-        order = list(range(len(recoupling.sectors)))
+        order = np.arange(len(recoupling.sectors))
         if lanes < used:
-            order = _cheapest_order(layout, lengths, planes, lanes)
+            order = _cheapest_order(recoupling, lengths, planes, lanes)
         count = ceil(used / lanes)
         self.shape = (count, table.size, lanes)
         # The sector of each [panel, lane]. Spare lanes hold zeros, and count as the last sector.
-        self.sectors = np.array(order)[np.minimum(np.arange(count * lanes), used - 1) // planes]
+        self.sectors = order[np.minimum(np.arange(count * lanes), used - 1) // planes]
         self.sectors = self.sectors.reshape(count, lanes)
 
-        # The components that each panel needs, and their (first, size) along the tables.
-        width = COMPONENT_GROUP * ceil(len(spans) / COMPONENT_GROUP)
-        self.components = np.zeros((count, width), np.intp)
-        self.spans = np.zeros((count, width, 2), np.int32)
-        for panel, sectors in enumerate(self.sectors):
-            needed = np.flatnonzero(recoupling.reached[sectors].any(axis=0))
-            self.components[panel, : needed.size] = needed
-            self.spans[panel, : needed.size] = [(spans[one].start, lengths[one]) for one in needed]
+        # The first counts[panel] of projections[panel] are the M that a panel needs, and
+        # spans[panel, M, odd] is the (first, size) of each of their components along the tables.
+        width = max(component.projection for component in recoupling.components) + 1
+        self.counts = np.zeros(count, np.int32)
+        self.projections = np.zeros((count, width), np.intp)
+        self.spans = np.zeros((count, width, 2, 2), np.int32)
+        for index, reached in enumerate(recoupling.reached[self.sectors].any(axis=1)):
+            needed = list(compress(recoupling.components, reached))
+            projections = sorted({component.projection for component in needed})
+            self.counts[index] = len(projections)
+            self.projections[index, : len(projections)] = projections
+            for component in needed:
+                span, place = table.spans[component], projections.index(component.projection)
+                self.spans[index, place, component.odd] = span.start, span.stop - span.start
 
         panel, lane = np.divmod(np.argsort(order)[:, None] * planes + np.arange(planes), lanes)
         lane_places = panel * table.size * lanes + lane  # [sector, plane]
+        offsets = np.cumsum([0, *(table.sizes[one.pair_orbital] for one in recoupling.channels)])
+        self.row_size = int(offsets[-1]) * parts
         column, part = np.divmod(np.arange(planes), parts)
-        plane_places = column * layout.size * parts + part
-        self.couplings: list[Array] = []
-        self.in_channels: list[Array] = []
-        self.in_sectors: list[Array] = []
+        plane_places = (column * self.row_size + part)[:, None]
+        self.couplings: list[RealArray] = []
+        in_channels, in_sectors = [], []
         for orbital, matrix in recoupling.matrices.items():
             projections, sectors = np.nonzero(matrix.any(axis=2))
+            functions = np.arange(table.sizes[orbital])
             starts = np.array([table.starts[orbital, m] for m in range(len(matrix))])
-            along = starts[projections, None, None] + np.arange(table.sizes[orbital])
-            places = lane_places[sectors, :, None] + along * lanes
-            positions = layout.positions[orbital][:, None] * parts + plane_places[:, None]
+            along = starts[projections, None, None] + functions
+            positions = offsets[recoupling.members[orbital], None, None] + functions
             self.couplings.append(matrix[projections, sectors])
-            self.in_sectors.append(places.reshape(len(places), -1).astype(np.int32))
-            self.in_channels.append(positions.reshape(len(positions), -1).astype(np.int32))
+            in_sectors.append(lane_places[sectors, :, None] + along * lanes)
+            in_channels.append(positions * parts + plane_places)
+        self.in_channels = np.concatenate(in_channels, axis=None, dtype=np.int32)
+        self.in_sectors = np.concatenate(in_sectors, axis=None, dtype=np.int32)
+        counts = zip(in_channels, in_sectors, strict=True)
+        self.sizes = np.array([(len(a), len(b), a[0].size) for a, b in counts], np.int32)
+
+
+lay_out_panels = lru_cache(maxsize=160)(Panels)  # the same at every energy

@@ -15,7 +15,7 @@ parity of λ, which picks one of those two states, with an M ≥ 0. P then acts 
 small matrix over the components, which depends on x alone.
 """
 
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from itertools import product
 from math import sqrt
 from typing import NamedTuple
@@ -124,7 +124,7 @@ class Recoupling:
     """
 
     def __init__(self, channels: tuple[Channel, ...], two_j: int, parity: int) -> None:
-        self.parity = parity
+        self.channels, self.parity = channels, parity
         weights = [_sector_weights(channel, two_j) for channel in channels]
         self.sectors = sorted({sector for reached in weights for sector in reached})
         orbitals = np.array([channel.pair_orbital for channel in channels])
@@ -160,40 +160,41 @@ class Recoupling:
     def permutation_entries(self) -> int:
         """How many entries of P at one x do not vanish by symmetry."""
         odd = np.array([component.odd for component in self.components])
-        count = 0
-        for sector, reached in zip(self.sectors, self.reached, strict=True):
-            cycle = _symmetry_states(sector.two_spin, sector.two_isospin)[1][sector.symmetry]
-            sizes = np.bincount(odd[reached], minlength=2)
-            count += int(sizes @ (np.abs(cycle) > 1e-12) @ sizes)
-        return count
+        sizes = self.reached.astype(int) @ np.eye(2, dtype=int)[odd]  # [sector, odd]
+        return int(np.einsum("so,sop,sp", sizes, np.abs(self.cycles) > 1e-12, sizes))
 
-    def _folded_rotation(self, orbital: int, angles: RealArray) -> RealArray:
-        """d^L[point, M, M'] with the negative M and M' folded into the positive ones."""
+    def rotations(self, cosines: RealArray) -> RealArray:
+        """The factor of P that acts on the projections, as [sector, x, M, M']."""
         size = max(component.projection for component in self.components) + 1
-        top = min(orbital, size - 1)
-        rotation = wigner_d(orbital, top, angles)[:, top:]
-        projections = np.arange(top + 1)
-        mirror = self.parity * (-1) ** (orbital + projections)
-        counts = np.where(projections > 0, 2, 1)
-        folded = np.zeros((angles.size, size, size))
-        folded[:, : top + 1, : top + 1] = rotation[..., top:] + mirror * rotation[..., top::-1]
-        folded[:, : top + 1, : top + 1] *= np.outer(counts, counts) / 2
-        return folded
+        key = (self.parity, size, cosines.tobytes())
+        return np.array([_folded_rotation(sector.orbital, *key) for sector in self.sectors])
+
+    @cached_property
+    def cycles(self) -> RealArray:
+        """The factor of P that acts on spin and isospin, as [sector, odd, odd']."""
+        states = (_symmetry_states(one.two_spin, one.two_isospin) for one in self.sectors)
+        cycles = [cycle[one.symmetry] for (_, cycle), one in zip(states, self.sectors, strict=True)]
+        return np.asarray(np.array(cycles) * [2, -2])
 
     def permutation(self, cosines: RealArray) -> RealArray:
         """P[sector, x, component, component']."""
         odd, projection = np.array(self.components).T
-        angles = np.arccos(cosines)
-        rotations = {
-            orbital: self._folded_rotation(orbital, angles)[:, projection[:, None], projection]
-            for orbital in {sector.orbital for sector in self.sectors}
-        }
-        factor = 2 * (-1) ** (odd + projection)
-        matrices = []
-        for sector in self.sectors:
-            cycle = _symmetry_states(sector.two_spin, sector.two_isospin)[1][sector.symmetry]
-            matrices.append(rotations[sector.orbital] * (factor * cycle[odd[:, None], odd]))
-        return np.array(matrices)
+        rotations = self.rotations(cosines)[..., projection[:, None], projection]
+        return np.asarray(rotations * self.cycles[:, None, odd[:, None], odd])
+
+
+@lru_cache(maxsize=512)  # every energy asks for the same
+def _folded_rotation(orbital: int, parity: int, size: int, cosines: bytes) -> RealArray:
+    """(-1)^M' d^L[x, M, M'] for M, M' < size, with the negative ones folded into the positive."""
+    angles, top = np.arccos(np.frombuffer(cosines)), min(orbital, size - 1)
+    rotation = wigner_d(orbital, top, angles)[:, top:]
+    signs = (-1) ** np.arange(top + 1)
+    counts = np.where(np.arange(top + 1) > 0, 2, 1)
+    mirrored = parity * (-1) ** orbital * rotation[..., top::-1]
+    folded = np.zeros((angles.size, size, size))
+    folded[:, : top + 1, : top + 1] = (signs * rotation[..., top:] + mirrored) * counts
+    folded[:, : top + 1] *= counts[:, None] / 2
+    return folded
 
 
 def pair_geometry(

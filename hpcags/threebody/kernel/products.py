@@ -14,7 +14,7 @@ Nothing of size channels² is ever formed, and all products are real: the real a
 of T are separate *planes*. The arithmetic is here twice, for NumPy and for the loop in `loop.c`.
 """
 
-from math import ceil
+from math import ceil, prod
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.kernel import compiled
-from hpcags.threebody.kernel.panels import Panels
+from hpcags.threebody.kernel.panels import lay_out_panels
 from hpcags.threebody.kernel.tables import KernelTables, narrow
 
 _TILE_POINTS = 16  # (ν, κ) that the compiled loop integrates over at a time
@@ -35,8 +35,18 @@ class _NumpyProducts:
         self.tables, recoupling = tables, layout.recoupling
         self._row_shape = (columns, layout.size * parts)
         lanes = len(recoupling.sectors) * columns * parts
-        self.panels = Panels(layout, tables.columns, columns, parts, lanes)
-        self._couplings = [narrow(matrix, tables.precision) for matrix in self.panels.couplings]
+        self.panels = lay_out_panels(recoupling, tables.columns, columns, parts, lanes)
+        members, values, counts = self.panels.sizes.T
+        self._couplings = [  # for each λ: the matrix, and the places in channels and in sectors
+            (narrow(matrix, tables.precision), origin.reshape(-1, count), target.reshape(-1, count))
+            for matrix, origin, target, count in zip(
+                self.panels.couplings,
+                np.split(self.panels.in_channels, np.cumsum(members * counts)[:-1]),
+                np.split(self.panels.in_sectors, np.cumsum(values * counts)[:-1]),
+                counts,
+                strict=True,
+            )
+        ]
         self._spans = [tables.columns.spans[component] for component in recoupling.components]
         self._mixing = narrow(recoupling.permutation(tables.cosines), tables.precision)
 
@@ -44,22 +54,18 @@ class _NumpyProducts:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
         panels, rows = self.panels, planes.shape[1]
         values = narrow(planes.swapaxes(1, 2), self.tables.precision)
-        values = values.reshape(np.prod(self._row_shape), rows)
-        result = np.zeros((np.prod(panels.shape), rows), values.dtype)
-        for matrix, origin, target in zip(
-            self._couplings, panels.in_channels, panels.in_sectors, strict=True
-        ):
+        values = values.reshape(prod(self._row_shape), rows)
+        result = np.zeros((prod(panels.shape), rows), values.dtype)
+        for matrix, origin, target in self._couplings:
             result[target] = np.tensordot(matrix, values[origin], 1)
         return np.ascontiguousarray(result.T).reshape(rows, *panels.shape)
 
     def to_channels(self, sectors: Array) -> RealArray:
         """The transpose of `to_sectors`."""
         panels, rows = self.panels, len(sectors)
-        values = np.ascontiguousarray(sectors.reshape(rows, np.prod(panels.shape)).T)
-        result = np.empty((np.prod(self._row_shape), rows), values.dtype)
-        for matrix, target, origin in zip(
-            self._couplings, panels.in_channels, panels.in_sectors, strict=True
-        ):
+        values = np.ascontiguousarray(sectors.reshape(rows, prod(panels.shape)).T)
+        result = np.empty((prod(self._row_shape), rows), values.dtype)
+        for matrix, target, origin in self._couplings:
             result[target] = np.tensordot(matrix.T, values[origin], 1)
         return np.ascontiguousarray(result.reshape(*self._row_shape, rows).swapaxes(1, 2), float)
 
@@ -71,7 +77,7 @@ class _NumpyProducts:
         result = np.zeros((rows, *self.panels.shape), source.dtype)
         for own, interpolation, weights, integration in self.tables.slabs:
             count = own.stop - own.start
-            table = interpolation.reshape(columns, length, cosines * count).swapaxes(1, 2)
+            table = interpolation[:, 0].swapaxes(1, 2)
             values = np.empty((cosines, count, columns, lanes), source.dtype)
             by_column = values.reshape(-1, columns, lanes).swapaxes(0, 1)
             weights = weights.transpose(1, 2, 0)[..., None]
@@ -107,75 +113,66 @@ class _CompiledProducts:
     """The same stages in the compiled loop, whose comments give the shapes of its arguments."""
 
     def __init__(self, tables: KernelTables, layout: BlockLayout, columns: int, parts: int) -> None:
-        self.tables, self._columns, self._row_size = tables, columns, layout.size * parts
-        lanes = compiled.PANEL_BYTES // np.dtype(tables.precision).itemsize
-        self.panels = panels = Panels(layout, tables.columns, columns, parts, lanes)
-        permutation = layout.recoupling.permutation(tables.cosines).astype(tables.precision)
-        width = panels.components.shape[1]
-        shape = (len(panels.sectors), tables.cosines.size, width, width, lanes)
-        self._mixing = compiled.aligned_zeros(shape, tables.precision)
-        for mixing, sectors, needed in zip(
-            self._mixing, panels.sectors, panels.components, strict=True
+        self.tables, self._columns = tables, columns
+        recoupling, precision = layout.recoupling, tables.precision
+        lanes = compiled.PANEL_BYTES // np.dtype(precision).itemsize
+        self.panels = panels = lay_out_panels(recoupling, tables.columns, columns, parts, lanes)
+        self._permute = compiled.function("permute", tables.loop, precision)
+        self._recouple = compiled.function("recouple", tables.loop, precision)
+
+        rotations = recoupling.rotations(tables.cosines).astype(precision).transpose(1, 3, 2, 0)
+        cosines, width = tables.cosines.size, panels.projections.shape[1]
+        self._rotations = compiled.aligned_empty(
+            (len(panels.sectors), cosines, width, width, lanes), precision
+        )
+        for target, sectors, needed in zip(
+            self._rotations, panels.sectors, panels.projections, strict=True
         ):
-            matrices = permutation.transpose(1, 3, 2, 0)[:, needed[:, None], needed]
-            np.take(matrices, sectors, axis=3, out=mixing, mode="clip")
+            np.take(rotations[:, needed[:, None], needed], sectors, 3, target, mode="clip")
+        self._cycles = np.moveaxis(recoupling.cycles[panels.sectors], 1, 3).astype(precision, "C")
+        self._forth = np.concatenate([one.T for one in panels.couplings], None, dtype=precision)
+        self._back = np.concatenate(panels.couplings, None, dtype=precision)
 
-        self._shapes = np.array(
-            [
-                (*matrix.shape[::-1], places.shape[1])
-                for matrix, places in zip(panels.couplings, panels.in_sectors, strict=True)
-            ],
-            np.int32,
-        )
-        self._forth, self._back = (
-            np.concatenate(matrices, axis=None, dtype=tables.precision)
-            for matrices in ([matrix.T for matrix in panels.couplings], panels.couplings)
-        )
-        self._in_channels = np.concatenate(panels.in_channels, axis=None)
-        self._in_sectors = np.concatenate(panels.in_sectors, axis=None)
-
-    def _call(self, function: str, *arguments: int | Array, scratch: int) -> None:
-        precision = self.tables.precision
-        memory = compiled.aligned_zeros((scratch, self.panels.shape[2]), precision)
-        compiled.call(function, self.tables.loop, precision, *arguments, memory)
-
-    def _recouple(self, planes: RealArray, sectors: Array, back: bool) -> None:
-        rows, step = len(sectors), self._row_size
-        in_channels = self._in_channels + self._in_channels // step * ((rows - 1) * step)
+    def _run_recoupling(self, planes: RealArray, sectors: Array, back: bool) -> None:
+        panels, rows, step = self.panels, len(sectors), self.panels.row_size
+        # In memory, the columns of a state lie all of its rows apart.
+        in_channels = panels.in_channels + panels.in_channels // step * ((rows - 1) * step)
+        plan = (self._forth, in_channels, panels.in_sectors)
         if back:
-            shapes = np.ascontiguousarray(self._shapes[:, [1, 0, 2]])
-            plan = (shapes, self._back, self._in_sectors, in_channels)
-        else:
-            plan = (self._shapes, self._forth, in_channels, self._in_sectors)
-        sizes = (back, rows, len(self._shapes), step, int(np.prod(self.panels.shape)))
-        scratch = int(self._shapes[:, :2].sum(axis=1).max())
-        self._call("recouple", *sizes, *plan, planes, sectors, scratch=scratch)
+            plan = (self._back, panels.in_sectors, in_channels)
+        height = int(panels.sizes[:, :2].sum(axis=1).max())
+        scratch = compiled.aligned_empty((height, panels.shape[2]), self.tables.precision)
+        sizes = (back, rows, len(panels.sizes), step, prod(panels.shape), height, panels.sizes)
+        self._recouple(*compiled.arguments(*sizes, *plan, planes, sectors, scratch))
 
     def to_sectors(self, planes: RealArray) -> Array:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
         shape = (planes.shape[1], *self.panels.shape)
-        sectors = compiled.aligned_zeros(shape, self.tables.precision)
-        self._recouple(planes, sectors, back=False)
+        sectors = compiled.aligned_empty(shape, self.tables.precision)
+        self._run_recoupling(planes, sectors, back=False)
         return sectors
 
     def to_channels(self, sectors: Array) -> RealArray:
         """The transpose of `to_sectors`."""
-        planes = np.empty((self._columns, len(sectors), self._row_size))
-        self._recouple(planes, sectors, back=True)
+        planes = np.empty((self._columns, len(sectors), self.panels.row_size))
+        self._run_recoupling(planes, sectors, back=True)
         return planes
 
     def permute(self, source: Array) -> Array:
         """The three products: from all nodes ν to this rank's rows μ, both in sectors."""
-        rows, columns, cosines = self.tables.shape
-        (panels, length, _), width = self.panels.shape, self._mixing.shape[2]
-        result = compiled.aligned_zeros((rows, *self.panels.shape), self.tables.precision)
-        tile = min(ceil(_TILE_POINTS / cosines), columns)
-        for own, *tables in self.tables.slabs:
-            count = own.stop - own.start
-            sizes = (count, columns, cosines, length, panels, width, tile)
-            arrays = (self.panels.spans, *tables, self._mixing, source, result[own])
-            scratch = count * (width * (tile * cosines + 3) + 1)
-            self._call("permute", *sizes, *arrays, scratch=scratch)
+        tables, panels = self.tables, self.panels
+        (rows, columns, cosines), (count, length, lanes) = tables.shape, panels.shape
+        width, tile = panels.projections.shape[1], min(ceil(_TILE_POINTS / cosines), columns)
+        height = tables.slab_rows * (2 * width * (tile * cosines + 3) + 1)
+        scratch = compiled.aligned_empty((height, lanes), tables.precision)
+        result = compiled.aligned_empty((rows, *panels.shape), tables.precision)
+        shared = compiled.arguments(
+            *(columns, cosines, length, count, width, tile, panels.counts, panels.spans),
+            *(self._rotations, self._cycles, source, scratch),
+        )
+        for own, *arrays in tables.slabs:
+            slab_rows, *pointers = compiled.arguments(own.stop - own.start, *arrays, result[own])
+            self._permute(slab_rows, *shared, *pointers)
         return result
 
 

@@ -26,7 +26,7 @@ def narrow(values: Array, precision: type[np.floating]) -> Array:
 
 
 class TableColumns:
-    """The order of the (component, λ, i) along the tables."""
+    """The order of the (component, λ, i) along the tables. Equal orders compare equal."""
 
     def __init__(self, basis: PairBasis) -> None:
         self.starts: dict[tuple[int, int], int] = {}  # by (λ, M)
@@ -40,12 +40,18 @@ class TableColumns:
             self.size += basis.sizes[orbital]
             self.spans[component] = slice(first, self.size)
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TableColumns) and self.sizes == other.sizes
+
+    def __hash__(self) -> int:
+        return hash(tuple(self.sizes.items()))
+
 
 class Slab(NamedTuple):
     """The tables of a few consecutive rows μ."""
 
     rows: slice
-    interpolation: Array  # y_λM(θ2) S_j(p2) as [ν, (component, λ, j), κ, μ]
+    interpolation: Array  # y_λM(θ2) S_j(p2) as [ν, group of κ, (component, λ, j), (κ, μ)]
     weights: Array  # complex w as [ν, κ, μ]
     integration: Array  # y_λM(θ1) S_i(p1) as [ν, κ, μ, (component, λ, i)]
 
@@ -71,19 +77,22 @@ class KernelTables:
         self.is_complex = np.iscomplexobj(weights)
         self.complex_points = int(np.count_nonzero(weights.imag))
 
-        height = _SLAB_ROWS
+        self.slab_rows, group = _SLAB_ROWS, 2
         if self.loop == NUMPY:
-            height = ceil(_NUMPY_SLAB_POINTS / (columns.size * self.cosines.size))
-        edges = np.linspace(0, rows.size, ceil(rows.size / height) + 1).round().astype(int)
+            group = self.cosines.size
+            self.slab_rows = ceil(_NUMPY_SLAB_POINTS / (columns.size * group))
+        edges = np.linspace(0, rows.size, ceil(rows.size / self.slab_rows) + 1).round().astype(int)
         self.slabs = []
-        x, complex_type = self.cosines, np.result_type(precision, np.complex64)
+        x, complex_type = self.cosines[:, None], np.result_type(precision, np.complex64)
+        grouped = np.resize(x, (ceil(x.size / group), group, 1))  # an odd last group is filled up
         for own in (slice(*ends) for ends in pairwise(edges.tolist())):
-            incoming = self._tabulate(basis, columns[:, None, None], rows[own], x[:, None])
-            outgoing = self._tabulate(basis, rows[own], columns[:, None, None], x[:, None])
+            incoming = self._tabulate(basis, columns[:, None, None, None], rows[own], grouped)
+            incoming = np.moveaxis(incoming.reshape(*incoming.shape[:3], -1), 0, 2)
+            outgoing = self._tabulate(basis, rows[own], columns[:, None, None], x)
             self.slabs.append(
                 Slab(
                     own,
-                    np.ascontiguousarray(incoming.swapaxes(0, 1)),
+                    np.ascontiguousarray(incoming),
                     np.ascontiguousarray(weights[own].transpose(1, 2, 0), complex_type),
                     np.ascontiguousarray(np.moveaxis(outgoing, 0, -1)),
                 )
