@@ -10,7 +10,7 @@ from hpcags.measurements.chi_squared import best_normalisation, counted_points, 
 from hpcags.measurements.matching import match_energies
 from hpcags.measurements.points import REACTIONS, Measurement, Skipped, counted, span
 from hpcags.measurements.reader import summarise_skipped
-from hpcags.measurements.suspicion import suspicion
+from hpcags.measurements.suspicion import coulomb_matters, suspicion
 from hpcags.numerics.arrays import RealArray
 from hpcags.results.result import EnergyResult
 
@@ -97,7 +97,10 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
 def _theory(
     data: Measurement, energies: Sequence[EnergyResult], tolerance: float
 ) -> tuple[RealArray, RealArray, list[str]]:
-    """The theory at each point and at its mirror image, and notes on the energies."""
+    """The theory at each point and at its mirror image, and notes on the energies.
+
+    The mirror image is NaN at points that cannot tell, because theory and data differ by Coulomb.
+    """
     theory, mirrored = np.full((2, data.value.size), np.nan)
     if data.e_lab is None:
         return theory, mirrored, []
@@ -109,6 +112,8 @@ def _theory(
         theory[rows] = mirrored[rows] = theory_at(part, energy)
         if part.theta_cm is not None:
             mirrored[rows] = theory_at(replace(part, theta_cm=180 - part.theta_cm), energy)
+            if part.projectile != energy.kinematics.projectile.name:
+                mirrored[np.flatnonzero(rows)[coulomb_matters(energy, part.theta_cm)]] = np.nan
         if abs(energy.e_lab / data.e_lab[rows][0] - 1) > _SAME_ENERGY:
             moved.append(f"{energy.e_lab:.5g} for {data.e_lab[rows][0]:.5g}")
     if moved:

@@ -63,6 +63,10 @@ def centre_of_mass_angles(
     if laboratory and e_lab is not None and (e_lab > _RELATIVISTIC).any():
         notes.append("laboratory angles are converted without relativity")
     degrees = abs(degrees)
+    if recoil and quantity not in _SAME_ON_BOTH_SIDES:
+        raise InputError(
+            f"at a recoil's angle, the sign of {quantity} depends on the authors' axes"
+        )
     if recoil:
         theta_lab = degrees if laboratory else degrees / 2
         return Angles(180 - 2 * theta_lab, 1 / (4 * np.cos(np.radians(theta_lab))), notes)

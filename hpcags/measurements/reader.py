@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from hpcags.errors import InputError
-from hpcags.measurements.exfor import parse_exfor
-from hpcags.measurements.exfor_codes import OTHER_REACTION
-from hpcags.measurements.exfor_records import is_exfor
+from hpcags.measurements.exfor.codes import OTHER_REACTION
+from hpcags.measurements.exfor.records import is_exfor
+from hpcags.measurements.exfor.sets import parse_exfor
 from hpcags.measurements.points import BreakupMeasurement, Measurement, Reading, Skipped, counted
-from hpcags.measurements.table import parse_table
-from hpcags.measurements.table_layout import FORMATS
+from hpcags.measurements.table.layout import FORMATS
+from hpcags.measurements.table.sets import parse_table
 from hpcags.tables.text import read_text
 
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]

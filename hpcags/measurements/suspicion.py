@@ -1,16 +1,28 @@
 """Whether a set would fit far better under another convention. The set itself is never changed."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
 from hpcags.measurements.points import Measurement
-from hpcags.numerics.arrays import RealArray
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.observables.amplitude import MB_PER_FM2
+from hpcags.results.result import EnergyResult
+from hpcags.system import PROTON
 
 _SLACK = 0.05  # added to every error, as a fraction: a model may well be off by this much
 _BAD = 2.0  # a mean distance from the theory, in such errors, that asks for an explanation
 _FAR_BETTER, _FAR_BETTER_FOR_FEW = 3.0, 10.0  # factors in that distance; few is under 3 points
 _FITS = 0.4  # what a fit leaves unexplained, as a fraction of the values
+
+
+def coulomb_matters(energy: EnergyResult, angles: RealArray) -> Array:
+    """Where Rutherford's (η/2q0)²/sin⁴(θ/2) is more than a tenth of dσ/dΩ; angles in degrees."""
+    kinematics = replace(energy.kinematics, projectile=PROTON)
+    backwards = MB_PER_FM2 * (kinematics.sommerfeld / (2 * kinematics.q0)) ** 2
+    dsigma = energy.observables(np.maximum(angles, 1))["dsigma"]
+    return np.asarray(backwards > 0.1 * dsigma * np.sin(np.radians(angles) / 2) ** 4)
 
 
 def suspicion(data: Measurement, theory: RealArray, mirrored: RealArray) -> str | None:

@@ -155,3 +155,16 @@ def test_comments_lines_and_empty_cells():
 def test_faults_are_named(text, message):
     with pytest.raises(InputError, match=message):
         parse(text).numbers("x")
+
+
+def test_a_large_limit_reserves_no_memory_and_a_pipe_keeps_to_it(tmp_path):
+    (tmp_path / "a").write_text("x = 1\n")
+    assert read_text(tmp_path / "a", "file", max_bytes=2**60) == "x = 1\n"
+    with pytest.raises(InputError, match="limit of 1 MiB"):
+        read_text("/dev/zero", "file", max_bytes=2**20)
+
+
+def test_units_in_brackets_empty_cells_and_the_lines_of_comments():
+    table = parse("Title\nx (MeV)  y\n(MeV) (deg)\n1 nan # none\n2 -\n3 4\n", ["y"])
+    assert (table.names, table.comment_lines) == (["x (mev)", "y"], [1, 3, 4])
+    np.testing.assert_array_equal(table.numbers("y", allow_empty=True), [np.nan, np.nan, 4])

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hpcags.errors import InputError
-from hpcags.measurements.column_names import VARIABLES, interpret, interpret_unit, words_of
+from hpcags.measurements.table.names import VARIABLES, interpret, interpret_unit, words_of
 from hpcags.tables import columns
 from hpcags.tables.columns import BLANKS, COMMENT_MARK, DELIMITERS, Table
 
@@ -15,6 +15,7 @@ FORMATS = (
 )
 _HEADER_WITHIN = 1000  # lines
 _PLUS_MINUS = re.compile(r" *(?:±|\+/?[-−]|\\pm) *")
+_SIGN_BEFORE_ERROR = re.compile(r" (?:±|\+/?-) +(?=(?:err|unc|d|δ|stat))", re.IGNORECASE)
 _BRACKETED_ERROR = re.compile(r"(?<=\d) +(?=\([\d.,]+\))")
 _BRACKETED = re.compile(r"(?:\([^()]*\)|\[[^][]*\]|\S)+")
 _ENERGY_TITLE = re.compile(r"\s*[\d.]+\s*[kmg]?ev\b(?![\s,;]*[-+\d.])", re.IGNORECASE)
@@ -60,8 +61,9 @@ def _unmarked(line: str) -> str:
 
 def _comment(number: int, line: str) -> Comment:
     text = _unmarked(line)
-    # Empty cells count in a row of units, so its leading separators stay.
-    stripped = text.strip(' "') if text.lstrip(" ")[:1] in ",;\t" else columns.comment_text(line)
+    # Empty cells count in a row of units, so its separators stay.
+    only_units = all(map(interpret_unit, re.split("[,;\t]", text)))
+    stripped = text.strip(" ") if only_units else columns.comment_text(line)
     return Comment(number, stripped, len(text) - len(text.lstrip()))
 
 
@@ -82,7 +84,8 @@ def splits(text: str) -> list[tuple[str, list[str]]]:
 def _headers(number: int, line: str) -> list[Header]:
     """The readings of a line in which it names a measured quantity and an energy or angle."""
     found = []
-    for delimiter, cells in splits(columns.split_off_comment(_unmarked(line))[0]):
+    text = _SIGN_BEFORE_ERROR.sub(" ", columns.split_off_comment(_unmarked(line))[0])
+    for delimiter, cells in splits(text):
         meanings = {name.meaning for name in map(interpret, cells) if name and not name.is_error}
         if meanings & {*VARIABLES} and meanings - {*VARIABLES} and "=" not in cells:
             found.append(Header(number, delimiter, tuple(cells)))
@@ -123,7 +126,9 @@ def _fills(line: str, header: Header) -> bool:
     """Whether a line that does not look like data is as wide as a row, and has a number."""
     cells = _cells(line, header)
     plain = not COMMENT_MARK.match(line) and "=" not in line and not _ENERGY_TITLE.match(line)
-    numbers = [cell for cell in cells if cell != "1" and columns.count_numbers(cell)]
+    numbers = [
+        cell for cell in cells if cell != "1" and " " not in cell and columns.count_numbers(cell)
+    ]
     return (
         plain and header.delimiter != BLANKS and len(cells) == len(header.names) and bool(numbers)
     )

@@ -1,6 +1,6 @@
-"""Measured data from tables and EXFOR entries. The numbers in these samples are made up."""
+"""EXFOR entries, and folders of data files. The numbers in these samples are made up."""
 
-import logging
+import re
 
 import numpy as np
 import pytest
@@ -8,7 +8,12 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from hpcags.errors import InputError
-from hpcags.measurements.reader import gather_measurements
+from hpcags.measurements.points import Skipped
+from hpcags.measurements.reader import (
+    gather_measurements,
+    read_data,
+    summarise_skipped,
+)
 
 PROPERTY = settings(
     derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
@@ -17,127 +22,9 @@ PROPERTY = settings(
 LAB_ANGLE, LAB_GAIN = np.degrees(np.arctan(2)), 1.25**1.5
 
 
-@pytest.fixture
-def read(tmp_path, caplog, monkeypatch):
-    monkeypatch.setattr(logging.getLogger("hpcags"), "propagate", True)
-
-    def read_sample(text, name="mine.csv", encoding="utf-8"):
-        (tmp_path / name).write_bytes(text.encode(encoding))
-        return gather_measurements(tmp_path / name)
-
-    return read_sample
-
-
 def point(data, row=0):
     angle = None if data.theta_cm is None else data.theta_cm[row]
     return data.e_lab[row], angle, data.value[row], data.error[row]
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "E_lab_MeV,theta_cm_deg,dsigma_domega_cm_mb_per_sr,error_mb_per_sr\n12,90,40,2\n",
-        "E lab Me V,Theta CM deg,dsigma,Error per cent\n12,90,40,5\n",
-        "e_lab,theta_cm,dsigma,dsigma_error\n12,90,40,2\n",
-        "My run\n\nθ c.m. (°);Energy [keV];dσ/dΩ (b/sr);Error (%)\n90;12000;0,04;5\n",
-        "# E_lab = 12 MeV\n# thetacm dsdo err\n90 4.0D+1 2\n",
-        "Ecm\tcos_cm\tsigma (fm2/sr)\tuncertainty (mb/sr)\n7.998667\t0\t4\t2\n",
-        "# units: keV, rad, b/sr\nE,theta_cm,dsigma,error\n12000,1.5707963,0.04,0.002\n",
-        f"En,theta_lab,dsigma_lab,error\n12,{LAB_ANGLE},{40 * LAB_GAIN},{2 * LAB_GAIN}\n",
-        f"En,theta_lab,dsigma_cm,error\n12,{LAB_ANGLE},40,2\n",
-        "E,theta_lab,theta_cm,theta_err,dsigma,d_dsigma\n12,63.4,90,0.5,40,2\n",
-    ],
-)
-def test_one_point_in_many_spellings(read, text):
-    (data,) = read(text)
-    assert (data.quantity, data.beam) == ("dsigma", "n")
-    assert point(data) == pytest.approx((12, 90, 40, 2))
-
-
-def test_several_quantities_with_their_own_errors_and_gaps(read, caplog):
-    ay, t20 = read(
-        "E,theta_cm,Ay (%),error,T20,T20_err,run\n5,30,2,0.1,,,a\n5,60,4,,-0.03,0.01,b\n"
-    )
-    assert point(ay) == pytest.approx((5, 30, 0.02, 0.001)) and np.isnan(ay.error[1])
-    assert point(t20) == pytest.approx((5, 60, -0.03, 0.01)) and t20.value.size == 1
-    assert "'run'" in ay.describe() and "no T20 in 1 row" in t20.describe()
-
-
-@pytest.mark.parametrize(
-    "name, head, energy, beam, e_lab",
-    [
-        ("x.csv", "", "E_lab", "n", 10),
-        ("update.csv", "", "E_lab", "n", 10),
-        ("pd_ay.csv", "", "E_lab", "p", 10),
-        ("x.csv", "", "Ep", "p", 10),
-        ("x.csv", "# reaction: p + d\n", "E_lab", "p", 10),
-        ("x.csv", "# Reaction: 2H(p,p)2H\n", "E_lab", "p", 10),
-        ("nd.csv", "# reaction: (1-H-2(P,EL)1-H-2,,DA)\n", "E_lab", "p", 10),
-        ("x.csv", "", "E_d_lab_MeV", "d", 5.0025),
-    ],
-)
-def test_beams(read, name, head, energy, beam, e_lab):
-    (data,) = read(f"{head}{energy},theta_cm,T20\n10,50,0.1\n", name)
-    assert (data.beam, data.e_lab[0]) == (beam, pytest.approx(e_lab))
-
-
-def test_labels(read):
-    table = "E,sigma_total\n10,1000\n"
-    assert read(table)[0].label == "mine"
-    assert read(f"# label: Run 7, $5\n{table}")[0].label == "Run 7, $5"
-    credit = "# authors: J.-M.Le Test, B.Other\n# journal: Phys. Rev. 1, 2000 (1961)\n"
-    assert read(credit + table)[0].label == "Le Test 1961"
-
-
-@pytest.mark.parametrize(
-    "text, message",
-    [
-        ("", "is empty"),
-        ("30,0.1,0.01\n", "no header row"),
-        ("E,theta_cm,Ay (furlongs)\n1,2,3\n", "a measured quantity"),
-        ("E,Ay\n10,0.1\n", "needs a column theta_cm"),
-        ("E,sigma\n10,900\n", "sigma_total, sigma_elastic"),
-        ("E,theta_cm,Ay\n10,200,0.1\n", "angle 200"),
-        ("E,cos_cm,Ay\n10,20,0.1\n", "cosine 20"),
-        ("E,theta_cm,Ay\n-1,20,0.1\n", "not positive"),
-        ("E,theta_cm,Ay\n10,20,12.5\n", "per cent"),
-        ("E,theta_cm,Ay,error\n10,20,0.1,-0.1\n", "negative"),
-        ("E,theta_cm,Ay\n10,nan,0.1\n", "line 2"),
-        ("E (deg),theta_cm,Ay\n10,20,0.1\n", "not a unit"),
-        ("E,theta_lab,dsigma\n10,20,100\n", "dsigma_lab or dsigma_cm"),
-        ("Ed,theta_lab,T20\n10,20,0.1\n", "two centre-of-mass angles"),
-        ("# reaction: dp\nE_lab,theta_cm,T20\n10,20,0.1\n", "E_d_lab"),
-        ("# reaction: n + 12C\nE_lab,theta_cm,Ay\n10,20,0.1\n", "none of nd"),
-    ],
-)
-def test_unclear_tables_are_refused(read, text, message):
-    with pytest.raises(InputError, match=message):
-        read(text)
-
-
-@PROPERTY
-@given(
-    rows=st.lists(
-        st.tuples(st.floats(0.001, 300), st.floats(0, 180), st.floats(-1, 1), st.floats(0, 1)),
-        min_size=1,
-        max_size=6,
-    ),
-    order=st.permutations([(0,), (1,), (2, 3)]).map(lambda groups: sum(groups, ())),
-    delimiter=st.sampled_from([",", ";", "\t", "  ", ", "]),
-    newline=st.sampled_from(["\n", "\r\n", "\r", "\n\n"]),
-    encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "cp1252"]),
-    case=st.sampled_from([str.upper, str.lower, str]),
-    exponent=st.sampled_from("eED"),
-)
-def test_a_table_reads_the_same_however_it_was_saved(
-    read, rows, order, delimiter, newline, encoding, case, exponent
-):
-    cells = [[case(name) for name in ("E_lab_MeV", "theta_cm_deg", "iT11", "error")]]
-    cells += [[f"{number:.17e}".replace("e", exponent) for number in row] for row in rows]
-    lines = ["# Grüebler", "A title", *(delimiter.join(row[k] for k in order) for row in cells), ""]
-    (data,) = read(newline.join(lines), encoding=encoding)
-    assert data.quantity == "it11"
-    assert [point(data, row) for row in range(len(rows))] == rows
 
 
 def section(name, *rows):
@@ -323,3 +210,164 @@ def test_every_real_table_is_read_with_the_beam_of_its_name(shared):
     assert paths
     for path in paths:
         assert {data.beam for data in gather_measurements(path)} == {path.name[0]}
+
+
+def table(headings, units, *rows):
+    """A DATA section from words, with _ for a blank."""
+    cells = [[cell.strip("_") for cell in row.split()] for row in (headings, units, *rows)]
+    return section("DATA", *cells)
+
+
+@pytest.mark.parametrize(
+    "headings, units, rows, analysis, errors, normalisation, unused",
+    [
+        ("ERR-S ERR-SYS ERR-1", "MB/SR % %", ["2 5 3", "1 5 3"], "", [2, 1], 0.05, ""),
+        ("ERR-S ERR-1 ERR-2", "MB/SR % %", ["2 3 4", "1 3 4"], "", [2, 1], 0.05, ""),
+        ("ERR-S ERR-1 ERR-2", "MB/SR % %", ["2 3 4", "1 3 4"], "(ERR-2) Total", [2, 1], 0.04, ""),
+        ("ERR-T ERR-1", "MB/SR %", ["2 3", "1 3"], "", [2, 1], 0, ""),
+        ("DATA-ERR ERR-1", "MB/SR %", ["2 3", "1 3"], "(DATA-ERR) Total error", [2, 1], 0, ""),
+        ("ERR-1 ERR-2", "MB/SR %", ["2 3", "1 3"], "", [2, 1], 0.03, ""),
+        ("ERR-1 ERR-SYS", "% MB/SR", ["10 3", "10 4"], "(ERR-1) Statistics", [5, 5], 0, ""),
+        ("ERR-S ERR-SYS", "MB/SR MB/SR", ["2 3", "1 4"], "", [2, 1], 0, "ERR-SYS"),
+        ("DATA-ERR DATA-ERR", "MB/SR %", ["2 _", "_ 10"], "", [2, 3], 0, ""),
+    ],
+)
+def test_every_error_is_used_once_or_reported(
+    read, headings, units, rows, analysis, errors, normalisation, unused
+):
+    units = f"ADEG MB/SR {units.replace('%', 'PER-CENT')}"
+    data = table(f"ANG-CM DATA {headings}", units, f"90 40 {rows[0]}", f"99 30 {rows[1]}")
+    (found,) = read(
+        entry(([f"REACTION   {ELASTIC}", f"ERR-ANALYS {analysis}"], data), common=AT_12_MEV)
+    )
+    assert [*found.error, found.normalisation_error] == pytest.approx([*errors, normalisation])
+    assert found.notes == ((f"columns not used: {unused}",) if unused else ())
+
+
+def test_a_repeated_heading_gives_each_row_its_value(read, caplog):
+    rows = table("EN EN DATA DATA", "KEV MEV B MB", "100 _ 3.2 _", "_ 10 _ 1000")
+    twice = table("EN EN DATA", "KEV MEV B", "100 10 3.2")
+    total = "(1-H-2(N,TOT),,SIG,,,EVAL)"
+    (found,) = read(entry((total, rows), (total, twice)))
+    assert [*found.e_lab, *found.value] == pytest.approx([0.1, 10, 3200, 1000]) and found.evaluated
+    assert "99999.003: EN is given twice" in caplog.text
+
+
+def test_values_in_both_frames_go_with_the_right_angle(read):
+    data = table("ANG ANG-CM DATA DATA-CM", "ADEG ADEG MB/SR MB/SR", "63.4 90 55.9 40")
+    (found,) = read(entry((ELASTIC, data), common=AT_12_MEV))
+    assert point(found)[1:3] == (90, 40) and "not used: ANG, DATA" in found.describe()
+
+
+@pytest.mark.parametrize(
+    "code, beam, quantity, value",
+    [
+        ("1-H-2(P,SCT)1-H-2,,POL/DA,,ANA", "p", "ay", 0.1),
+        ("1-H-2(P,EL)1-H-2,,POL/DA,,VAP", "p", "it11", 0.1),
+        ("1-H-2(P,EL)1-H-2,21,POL/DA,D,TAP", "p", "t21", 0.1),
+        ("1-H-2(P,EL)1-H-2,SL,POL/DA,,D", "p", "k_nn_x_z", 0.1),
+        ("1-H-1(D,EL)1-H-1,,POL/DA,P,ANA", "d", "ayd", 0.1),
+        ("1-H-1(D,EL)1-H-1,,POL/DA,P", "d", "ay", -0.1),
+        ("1-H-1(D,EL)1-H-1,NN,POL/DA,,K", "d", "k_dn_y_y", 0.1),
+    ],
+)
+def test_spin_codes(read, code, beam, quantity, value):
+    data = table("ANG-CM DATA", "ADEG NO-DIM", "60 0.1")
+    (found,) = read(entry((f"({code})", data), common=AT_12_MEV))
+    assert (found.beam, found.quantity, *point(found)[1:3]) == (beam, quantity, 60, value)
+
+
+@pytest.mark.parametrize(
+    "code, heading, angle, reason",
+    [
+        ("1-H-2(N,EL)1-H-2,,POL/DA,,ANA", "ANG", -30, "negative angle"),
+        ("1-H-1(D,EL)1-H-1,,POL/DA,P,ANA", "ANG", 30, "recoil's angle"),
+        ("1-H-2(P,EL)1-H-2,,POL/DA,D,ANA", "ANG-CM", 30, "nucleon's or the deuteron's"),
+    ],
+)
+def test_a_spin_observable_in_doubt_is_skipped(read, code, heading, angle, reason):
+    data = table(f"{heading} DATA", "ADEG NO-DIM", f"{angle} 0.1")
+    with pytest.raises(InputError, match=reason):
+        read(entry((f"({code})", data), common=AT_12_MEV))
+
+
+def test_breakup_points_along_the_s_curve(tmp_path):
+    code = "REACTION   (1-H-2(N,2N)1-H-1,,DA/DA/DE,N/P/N)"
+    units = "ADEG ADEG MEV MB/SR2/MEV ADEG"
+    both = table(
+        "ANG1 ANG2 S DATA ANG3", units, "39 62 4 1.5 180", "50 50 5 1.1 120", "39 62 6 2 180"
+    )
+    sides = table("ANG1 ANG2 S DATA", units[:-5], "-37 37 4 2.5")
+    explained = [code, "COMMENT    ANG3 is the azimuth between them"]
+    (tmp_path / "a.x4").write_text(
+        entry((explained, both), ([code], sides), ([code], both), common=AT_12_MEV)
+    )
+    reading = read_data(tmp_path / "a.x4", breakup=True)
+    assert [(one.theta1, one.theta2, one.phi12, *one.s, *one.value) for one in reading.breakup] == [
+        (39, 62, 180, 4, 6, 1.5, 2),
+        (50, 50, 120, 5, 1.1),
+        (37, 37, 180, 4, 2.5),
+    ]
+    assert {(one.detected, one.e_lab) for one in reading.breakup} == {("np", 12)}
+    assert "azimuth" in reading.skipped[0].reason
+
+
+def test_many_other_targets_take_one_line(read, tmp_path, caplog):
+    for mass in range(4, 40):
+        (tmp_path / f"{mass}.x4").write_text(entry((f"(2-HE-{mass}(N,TOT),,SIG)", PLAIN)))
+    read(SAMPLE, "a.x4")
+    assert len(gather_measurements(sorted(tmp_path.iterdir()))) == 1
+    assert caplog.messages == [
+        f"skipped {', '.join(['99999.002'] * 4)} and 32 more: not nucleon-deuteron scattering"
+    ]
+    assert len(summarise_skipped([Skipped(f"{n}.csv", f"reason {n}") for n in range(500)])) == 13
+
+
+@pytest.fixture(scope="module")
+def real(shared):
+    """The sets of the real entries by subentry, and the reasons for which others are skipped."""
+    reading = read_data(shared / "data" / "exfor")
+    sets = {one.source.partition("subentry ")[2]: one for one in reading.sets}
+    return sets, {source.rpartition("subentry ")[2]: reason for source, reason in reading.skipped}
+
+
+def test_every_real_subentry_is_read_or_has_a_reason(shared, real):
+    text = "".join(path.read_text() for path in (shared / "data" / "exfor").iterdir())
+    present = {".".join(pair) for pair in re.findall(r"^SUBENT +(\w{5})(?!001)(\d{3})", text, re.M)}
+    sets, skipped = real
+    assert {name[:9] for name in (*sets, *skipped)} == present
+    assert not [reason for reason in skipped.values() if re.search(r"\(.,(EL|SCT)\)|line", reason)]
+
+
+@pytest.mark.parametrize(
+    "name, quantity, first_angle",
+    [
+        ("10430.002", "dsigma", 91.8),  # these name the recoil, and give the beam particle's angle
+        ("10462.002", "dsigma", 89.2),
+        ("10463.002", "dsigma", 15.2),
+        ("20528.002", "dsigma", 58.7),
+        ("C0891.002", "dsigma", 21.2),
+        ("D0480.002", "dsigma", 90),
+        ("O1134.003", "dsigma", 180 - 20.7),  # and these the recoil's
+        ("20334.003", "dsigma", 180 - 2 * np.degrees(np.arccos(0.64011))),
+        ("A1030.004", "dsigma", 82),
+        ("14633.002", "dsigma", 54.09),
+        ("E1672.002", "dsigma", 21.93),
+        ("A1131.004", "it11", 30),
+        ("C0801.011 (2)", "t21", 31.9),
+        ("C0891.004", "ayy", 33.43),
+        ("C1236.002", "ay", 51.6),
+    ],
+)
+def test_real_conventions(real, name, quantity, first_angle):
+    data = real[0][name]
+    assert (data.quantity, data.theta_cm.min()) == (quantity, pytest.approx(first_angle, abs=0.01))
+
+
+def test_real_minutes_errors_and_evaluations(real):
+    sets, _ = real
+    # The authors converted even centre-of-mass angles, such as 144°, to 117° 44' in the laboratory.
+    assert sets["C1055.002"].theta_cm[30:38] == pytest.approx(range(144, 160, 2), abs=0.01)
+    assert sets["10952.003"].error[0] == 12
+    assert sets["10952.003"].normalisation_error == pytest.approx(np.sqrt(1 + 4 + 100) / 100)
+    assert [name for name, one in sets.items() if one.evaluated] == [f"V0013.00{n}" for n in "234"]

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.measurements.column_names import (
+from hpcags.measurements.table.comments import beams_in
+from hpcags.measurements.table.names import (
     ANGLES,
+    BREAKUP_VARIABLES,
     ENERGIES,
     VARIABLES,
     ColumnName,
@@ -53,12 +55,18 @@ class Columns:
             for key, meanings in (("energy", ENERGIES), ("angle", ANGLES))
             if (column := self._variable(plain, meanings))
         }
-        for meaning in VARIABLES[len(ENERGIES + ANGLES) :]:
+        for meaning in () if "angle" in self.variables else BREAKUP_VARIABLES:
             if column := self._variable(plain, (meaning,)):
                 self.variables[meaning] = column
         self._assign_errors(table)
         lower = [title.lower() for title in table.names]
-        self.reaction = lower.index("reaction") if "reaction" in lower else None
+        reactions = (
+            index
+            for index, title in enumerate(lower)
+            if title in ("reaction", "projectile") and any(map(beam_of_cell, cells(table, index)))
+        )
+        self.reaction = next(reactions, None)  # the index of that column
+        self.families = {family(column.name.meaning) for column in self.measured}
         errors = [column.error for column in self.measured if column.error]
         self.used = sorted(
             [*self.variables.values(), *self.measured, *errors], key=lambda c: c.index
@@ -73,7 +81,7 @@ class Columns:
             self.notes.append(f"columns not used: {', '.join(unused)}")
 
     def _resolve_sigma(self, table: Table) -> None:
-        """ "dsigma" can be the error of sigma, and "sigma" the error of anything."""
+        """The name dsigma can mean the error of sigma, and sigma the error of anything."""
         for before, column in zip(self.known, self.known[1:], strict=False):
             name, measured = column.name, before.name.meaning not in VARIABLES
             if before.name.is_error or name.is_error or not measured:
@@ -141,13 +149,27 @@ class Columns:
                     error.name._replace(meaning=owner.name.meaning, frame=owner.name.frame),
                 )
 
-    def unit_facts(self, cuts: list[list[ColumnName]], is_row: bool) -> dict[str, str]:
-        """The facts in a row or list of units; ValueError if it is unclear what they belong to.
+    def unit_facts(self, cuts: list[list[ColumnName]], is_row: bool, place: str) -> dict[str, str]:
+        """The facts in a row of units, or in a comment that lists some; see `Fact`."""
+        try:
+            facts = self._assign_units(cuts, is_row)
+        except ValueError as unclear:
+            advice = "put the units into the names, as in Ay_percent or error_percent"
+            problem = f"it is not clear to which column {unclear} belongs; {advice}"
+            raise InputError(f"{place}: {problem}") from None
+        for column in self.used if is_row else ():
+            unit = facts.get(f"unit of {column.key}", "")
+            if unit and column.name.unit not in ("", unit):
+                raise InputError(f"{place}: {unit} contradicts the name {column.title!r}")
+        return facts
 
-        With a cell for each column they go by position, and otherwise by what they can measure.
-        """
+    def _assign_units(self, cuts: list[list[ColumnName]], is_row: bool) -> dict[str, str]:
+        """By position if each column has a cell, else by what a unit can measure, or ValueError."""
         for cut in cuts:
-            if len(cut) == len(self.titles) or not any(self.titles[len(cut) :]) and is_row:
+            rest_is_empty = not any(self.titles[len(cut) :]) and not any(
+                map(any, cut[len(self.titles) :])
+            )
+            if len(cut) == len(self.titles) or (is_row and rest_is_empty):
                 pairs = [(one, cut[one.index]) for one in self.used if one.index < len(cut)]
                 if all(_fits(column, cell.unit) for column, cell in pairs):
                     return _facts_of(pairs)
@@ -197,6 +219,12 @@ def _facts_of(pairs: list[tuple[Column, ColumnName]]) -> dict[str, str]:
     return facts | {f"frame of {column.key}": cell.frame for column, cell in frames}
 
 
+def beam_of_cell(cell: str) -> str:
+    """The beam that a cell of the column "reaction" or "projectile" names, or ""."""
+    beams = {cell.lower()} & {"n", "p", "d"} or beams_in(cell)
+    return beams.pop() if len(beams) == 1 else ""
+
+
 def cells(table: Table, index: int) -> list[str]:
     """The cells of a column, by its position."""
     return [row.split("\t")[index].strip() for row in table.rows]
@@ -229,7 +257,8 @@ def read_cells(table: Table, column: Column) -> tuple[RealArray, RealArray, Real
             rows.append((np.nan, np.nan, False))
             continue
         try:
-            rows.append(_value_and_error(table, cell))
+            in_degrees = family(column.name.meaning) == "angle" and column.name.unit in ("", "deg")
+            rows.append(_value_and_error(table, cell.removesuffix("°") if in_degrees else cell))
             _, error, per_cent = rows[-1]
             if column.name.is_error and not np.isnan(error):
                 raise ValueError(f"{cell!r} is not one number")

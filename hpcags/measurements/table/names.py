@@ -91,7 +91,7 @@ class ColumnName(NamedTuple):
 
 
 def family(meaning: str) -> str:
-    """ "energy", "angle" or "sigma" for all that share their units; otherwise the meaning."""
+    """One of "energy", "angle" and "sigma" for all that share its units; else the meaning."""
     if meaning in (*ENERGIES, "s"):
         return "energy"
     return "angle" if meaning in VARIABLES else "sigma" if "sigma" in meaning else meaning

@@ -8,7 +8,9 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from hpcags.measurements.column_names import (
+from hpcags.measurements.exfor.codes import reaction_beam
+from hpcags.measurements.table.layout import Comment, splits
+from hpcags.measurements.table.names import (
     ENERGIES,
     ERROR_WORDS,
     FRAMES,
@@ -22,14 +24,15 @@ from hpcags.measurements.column_names import (
     unit_family,
     words_of,
 )
-from hpcags.measurements.exfor_codes import reaction_beam
-from hpcags.measurements.table_layout import Comment, splits
 
-_CREDITS = ("label", "authors", "journal")
+CREDITS = ("label", "authors", "journal")
 _BIBLIOGRAPHY = ("author", "reference", "ref", "exfor", "doi", "year", "date", "sep")
 _NUMBER = r"[-+]?(?:\d+(?:\.\d*|,\d{1,2}(?!\d))?|\.\d+)(?:[ed][-+]?\d+)?"
 _KEY = re.compile(r"([^:=]+?)\s*[:=]\s*(.*)", re.DOTALL)
 _CLAUSE_END = re.compile(r"[;\t]|(?<!\d),|,(?!\d)|\.\s+(?=[A-Z][a-z])")
+_CAPTION = re.compile(
+    r"^(?:title|(?:table|tab\.|figure|fig\.?) *(?:\d+|[IVX]+))\s*[:.]", re.IGNORECASE
+)
 _NEXT_ASSIGNMENT = re.compile(rf"(=\s*{_NUMBER}\s*[^\s=]*)\s+(?=[^\s=]+\s*=)")
 _PARTICLES = {
     f"{name}{s}": name[0] for name in ("neutron", "proton", "deuteron") for s in ("", "s")
@@ -125,7 +128,7 @@ def _sort_words(text: str) -> _Clause | None:
         # The longest run of words that names something, such as "differential cross section".
         length = next((n for n in (4, 3, 2, 1) if meaning_of(rest[:n])), 0)
         word = rest[0]
-        if length > 1 and len(rest) > 1 or (length and word not in _FILLERS):
+        if (length > 1 and len(rest) > 1) or (length and word not in _FILLERS):
             clause.subjects.append(str(meaning_of(rest[:length])))
         elif re.fullmatch(_NUMBER, word):
             unit = UNITS.get("".join(rest[1:2]), "")
@@ -207,7 +210,10 @@ def _clause_facts(text: str) -> dict[str, Any] | None:
     for particle in clause.particles + named:
         if len(families) == 1 and families <= {"energy", "angle", "ay"}:
             facts[f"particle of {min(families)}"] = particle
-        elif clause.has("beam", "projectile", "incident") and len(clause.particles) == 1:
+        elif len(clause.particles) == 1 and (
+            clause.has("beam", "projectile", "incident")
+            or (particle != "d" and len(clause.words) == 1)
+        ):
             facts["reaction"] = particle
         else:
             return None
@@ -215,8 +221,15 @@ def _clause_facts(text: str) -> dict[str, Any] | None:
 
 
 def _clauses(text: str) -> list[str]:
-    """Parts between commas and semicolons, and around an "and" that joins two statements."""
+    """Parts between commas and semicolons, and around an "and" that joins two statements.
+
+    A remark in brackets at the end is a part too, unless it has words that could alter the rest.
+    """
     clauses = []
+    if aside := re.fullmatch(r"(.*\S)\s+\(([^()]*)\)", text):
+        words = words_of(aside[2])
+        if not any(_sort_words(word) for word in words if word.isalpha() and word[1:]):
+            text = f"{aside[1]}; {aside[2]}"
     for clause in _CLAUSE_END.split(_NEXT_ASSIGNMENT.sub(r"\1;", text)):
         parts = re.split(r"\s+and\s+", clause)
         complete = all({*FRAMES, *UNITS} & {*words_of(part)} for part in parts)
@@ -244,12 +257,9 @@ def _read_clauses(remark: Remark, text: str, key: str) -> None:
         if cells and (key == "units" or any(cell.unit for cell in cells)):
             units += cells
         elif (facts := _clause_facts(clause)) is not None:
-            explicit = bool(
-                re.search("[:=]", clause)
-                or {*UNITS} & {*words_of(clause)}
-                and not re.search(r"\d", clause)
-            )
-            found.append((facts, explicit))
+            has_unit, has_number = {*UNITS} & {*words_of(clause)}, re.search(r"\b\d", clause)
+            # "E = 10 MeV", "reaction: pd" and "errors in %" are statements in any company.
+            found.append((facts, bool(re.search("[:=]", clause) or (has_unit and not has_number))))
         else:
             remark.understood = False
             if key == "units":
@@ -257,6 +267,11 @@ def _read_clauses(remark: Remark, text: str, key: str) -> None:
     for facts, explicit in found:
         for name, value in facts.items() if explicit or remark.understood else ():
             remark.add(name, value, explicit)
+    if {explicit for facts, explicit in found if "energy" in facts} == {
+        True,
+        False,
+    }:  # E = 1, 2 MeV
+        remark.facts, remark.understood = [], False
     if units and (remark.understood or key == "units"):
         remark.add("units", [units], explicit=False)
 
@@ -266,7 +281,7 @@ def read_comment(comment: Comment) -> Remark:
     remark, text = Remark(comment), comment.text
     match = _KEY.fullmatch(text.strip())
     key, value = (match[1].lower(), match[2].strip(' \t,;"')) if match else ("", text)
-    if key in _CREDITS:
+    if key in CREDITS:
         remark.add(key, value)
     elif key in _BIBLIOGRAPHY:
         pass
@@ -292,10 +307,11 @@ def read_comment(comment: Comment) -> Remark:
         if not remark.understood and _OTHER_SCALE.search(value.lower()):
             remark.refusal = f"the units {value!r} are not understood"
     else:
-        _read_clauses(remark, _REMARK_ON_NORMALISATION.sub("", text), key)
+        _read_clauses(remark, _REMARK_ON_NORMALISATION.sub("", _CAPTION.sub("", text)), key)
         words = [cell for cell in re.split(r"[\s,;|]+", text) if cell]
         units = [cell for cell in map(interpret_unit, words) if cell and cell.unit]
-        if not remark.understood and len(units) >= max(2, len(words) / 2):
+        fewest = 1 if _OTHER_SCALE.search(text.lower()) and not words[0][0].isdigit() else 2
+        if not remark.understood and len(units) >= max(fewest, len(words) / 2):
             remark.refusal = f"the units {text!r} are not all understood"
     return remark
 

@@ -25,6 +25,7 @@ class Column:
     pointer: str  # ties it to one of several reactions; blank if it holds for all
     unit: str
     values: RealArray
+    earlier: "Column | None" = None  # one with the same heading, perhaps in another unit
 
 
 @dataclass

@@ -11,6 +11,11 @@ CODES = {
         ",,POL/DA,D,AYY",
         "coded as a vector analysing power, but its values are those of Ayy, and are taken so",
     ),
+    "C1236.002": (
+        "1-H-1(D,EL)1-H-1,,POL/DA,,ANA",
+        "1-H-2(P,EL)1-H-2,,POL/DA,,ANA",
+        "coded for a deuteron beam, but its values are the proton's Ay, and are taken so",
+    ),
     "O1134.003": (
         "(P,EL)1-H-2,,DA,D",
         "(P,D)1-H-1,,DA",
@@ -19,4 +24,5 @@ CODES = {
 }
 
 _KEV = "its unit of energy is MeV where the rest of the entry has the same number in keV"
-CAUTIONS = {"C0801.006": _KEV, "C0801.007": _KEV}
+_EXCHANGED = "the values of E1672.007 (2 MeV) and E1672.009 (4 MeV) fit each other's energy"
+CAUTIONS = {"C0801.006": _KEV, "C0801.007": _KEV, "E1672.007": _EXCHANGED, "E1672.009": _EXCHANGED}

@@ -1,0 +1,1 @@
+"""Tables of measured data, as people type them. `sets.parse_table` is the way in."""
