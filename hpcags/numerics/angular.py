@@ -25,7 +25,9 @@ def _excesses(two_a: int, two_b: int, two_c: int) -> tuple[int, int, int]:
 
 @cache
 def _inverse_triangle(two_a: int, two_b: int, two_c: int) -> int:
-    """1/Δ(abc)² = (a+b+c+1)! / [(a+b-c)! (a-b+c)! (-a+b+c)!]."""
+    """1/Δ(abc)² = (a+b+c+1)! / [(a+b-c)! (a-b+c)! (-a+b+c)!]; 0 if there is no triangle."""
+    if not is_triangle(two_a, two_b, two_c):
+        return 0
     x, y, z = _excesses(two_a, two_b, two_c)
     return factorial(x + y + z + 1) // (factorial(x) * factorial(y) * factorial(z))
 
@@ -40,20 +42,18 @@ def clebsch_gordan(
     two_a: int, two_ma: int, two_b: int, two_mb: int, two_c: int, two_mc: int
 ) -> float:
     """⟨a ma b mb | c mc⟩, by Racah's formula in binomial form."""
-    pairs = ((two_a, two_ma), (two_b, two_mb), (two_c, two_mc))
     if two_ma + two_mb != two_mc or not is_triangle(two_a, two_b, two_c):
         return 0.0
-    if any(abs(m) > j or (j + m) % 2 for j, m in pairs):
-        return 0.0
-    x, y, z = _excesses(two_a, two_b, two_c)
-    a_minus, b_plus = (two_a - two_ma) // 2, (two_b + two_mb) // 2
-    total = sum(
-        (-1) ** k * comb(x, k) * comb(y, a_minus - k) * comb(z, b_plus - k)
-        for k in range(min(x, a_minus, b_plus) + 1)
-    )
     numerator = two_c + 1
-    for j, m in pairs:
+    for j, m in ((two_a, two_ma), (two_b, two_mb), (two_c, two_mc)):
+        if abs(m) > j or (j + m) % 2:
+            return 0.0
         numerator *= factorial((j + m) // 2) * factorial((j - m) // 2)
+    x, y, z = _excesses(two_a, two_b, two_c)
+    a_minus, b_plus, total = (two_a - two_ma) // 2, (two_b + two_mb) // 2, 0
+    for k in range(max(0, a_minus - y, b_plus - z), min(x, a_minus, b_plus) + 1):
+        term = comb(x, k) * comb(y, a_minus - k) * comb(z, b_plus - k)
+        total += -term if k % 2 else term
     denominator = factorial(x + y + z + 1) * factorial(x) * factorial(y) * factorial(z)
     return _signed_root(total, numerator, denominator)
 
@@ -61,26 +61,21 @@ def clebsch_gordan(
 @cache
 def six_j(two_a: int, two_b: int, two_c: int, two_d: int, two_e: int, two_f: int) -> float:
     """Wigner's {a b c; d e f}, by Racah's formula in binomial form."""
-    triads = (
-        (two_a, two_b, two_c),
-        (two_a, two_e, two_f),
-        (two_d, two_b, two_f),
-        (two_d, two_e, two_c),
+    first = _inverse_triangle(two_a, two_b, two_c)
+    others = (
+        _inverse_triangle(two_a, two_e, two_f)
+        * _inverse_triangle(two_d, two_b, two_f)
+        * _inverse_triangle(two_d, two_e, two_c)
     )
-    if not all(is_triangle(*triad) for triad in triads):
+    if not (first and others):
         return 0.0
-    sums = [sum(triad) // 2 for triad in triads]
-    x, y, z = _excesses(*triads[0])
-    total = sum(
-        (-1) ** k
-        * comb(k + 1, sums[0] + 1)
-        * comb(x, k - sums[3])
-        * comb(y, k - sums[2])
-        * comb(z, k - sums[1])
-        for k in range(max(sums), min(x + sums[3], y + sums[2], z + sums[1]) + 1)
-    )
-    first, *others = (_inverse_triangle(*triad) for triad in triads)
-    return _signed_root(total, first, others[0] * others[1] * others[2])
+    abc, aef = (two_a + two_b + two_c) // 2, (two_a + two_e + two_f) // 2
+    dbf, dec = (two_d + two_b + two_f) // 2, (two_d + two_e + two_c) // 2
+    (x, y, z), total = _excesses(two_a, two_b, two_c), 0
+    for k in range(max(abc, aef, dbf, dec), min(x + dec, y + dbf, z + aef) + 1):
+        term = comb(k + 1, abc + 1) * comb(x, k - dec) * comb(y, k - dbf) * comb(z, k - aef)
+        total += -term if k % 2 else term
+    return _signed_root(total, first, others)
 
 
 def polar_harmonics(l_max: int, cosine: RealArray, m_max: int | None = None) -> RealArray:

@@ -21,12 +21,17 @@ def gauss_legendre(size: int, lower: float = -1, upper: float = 1) -> tuple[Real
     return lower + half * (nodes + 1), half * weights
 
 
+@cache
+def _lagrange_coefficients(size: int) -> RealArray:
+    nodes, weights = _standard_rule(size)
+    legendre = np.polynomial.legendre.legvander(nodes, size - 1)
+    return np.asarray((legendre * weights[:, None] * (np.arange(size) + 0.5)).T)
+
+
 def gauss_lagrange(size: int, points: Array) -> RealArray:
     """L[…, n]: the Lagrange polynomials of the Gauss nodes on [-1, 1], at the points."""
-    nodes, weights = _standard_rule(size)
-    vander = np.polynomial.legendre.legvander
-    coefficients = (vander(nodes, size - 1) * weights[:, None] * (np.arange(size) + 0.5)).T
-    return np.asarray(vander(points, size - 1) @ coefficients)
+    legendre = np.polynomial.legendre.legvander(points, size - 1)
+    return np.asarray(legendre @ _lagrange_coefficients(size))
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ no weights with the kernel, so that its agreement with Im X tests the solution. 
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,14 +17,19 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import Channel
-from hpcags.threebody.basis.layout import BlockLayout
+from hpcags.threebody.basis.layout import BlockLayout, shared_recoupling
 from hpcags.threebody.basis.meshes import amplitude_mesh, angular_nodes
 from hpcags.threebody.box.functions import Box
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.permutation import Component, Recoupling, pair_geometry
 from hpcags.threebody.solution import BreakupAmplitude, Kinematics
 
-_recoupling = lru_cache(maxsize=32)(Recoupling)  # of blocks with channels in a box alone
+
+class _Side(NamedTuple):
+    """What takes T from the amplitude's nodes α to the bra's or the ket's points (x, ψ)."""
+
+    nodes: Array  # the α that it needs
+    tables: dict[Component, RealArray]  # y_λM times the interpolation, as [λ, α, point]
 
 
 class BreakupShell:
@@ -41,9 +46,8 @@ class BreakupShell:
         momenta = np.sqrt(kinematics.energy) * np.sin(angles)
         self._momenta = momenta, kinematics.q_breakup * np.cos(angles)
         self._from_nodes = inner.basis(self._momenta[1])
-        self._t_matrices = forces.expand(momenta**2)
-        self._leak = forces.isospin_leak(momenta**2)
-        self._functions = forces.basis.at(momenta)
+        self._t_matrices = forces.at_momenta(forces.expand(momenta**2), momenta)
+        self._leak = forces.at_momenta(forces.isospin_leak(momenta**2), momenta)
         orbital_max = max(forces.basis.sizes)
         if hamiltonian.three_nucleon is not None:
             orbital_max = max(max(forces.space.orbitals(wave)) for wave in forces.space.waves())
@@ -64,16 +68,25 @@ class BreakupShell:
         radius = np.sqrt(0.75 / (1 + x * np.sin(2 * psi.nodes) / 2))
         q, other = radius * np.cos(psi.nodes), radius * np.sin(psi.nodes)
         area = np.outer((polar_weights * np.sin(polar))[own], psi.weights)
-        self._area = area * (radius * q * other) ** 2 / 0.75  # [x, ψ]
-        # For the bra and the ket: y_λM times the interpolation in α, [side, point, node].
-        sides = np.array([q, other])
-        harmonics = pair_geometry(sides, sides[::-1], x, orbital_max)[1]
-        basis = self.mesh.basis(np.arccos(np.minimum(sides, 1)))
-        self._tables = {
-            (orbital, projection): harmonics[orbital, projection, ..., None] * basis
-            for orbital in range(orbital_max + 1)
-            for projection in range(orbital + 1)
+        area *= (radius * q * other) ** 2 / 0.75
+        self._points = area.shape  # (x, ψ)
+        self._bra = self._side(q, other, area, orbital_max)
+        self._ket = self._side(other, q, 1.0, orbital_max)
+
+    def _side(
+        self, q: RealArray, other: RealArray, weights: RealArray | float, orbital_max: int
+    ) -> _Side:
+        """The tables of the side whose spectator has the momenta q[x, ψ]."""
+        harmonics = pair_geometry(q, other, self._cosines[:, None], orbital_max)[1] * weights
+        basis = self.mesh.basis(np.arccos(np.minimum(q, 1)).ravel()).T
+        nodes = np.flatnonzero(basis.any(axis=1))
+        factors = harmonics.reshape(orbital_max + 1, orbital_max + 1, 1, q.size)
+        tables = {
+            Component(lowest % 2, projection): factors[lowest::2, projection] * basis[nodes]
+            for projection in range(orbital_max + 1)
+            for lowest in (projection, projection + 1)
         }
+        return _Side(nodes, tables)
 
     def solve(
         self,
@@ -92,19 +105,19 @@ class BreakupShell:
         own = state[:, : len(self.team.share(count))].swapaxes(0, 1)
         nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(float)
         on_shell = np.tensordot(self._from_nodes, nodal, 1).view(complex).swapaxes(0, 1)
-        values = layout.evaluate(self._functions, layout.apply(self._t_matrices, on_shell))
+        values = layout.evaluate(self._t_matrices, on_shell)
         channels, recoupling = layout.channels, layout.recoupling
         if in_boxes:
             if set(box_channels) != set(channels):
                 channels += tuple(sorted(set(box_channels) - set(channels)))
-                recoupling = _recoupling(channels, layout.two_j, layout.parity)
+                recoupling = shared_recoupling(channels, layout.two_j, layout.parity)
                 values = np.pad(values, ((0, 0), (0, len(channels) - values.shape[1]), (0, 0)))
             places = [channels.index(channel) for channel in box_channels]
             for box, own_source in in_boxes:
                 values[:, places] += box.at_momenta(box_channels, own_source, *self._momenta)
         density = (np.abs(values) ** 2).sum(axis=1)
         if self._leak:
-            lost = layout.evaluate(self._functions, layout.apply(self._leak, on_shell))
+            lost = layout.evaluate(self._leak, on_shell)
             density += (np.abs(lost) ** 2).sum(axis=1)
         mesh = self.mesh
         direct = (np.sqrt(3) / 16 * mesh.weights * np.sin(2 * mesh.nodes) ** 2)[self._own] @ density
@@ -114,24 +127,36 @@ class BreakupShell:
         amplitude = BreakupAmplitude(channels, mesh.edges, np.diff(mesh.offsets), values)
         return amplitude, factor * total
 
-    def _in_body_frame(self, recoupling: Recoupling, planes: RealArray) -> Array:
-        """Σ_λ y_λM T as [side, sector, x, component, (ψ, plane)], from T[α, γ, plane]."""
-        sectors, width = len(recoupling.sectors), planes.shape[2]
-        result = np.zeros((len(recoupling.components), 2, *self._area.shape, sectors, width))
-        for orbital, matrices in recoupling.matrices.items():
-            members = planes[:, recoupling.members[orbital]]
-            for projection, matrix in enumerate(matrices):
-                index = recoupling.components.index(Component(orbital % 2, projection))
-                result[index] += np.tensordot(
-                    self._tables[orbital, projection], matrix @ members, 1
-                )
-        ordered = result.transpose(1, 4, 2, 0, 3, 5)
-        return ordered.reshape(*ordered.shape[:4], self._area.shape[1] * width)
-
     def _exchange(self, values: Array, recoupling: Recoupling) -> RealArray:
-        """This rank's part of ⟨T| δ P |T⟩ / q_M⁴, for each open channel."""
+        """This rank's part of ⟨T| δ P |T⟩ / q_M⁴ for each open channel, from T[α, γ, column]."""
         planes = np.ascontiguousarray(values).view(float)
-        bra, ket = self._in_body_frame(recoupling, planes)
-        overlap = np.einsum("sxcp,sxcp->xp", bra, recoupling.permutation(self._cosines) @ ket)
-        exchange = self._area.ravel() @ overlap.reshape(self._area.size, planes.shape[2])
-        return np.asarray(exchange.reshape(-1, 2).sum(axis=1))
+        sectors, (nodes, _, width) = len(recoupling.sectors), planes.shape
+        by_channel = np.ascontiguousarray(planes.transpose(1, 2, 0)).reshape(-1, width * nodes)
+        orbitals = max(recoupling.matrices) + 1
+        coupled = np.zeros((orbitals, orbitals, sectors * width, nodes))  # [M, λ, ·, α]
+        for orbital, matrix in recoupling.matrices.items():
+            product = matrix @ by_channel[recoupling.members[orbital]]
+            coupled[: len(matrix), orbital] = product.reshape(len(matrix), -1, nodes)
+
+        shape = (len(recoupling.components), sectors, width, *self._points)
+        bra, ket = (
+            _in_body_frame(coupled, recoupling.components, side).reshape(shape)
+            for side in (self._bra, self._ket)
+        )
+        mixed, order = np.empty(shape), (1, 2, 3, 0, 4)  # stacks of matrices [component, ψ]
+        permutation = recoupling.permutation(self._cosines)[:, None]
+        np.matmul(permutation, ket.transpose(order), out=mixed.transpose(order))
+        return np.asarray(np.einsum("cspxa,cspxa->p", bra, mixed).reshape(-1, 2).sum(axis=1))
+
+
+def _in_body_frame(coupled: RealArray, components: Sequence[Component], side: _Side) -> RealArray:
+    """Σ_λ y_λM T as [component, (sector, plane), point], from T[M, λ, (sector, plane), α]."""
+    height, points = coupled.shape[2], side.tables[components[0]].shape[2]
+    result = np.empty((len(components), height, points))
+    for component, target in zip(components, result, strict=True):
+        odd, projection = component
+        parts = coupled[projection, projection + (projection + odd) % 2 :: 2].swapaxes(0, 1)
+        values = parts.take(side.nodes, axis=2).reshape(height, -1)
+        table = side.tables[component][: parts.shape[1]].reshape(values.shape[1], points)
+        np.matmul(values, table, out=target)
+    return result

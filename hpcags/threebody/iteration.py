@@ -40,22 +40,26 @@ def iterate(
 ) -> Iteration:
     """Solve (1 - W t̃) Q̃ = P̃, Eq. (2.33), for the incoming wave of each open channel."""
     team = operator.team
-    incoming = incoming.astype(complex if operator.rows.energy > 0 else float)
+    dtype = complex if operator.rows.energy > 0 else float
     start = pole.inverse @ incoming  # P̃, Eq. (2.32)
-    sources = operator.sources(start)
-    bra = operator.dual(sources)
+    shifted = pole.exchange - pole.shift * np.eye(len(start))  # P|φ⟩ = (Z - σ) P̃
+    bras: list[Array] = []  # the dual of the Krylov basis's first block, which spans P̃
     projections = [np.zeros((len(start), 0))]  # ⟨P̃, V⟩ for the Krylov basis V
 
-    def subtracted(state: Array) -> Array:
-        """W t̃, Eq. (2.54)."""
-        projections.append(operator.overlap(bra, state))
-        return np.asarray(operator(state) - projections[-1].T @ incoming)
+    def kernel(state: Array) -> Array:
+        """G0 P t̃. W t̃ of Eq. (2.54) is this less P|φ⟩ ⟨P̃, state⟩, which `minimise` takes off."""
+        sources = operator.sources(state)
+        if not bras:
+            bras.append(operator.dual(sources))
+        projections.append(krylov.start_factor.T @ operator.overlap(bras[0], state))
+        return operator.propagate(sources)
 
-    krylov = BlockKrylov(subtracted, start, team, 1 if sizes.precision is np.float32 else 2)
+    krylov = BlockKrylov(kernel, start, team, 1 if sizes.precision is np.float32 else 2, dtype)
     gain, goals = residual_gain(pole.q0, operator.layout.two_j), None
     while True:
-        solution, residual = krylov.minimise()
-        rescattering = np.hstack(projections) @ solution
+        projected = np.hstack(projections)
+        solution, residual = krylov.minimise(shifted.T @ projected)
+        rescattering = projected @ solution
         # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.
         norms = np.linalg.norm(residual @ pole.on_shell(rescattering).normalisation, axis=0)
         if goals is None:  # a weak column, too, must get its leading digits right
@@ -67,9 +71,12 @@ def iterate(
 
     # Adding the residual r to Q̃ is one more Neumann step, for free. Adding ⟨Q̃ + r, r⟩ to X
     # makes it stationary: what is left is of second order in r, and of first in the kernel.
-    state = krylov.combine(np.pad(solution, ((0, len(start)), (0, 0))) + residual)
     if krylov.steps:
+        state = krylov.combine(np.pad(solution, ((0, len(start)), (0, 0))) + residual)
         sources = operator.sources(state)
-        bra = operator.dual(sources)
-    rescattering = rescattering + operator.overlap(bra, krylov.combine(residual))
+        rescattering += operator.overlap(operator.dual(sources), krylov.vectors) @ residual
+    else:  # Q̃ = 0 and r = P̃
+        state = start.astype(dtype, copy=False)
+        sources = operator.sources(state)
+        rescattering = operator.overlap(operator.dual(sources), state)
     return Iteration(state, sources, rescattering, krylov.steps, error, converged)

@@ -1,5 +1,7 @@
 """The two-nucleon input of the three-nucleon equations, prepared once for all energies."""
 
+from collections.abc import Mapping
+from functools import cached_property
 from itertools import compress
 from math import ceil
 from typing import Any
@@ -58,6 +60,23 @@ def _charge_weights(isospin: str, projectile: Projectile) -> dict[str, RealArray
         for pair, two_m in (("np", 0), (projectile.like_pair, 2 * two_z))
     }
     return {pair: np.outer(amplitude, amplitude) for pair, amplitude in amplitudes.items()}
+
+
+class WaveMatrices(dict[Wave, Array]):
+    """For each wave, a stack of matrices [μ, j, i] that multiply row vectors. Fill it once."""
+
+    @cached_property
+    def on_parts(self) -> dict[Wave, RealArray]:
+        """The same as real matrices [μ, (j, part), (i, part)] on real and imaginary parts.
+
+        BLAS multiplies small real matrices much faster than complex ones.
+        """
+        real = {}
+        for wave, matrices in self.items():
+            count, inputs, outputs = matrices.shape
+            parts = np.stack([matrices, 1j * matrices], axis=2).view(float)
+            real[wave] = parts.reshape(count, 2 * inputs, 2 * outputs)
+        return real
 
 
 class PairForces:
@@ -171,15 +190,27 @@ class PairForces:
             )
         return self._channels[two_j, parity]
 
-    def expand(self, energies: RealArray) -> dict[Wave, Array]:
+    def expand(self, energies: RealArray) -> WaveMatrices:
         """t[energy, (T λ i), (T' λ' j)] of each wave, Eq. (2.50)."""
-        expanded: dict[Wave, Array] = {}
+        expanded = WaveMatrices()
         for wave, t_matrix in self.t_matrices.items():
             dual = self.basis.dual(self.orbitals[wave])
             matrices = t_matrix.between(dual, energies)
             key = wave._replace(pair="np")
-            expanded[key] = expanded.get(key, 0) + np.kron(self._pairs(wave)[wave.pair], matrices)
+            weights = self._pairs(wave)[wave.pair]
+            weighted = weights * matrices if weights.size == 1 else np.kron(weights, matrices)
+            expanded[key] = expanded[key] + weighted if key in expanded else weighted
         return expanded
+
+    def at_momenta(self, matrices: Mapping[Wave, Array], momenta: RealArray) -> WaveMatrices:
+        """Σ_i t[μ, ·, (T λ i)] S_i(p_μ), as [μ, ·, (T λ)], from matrices like those of `expand`."""
+        functions, evaluated = self.basis.at(momenta), WaveMatrices()
+        for wave, matrix in matrices.items():
+            parts = [functions[orbital] for orbital in self.orbitals[wave]]
+            parts *= matrix.shape[2] // sum(part.shape[1] for part in parts)  # for each T
+            starts = np.cumsum([0, *(part.shape[1] for part in parts[:-1])])
+            evaluated[wave] = np.add.reduceat(matrix * np.hstack(parts)[:, None], starts, axis=2)
+        return evaluated
 
     def potentials(self) -> dict[Wave, tuple[tuple[int, ...], RealArray]]:
         """The λ of each wave, and its V M/ħ² over (T, λ, node of the grid)."""

@@ -13,10 +13,10 @@ import numpy as np
 from hpcags.interactions.base import Wave
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.threebody.kernel.permutation import Recoupling
-from hpcags.threebody.pair_forces import PairForces
+from hpcags.threebody.pair_forces import PairForces, WaveMatrices
 from hpcags.twobody.deuteron import DEUTERON
 
-_recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every energy
+shared_recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every energy
 
 
 class BlockLayout:
@@ -26,7 +26,7 @@ class BlockLayout:
         self.two_j, self.parity = two_j, parity
         self.channels = forces.channels(two_j, parity)
         self.open_channels = tuple(forces.space.open_channels(two_j, parity))
-        self.recoupling = _recoupling(self.channels, two_j, parity)
+        self.recoupling = shared_recoupling(self.channels, two_j, parity)
         lengths = [forces.basis.sizes[channel.pair_orbital] for channel in self.channels]
         self.offsets = np.cumsum([0, *lengths])
         self.size = int(self.offsets[-1])
@@ -35,34 +35,53 @@ class BlockLayout:
             orbital: self.offsets[members, None] + np.arange(forces.basis.sizes[orbital])
             for orbital, members in self.recoupling.members.items()
         }
+        # For each wave, its positions and its channels; both run over (S_c, ℓ), T and λ.
+        self._channel_spans: dict[Wave, slice] = {}
         self._spans: dict[Wave, slice] = {}
         for wave, run in groupby(range(len(lengths)), lambda index: self.channels[index].wave):
             indices = list(run)
+            self._channel_spans[wave] = slice(indices[0], indices[-1] + 1)
             self._spans[wave] = slice(self.offsets[indices[0]], self.offsets[indices[-1] + 1])
 
-    def apply(self, matrices: Mapping[Wave, Array], state: Array) -> Array:
-        """Σ_j t[μ, i, j] state[column, μ, γ j], for symmetric matrices from `PairForces.expand`.
+    def _multiply(
+        self, matrices: WaveMatrices, state: Array, targets: Mapping[Wave, slice], result: Array
+    ) -> Array:
+        """Fill the `targets` of `result` with each wave's part of the state times its matrices."""
+        parts = 2 if np.iscomplexobj(result) else 1
+        # By μ first, so that each matrix serves all columns while it is in the cache.
+        source = state.astype(result.dtype, copy=False)
+        if source.strides[2] != source.itemsize:
+            source = np.ascontiguousarray(source)
+        source, target = (array.view(float).swapaxes(0, 1) for array in (source, result))
+        for wave, matrix in (matrices.on_parts if parts == 2 else matrices).items():
+            if wave in targets:
+                inputs, outputs = self._spans[wave], targets[wave]
+                part = source[..., parts * inputs.start : parts * inputs.stop]
+                out = target[..., parts * outputs.start : parts * outputs.stop]
+                shape = (*part.shape[:2], part.shape[2] // matrix.shape[1])
+                np.matmul(
+                    part.reshape(*shape, matrix.shape[1]),
+                    matrix[:, None],
+                    out=out.reshape(*shape, matrix.shape[2]),
+                )
+        return result
+
+    def apply(self, matrices: WaveMatrices, state: Array) -> Array:
+        """Σ_j t[μ, i, j] state[column, μ, γ j], for the matrices of `PairForces.expand`."""
+        result = np.empty(state.shape, np.result_type(state, *matrices.values()))
+        return self._multiply(matrices, state, self._spans, result)
+
+    def evaluate(self, matrices: WaveMatrices, state: Array) -> Array:
+        """t times a state at one p for each μ, as [μ, γ, column]; see `PairForces.at_momenta`.
 
         The result is zero in waves that have no matrix.
         """
-        result = np.zeros(state.shape, np.result_type(state, *matrices.values()))
-        for wave in self._spans.keys() & matrices.keys():
-            span, length = self._spans[wave], matrices[wave].shape[-1]
-            shape = (*state.shape[:2], (span.stop - span.start) // length, length)
-            part, target = state[..., span].reshape(shape), result[..., span].reshape(shape)
-            np.matmul(part, matrices[wave], out=target)
-        return result
+        shape = (*state.shape[:2], len(self.channels))
+        result = np.zeros(shape, np.result_type(state, *matrices.values()))
+        return self._multiply(matrices, state, self._channel_spans, result).transpose(1, 2, 0)
 
     def deuteron_states(self, form_factor: RealArray) -> RealArray:
         """G0⁻¹|φ⟩ of each open channel, Eq. (2.16), as a state on the single node q0."""
         states = np.zeros((len(self.open_channels), 1, self.size))
         states[:, 0, self._spans[DEUTERON]] = np.kron(np.eye(len(states)), form_factor)
         return states
-
-    def evaluate(self, functions: Mapping[int, Array], state: Array) -> Array:
-        """Σ_i S[λ][μ, i] state[column, μ, γ i], as [μ, γ, column]."""
-        values = np.empty((state.shape[1], len(self.channels), len(state)), state.dtype)
-        for orbital, members in self.recoupling.members.items():
-            part = state[..., self.positions[orbital]]
-            values[:, members] = np.einsum("cmgi,mi->mgc", part, functions[orbital])
-        return values

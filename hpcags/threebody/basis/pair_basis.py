@@ -8,6 +8,7 @@ vector measures its effect on the S matrix.
 """
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -73,22 +74,31 @@ class PairBasis:
         self._step = end / (end + _LOOKUP_SCALE) / _LOOKUP_SIZE
         fractions = self._step * np.arange(_LOOKUP_SIZE + 1)
         cardinal = carrier.basis(np.minimum(_LOOKUP_SCALE * fractions / (1 - fractions), end))
-        self._lookup: dict[int, RealArray] = {}  # [interval, value or difference, i]
-        for orbital, values in self.values.items():
-            table = cardinal @ values
-            intervals = np.stack([table[:-1], np.diff(table, axis=0)], axis=1)
-            self._lookup[orbital] = np.concatenate([intervals, 0 * intervals[:1]])
+        table = cardinal @ np.hstack(list(self.values.values()))
+        intervals = np.stack([table[:-1], np.diff(table, axis=0)])
+        # [value or difference, interval, (λ, i)], with a last interval of zeros
+        self._lookup = np.concatenate([intervals, 0 * intervals[:, :1]], axis=1)
+        ends = np.cumsum([0, *self.sizes.values()]).tolist()
+        self.spans = dict(zip(self.sizes, map(slice, ends, ends[1:]), strict=True))  # in (λ, i)
 
-    def at(self, momenta: RealArray) -> dict[int, Array]:
-        """S[λ][…, i] at any momenta, interpolated linearly in a dense table; zero beyond it."""
+    @cached_property
+    def _single_lookup(self) -> Array:
+        return self._lookup.astype(np.float32)
+
+    def all_at(self, momenta: RealArray, precision: type[np.floating] = np.float64) -> Array:
+        """S[…, (λ, i)] at any momenta, interpolated linearly in a dense table; zero beyond it."""
         position = momenta / (momenta + _LOOKUP_SCALE) / self._step
         interval = np.minimum(position.astype(np.intp), _LOOKUP_SIZE)
-        offset = (position - interval)[..., None]
-        functions = {}
-        for orbital, lookup in self._lookup.items():
-            entries = lookup.take(interval, axis=0)
-            functions[orbital] = entries[..., 0, :] + offset * entries[..., 1, :]
-        return functions
+        values, differences = self._single_lookup if precision is np.float32 else self._lookup
+        functions = differences.take(interval, axis=0)
+        functions *= (position - interval).astype(precision)[..., None]
+        functions += values.take(interval, axis=0)
+        return np.asarray(functions)
+
+    def at(self, momenta: RealArray) -> dict[int, Array]:
+        """The same as S[λ][…, i]."""
+        functions = self.all_at(momenta)
+        return {orbital: functions[..., span] for orbital, span in self.spans.items()}
 
     def dual(self, orbitals: tuple[int, ...]) -> RealArray:
         """From a wave's values on the grid to its coefficients, both in blocks of λ."""

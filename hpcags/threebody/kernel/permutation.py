@@ -91,28 +91,32 @@ def ls_overlap(channel: Channel, two_j: int, orbital: int, two_spin: int) -> flo
 
 
 @cache
-def _body_frame(spectator: int, pair: int, orbital: int) -> RealArray:
+def _body_frame(spectator: int, pair: int, orbital: int) -> tuple[float, ...]:
     """a_ℓλ^LM for M = 0, …, λ."""
     projections = range(0, 2 * pair + 1, 2)
     couplings = [clebsch_gordan(2 * spectator, 0, 2 * pair, m, 2 * orbital, m) for m in projections]
     norm = sqrt((2 * spectator + 1) / (2 * orbital + 1))
-    return np.array([norm * coupling for coupling in couplings])
+    return tuple(norm * coupling for coupling in couplings)
 
 
-def _sector_weights(channel: Channel, two_j: int) -> dict[Sector, float]:
+@cache
+def _symmetry_shares(two_spin: int, two_isospin: int, odd: int, spin: int) -> dict[int, float]:
+    """The amplitude of a pair's spin in the states of each symmetry that it reaches."""
+    shares = _symmetry_states(two_spin, two_isospin)[0][:, odd, spin].tolist()
+    return {symmetry: share for symmetry, share in enumerate(shares) if share}
+
+
+def _sector_weights(channel: Channel, two_j: int) -> dict[tuple[int, int, int, int], float]:
     """A channel's amplitude in each sector that it reaches, but for the factor a_ℓλ^LM."""
     weights = {}
-    spectator, pair = channel.spectator_orbital, channel.pair_orbital
+    spectator, pair, isospin = channel.spectator_orbital, channel.pair_orbital, channel.two_isospin
     for two_spin in range(1, 2 * channel.pair_spin + 2, 2):
-        states = _symmetry_states(two_spin, channel.two_isospin)[0]
-        shares = states[:, pair % 2, channel.pair_spin].tolist()
+        shares = _symmetry_shares(two_spin, isospin, pair % 2, channel.pair_spin)
         lowest = max(abs(spectator - pair), abs(two_j - two_spin) // 2)
         for orbital in range(lowest, min(spectator + pair, (two_j + two_spin) // 2) + 1):
-            overlap = ls_overlap(channel, two_j, orbital, two_spin)
-            for symmetry, share in enumerate(shares):
-                if share * overlap:
-                    sector = Sector(orbital, two_spin, channel.two_isospin, symmetry)
-                    weights[sector] = share * overlap
+            if overlap := ls_overlap(channel, two_j, orbital, two_spin):
+                for symmetry, share in shares.items():
+                    weights[orbital, two_spin, isospin, symmetry] = share * overlap
     return weights
 
 
@@ -126,19 +130,22 @@ class Recoupling:
     def __init__(self, channels: tuple[Channel, ...], two_j: int, parity: int) -> None:
         self.channels, self.parity = channels, parity
         weights = [_sector_weights(channel, two_j) for channel in channels]
-        self.sectors = sorted({sector for reached in weights for sector in reached})
+        self.sectors = [Sector(*sector) for sector in sorted(set().union(*weights))]
         orbitals = np.array([channel.pair_orbital for channel in channels])
         self.members = {int(one): np.flatnonzero(orbitals == one) for one in sorted(set(orbitals))}
-        largest = self.sectors[-1].orbital
+        totals = sorted({sector.orbital for sector in self.sectors})
+        places = [totals.index(sector.orbital) for sector in self.sectors]
         self.matrices: dict[int, RealArray] = {}
         for orbital, members in self.members.items():
-            matrix = np.zeros((orbital + 1, len(self.sectors), members.size))
-            for column, member in enumerate(members):
-                spectator = channels[member].spectator_orbital
-                for sector, weight in weights[member].items():
-                    frame = _body_frame(spectator, orbital, sector.orbital)
-                    matrix[:, self.sectors.index(sector), column] = weight * frame
-            self.matrices[orbital] = matrix[: largest + 1]
+            amplitudes = [
+                [weights[one].get(sector, 0) for sector in self.sectors] for one in members
+            ]
+            frames = [
+                [_body_frame(channels[one].spectator_orbital, orbital, total) for total in totals]
+                for one in members
+            ]
+            matrix = np.array(frames)[:, places] * np.array(amplitudes)[..., None]
+            self.matrices[orbital] = np.ascontiguousarray(matrix.T[: totals[-1] + 1])
         self.components = sorted(
             {
                 Component(orbital % 2, projection)

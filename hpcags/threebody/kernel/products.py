@@ -181,7 +181,6 @@ class Kernel:
 
     def __init__(self, tables: KernelTables, layout: BlockLayout) -> None:
         self.tables, self.layout = tables, layout
-        self.flops = 0
         self._products: dict[tuple[int, int], _NumpyProducts | _CompiledProducts] = {}
 
     def flops_per_plane(self) -> int:
@@ -221,13 +220,4 @@ class Kernel:
         if len(source) != self.tables.shape[1]:
             raise ValueError(f"a state on {len(source)} nodes for tables {self.tables.shape}")
         result = products.to_channels(products.permute(np.ascontiguousarray(source)))
-        self.flops += len(state) * planes.shape[2] // self.layout.size * self.flops_per_plane()
         return result if planes.shape == state.shape else result.view(complex)
-
-    def by_sector(self, left: RealArray, right: RealArray, team: Team) -> RealArray:
-        """Σ left · G0 P right over all rows, for real states, separately in each sector."""
-        products, planes = self._prepare(right)
-        source = team.gather_rows(products.to_sectors(planes), self.tables.shape[1])
-        bra = products.to_sectors(self._prepare(left)[1])
-        own = np.einsum("mpkl,mpkl->pl", bra, products.permute(source), dtype=float)
-        return team.sum(np.bincount(products.panels.sectors.ravel(), own.ravel()))

@@ -86,35 +86,40 @@ class KernelTables:
         x, complex_type = self.cosines[:, None], np.result_type(precision, np.complex64)
         grouped = np.resize(x, (ceil(x.size / group), group, 1))  # an odd last group is filled up
         for own in (slice(*ends) for ends in pairwise(edges.tolist())):
-            incoming = self._tabulate(basis, columns[:, None, None, None], rows[own], grouped)
-            incoming = np.moveaxis(incoming.reshape(*incoming.shape[:3], -1), 0, 2)
-            outgoing = self._tabulate(basis, rows[own], columns[:, None, None], x)
-            self.slabs.append(
-                Slab(
-                    own,
-                    np.ascontiguousarray(incoming),
-                    np.ascontiguousarray(weights[own].transpose(1, 2, 0), complex_type),
-                    np.ascontiguousarray(np.moveaxis(outgoing, 0, -1)),
-                )
-            )
+            incoming = self._by_column(basis, columns[:, None, None, None], rows[own], grouped)
+            outgoing = self._by_point(basis, rows[own], columns[:, None, None], x)
+            own_weights = np.ascontiguousarray(weights[own].transpose(1, 2, 0), complex_type)
+            self.slabs.append(Slab(own, incoming, own_weights, outgoing))
 
     @property
     def nbytes(self) -> int:
         """The memory that the tables take."""
         return sum(table.nbytes for slab in self.slabs for table in slab[1:])
 
-    def _tabulate(
+    def _factors(
         self, basis: PairBasis, spectator: RealArray, other: RealArray, cosines: RealArray
-    ) -> Array:
-        """y_λM S_i as [(component, λ, i), …], at the points that the arguments span."""
+    ) -> tuple[Array, Array]:
+        """S[…, (λ, i)] and y[λ, M, …], at the points that the arguments span."""
         momenta, harmonics = pair_geometry(spectator, other, cosines, max(basis.sizes))
-        factors = narrow(harmonics, self.precision)
-        functions = {
-            orbital: narrow(np.moveaxis(values, -1, 0), self.precision)
-            for orbital, values in basis.at(momenta).items()
-        }
-        table = np.empty((self.columns.size, *momenta.shape), self.precision)
+        return basis.all_at(momenta, self.precision), narrow(harmonics, self.precision)
+
+    def _by_column(self, basis: PairBasis, *points: RealArray) -> Array:
+        """y_λM S_i as [ν, group, (component, λ, i), (κ, μ)], at points [ν, group, κ, μ]."""
+        functions, harmonics = self._factors(basis, *points)
+        columns, groups, cosines, rows, _ = functions.shape
+        functions = np.ascontiguousarray(np.moveaxis(functions, 4, 0))
+        table = np.empty((self.columns.size, *functions.shape[1:]), self.precision)
         for (orbital, projection), first in self.columns.starts.items():
             target = table[first : first + basis.sizes[orbital]]
-            np.multiply(functions[orbital], factors[orbital, projection], out=target)
+            np.multiply(functions[basis.spans[orbital]], harmonics[orbital, projection], out=target)
+        table = table.reshape(-1, columns, groups, cosines * rows)
+        return np.ascontiguousarray(np.moveaxis(table, 0, 2))
+
+    def _by_point(self, basis: PairBasis, *points: RealArray) -> Array:
+        """y_λM S_i as […, (component, λ, i)]."""
+        functions, harmonics = self._factors(basis, *points)
+        orbitals, projections = np.array(list(self.columns.starts)).T
+        sizes = [basis.sizes[orbital] for orbital in orbitals]
+        table = np.concatenate([functions[..., basis.spans[one]] for one in orbitals], axis=-1)
+        table *= np.moveaxis(harmonics[orbitals, projections], 0, -1).repeat(sizes, axis=-1)
         return table
