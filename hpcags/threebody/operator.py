@@ -96,7 +96,7 @@ class FaddeevOperator:
         for part, own, scale in zip(
             self.parts.split(state)[1:], self._own_scales, self._scales, strict=True
         ):
-            wave = np.divide(part, own, dtype=self._terms.box_tables.dtype, casting="same_kind")
+            wave = part.astype(self._terms.box_tables.dtype) * (1 / own).astype(self.rows.precision)
             rows = self.team.gather_rows(np.moveaxis(wave, -1, 0), scale.shape[1])
             waves.append(np.moveaxis(rows, 0, -1))
         return waves
@@ -118,9 +118,7 @@ class FaddeevOperator:
 
     def propagate(self, sources: Sources) -> Array:
         """The second step of K: the state that G0 makes of the sources."""
-        measure = self.rows.measure
-        on_mesh = self._timed("kernel", self.kernel.apply)(sources.pair / measure, self.team)
-        on_mesh *= measure
+        on_mesh = self._timed("kernel", self.kernel.apply)(sources.pair, self.team)
         if not self.box_terms:
             return self._state(on_mesh, [])
         propagate = self._timed("box", self._box_propagator.apply)
@@ -134,7 +132,7 @@ class FaddeevOperator:
     def dual(self, sources: Sources) -> Array:
         """The array whose `overlap` with any state x is ⟨x', x⟩, from the sources of x'."""
         pairs = zip(sources.boxes, self._own_scales, strict=True)
-        return self.parts.join([sources.pair, *(self._share(f.total) / s for f, s in pairs)])
+        return self.parts.join([sources.pair, *(self._share(f.total) * (1 / s) for f, s in pairs)])
 
     def overlap(self, dual: Array, state: Array) -> Array:
         """[column of `dual`, column of `state`], summed over the team."""

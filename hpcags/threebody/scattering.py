@@ -127,7 +127,8 @@ class ScatteringProblem:
         found = self.iterate(operator, incoming, pole)
         result = pole.on_shell((found.rescattering + found.rescattering.T) / 2)
         mixing = result.normalisation.T  # from Q̃ to G0 U|φ⟩
-        solution = np.tensordot(mixing, operator.parts.split(found.state)[0], 1) / rows.measure
+        solution = np.tensordot(mixing, operator.parts.split(found.state)[0], 1)
+        solution.view(float)[...] *= 1 / rows.measure
         s_matrix, absorption = result.s_matrix, result.absorption
         amplitude, direct = None, np.zeros(len(solution))
         if self.hamiltonian.projectile.is_charged:  # its breakup amplitude would depend on the box

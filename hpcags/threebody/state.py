@@ -48,7 +48,7 @@ class BoxSource:
     @classmethod
     def symmetric(cls, total: Array) -> "BoxSource":
         """The source of a force that gives each component a third."""
-        return cls(total, total / 3, is_symmetric=True)
+        return cls(total, total * (1 / 3), is_symmetric=True)
 
 
 @dataclass(frozen=True, eq=False)

@@ -34,14 +34,15 @@ class ExchangeTerm:
         return np.asarray(free * rows.mesh.weights[:, None] * other**2 * x_weights)
 
     def kernel(self, layout: BlockLayout) -> Kernel:
-        """G0 P from all nodes to this rank's."""
+        """G0 P from all nodes to this rank's, on unknowns that carry their measure."""
         rows, sizes = self.rows, self.pair.sizes
         x_nodes = sizes.x_nodes + 6
         if rows.q0 is not None:
             x_nodes = angular_nodes(rows.q0, sizes, layout.two_j)
         if self._interior is None or self._interior.shape[2] != x_nodes:
             self._interior = None  # free the old tables first
-            weights = self._interior_weights(x_nodes)
+            ratios = rows.measure / (rows.mesh.nodes * np.sqrt(rows.mesh.weights))
+            weights = self._interior_weights(x_nodes) * ratios[..., None]
             self._interior = KernelTables(
                 self.pair.basis, rows.nodes, rows.mesh.nodes, weights, rows.precision
             )
