@@ -7,7 +7,7 @@
 #SBATCH --open-mode=append
 #SBATCH --signal=USR1@60
 # ---- Edit for your site and your run --------------------------------------------------------
-#SBATCH --array=0-3    # 0 to the number of energies less one
+#SBATCH --array=0-3    # 0 to the number of tasks less one
 #SBATCH --nodes=1
 #SBATCH --ntasks-per-node=16
 #SBATCH --time=1:00:00
@@ -18,6 +18,8 @@
 HPCAGS=hpcags
 INPUT=input.toml
 OUTPUT=result.h5
+ENERGIES=4
+PER_TASK=1                  # energies; more if they exceed MaxArraySize, by default 1001
 LAUNCH=(srun --mpi=pmix)    # see `srun --mpi=list`: pmix for Open MPI, pmi2 for MPICH
 MARGIN=300                  # seconds before the time limit by which to have stopped
 MAX_RESTARTS=20
@@ -25,28 +27,35 @@ MAX_RESTARTS=20
 set -u
 export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
 
-OUTPUT=${OUTPUT%.h5}-$SLURM_ARRAY_TASK_ID.h5
-if [[ -e $OUTPUT ]]; then
-    echo "$OUTPUT exists; remove it to solve this energy again"
-    exit 0
-fi
-
-# The time left is [[days-]hours:]minutes:seconds, or a word if there is no limit.
-wall_time=()
-left=$(squeue --noheader --jobs="${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID" --format=%L)
-if [[ $left =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
-    t=("${BASH_REMATCH[@]}")
-    s=$((((10#0${t[2]} * 24 + 10#0${t[4]}) * 60 + 10#${t[5]}) * 60 + 10#${t[6]} - MARGIN))
-    ((s > 0)) || s=1 # every run solves at least one block
-    wall_time=(--wall-time "$((s / 3600)):$((s / 60 % 60)):$((s % 60))")
-fi
-
 # Not every Slurm hands --cpus-per-task on to srun; and one that killed the other ranks when the
 # first exits with 75 would report their signal instead.
 export SRUN_CPUS_PER_TASK=$OMP_NUM_THREADS SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
-"${LAUNCH[@]}" "$HPCAGS" solve ${wall_time[@]+"${wall_time[@]}"} --energy-index "$SLURM_ARRAY_TASK_ID" \
-    --output="$OUTPUT" -- "$INPUT"
+
+solve() {
+    local part=${OUTPUT%.h5}-$1.h5 wall_time=() left t s
+    if [[ -e $part && ! -e $part.partial ]]; then
+        echo "$part exists; remove it to solve this energy again"
+        return 0
+    fi
+    # The time left is [[days-]hours:]minutes:seconds, or a word if there is no limit.
+    left=$(squeue --noheader --jobs="${SLURM_ARRAY_JOB_ID}_$SLURM_ARRAY_TASK_ID" --format=%L)
+    if [[ $left =~ ^(([0-9]+)-)?(([0-9]+):)?([0-9]+):([0-9]+)$ ]]; then
+        t=("${BASH_REMATCH[@]}")
+        s=$((((10#0${t[2]} * 24 + 10#0${t[4]}) * 60 + 10#${t[5]}) * 60 + 10#${t[6]} - MARGIN))
+        ((s > 0)) || s=1 # every run solves at least one block
+        wall_time=(--wall-time "$((s / 3600)):$((s / 60 % 60)):$((s % 60))")
+    fi
+    "${LAUNCH[@]}" "$HPCAGS" solve ${wall_time[@]+"${wall_time[@]}"} --energy-index "$1" \
+        --output="$part" -- "$INPUT"
+}
+
+first=$((SLURM_ARRAY_TASK_ID * PER_TASK))
+solve $first
 status=$?
+for ((index = first + 1; status == 0 && index < first + PER_TASK && index < ENERGIES; index++)); do
+    solve $index
+    status=$?
+done
 
 # 75 means stopped and resumable. scancel ends this shell too, so it never comes this far.
 if ((status == 75)); then

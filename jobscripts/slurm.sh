@@ -23,6 +23,12 @@ MAX_RESTARTS=20
 set -u
 export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
 
+# A finished job may be run again. With a newer input, hpcags says that the result exists.
+if [[ -e $OUTPUT && ! -e $OUTPUT.partial && ! $INPUT -nt $OUTPUT ]]; then
+    echo "$OUTPUT exists; remove it to solve again"
+    exit 0
+fi
+
 # The time left is [[days-]hours:]minutes:seconds, or a word if there is no limit.
 wall_time=()
 left=$(squeue --noheader --jobs="$SLURM_JOB_ID" --format=%L)

@@ -17,15 +17,17 @@
 HPCAGS=hpcags
 INPUT=input.toml
 OUTPUT=result.h5
-LAUNCH=(mpiexec -n "$(wc -l <"$PBS_NODEFILE")")
+LAUNCH=(mpiexec -n "$(wc -l <"$PBS_NODEFILE")" -machinefile "$PBS_NODEFILE")
 WALL_TIME=0:55:00    # some minutes less than the walltime above
 # ---- Nothing below needs editing ------------------------------------------------------------
 set -u
 cd "$PBS_O_WORKDIR" || exit 1
+# A line of the node file is one rank. Open MPI would fill all cores of a node that has only one.
+export OMPI_MCA_orte_set_default_slots=1 PRTE_MCA_prte_set_default_slots=1
 export OMP_NUM_THREADS=1
 
 OUTPUT=${OUTPUT%.h5}-$PBS_ARRAYID.h5
-if [[ -e $OUTPUT ]]; then
+if [[ -e $OUTPUT && ! -e $OUTPUT.partial ]]; then
     echo "$OUTPUT exists; remove it to solve this energy again"
     exit 0
 fi

@@ -22,11 +22,23 @@ is_set_up() {
 }
 
 enter_venv() {
+    local source built
     is_set_up || "$root/run/setup" --if-needed || exit
+    slurp source "$root/hpcags/threebody/kernel/loop.c"
+    slurp built "$venv/loop.c"
+    [[ $source == "$built" ]] || "$root/run/setup" --loop || exit
     export PATH=$venv/bin:$PATH
 }
 
 in_batch_job() { [[ -n ${SLURM_JOB_ID:-}${PBS_JOBID:-}${LSB_JOBID:-}${PE_HOSTFILE:-} ]]; }
+
+# Has a launcher started this script as one of its tasks? The shell of `srun --pty bash` hands
+# such variables on to whatever is typed into it.
+is_a_task() {
+    [[ -z ${OMPI_COMM_WORLD_SIZE:-}${MPI_LOCALNRANKS:-} ]] || return 0
+    [[ -z ${SLURM_PTY_PORT:-} || ${SLURM_TASK_PID:-} == "$$" || ${SLURM_PROCID:-0} != 0 ]] || return 1
+    [[ -n ${PMI_SIZE:-}${PMIX_RANK:-} || ${SLURM_STEP_NUM_TASKS:-1} != 1 ]]
+}
 
 # Sets $cores: the physical cores that this process may use, within a container's CPU quota.
 count_cores() {
@@ -64,6 +76,16 @@ is_chosen() {
 # prefer PROJECT NAME VALUE: a default for an Open MPI parameter. Other libraries ignore these.
 prefer() { is_chosen "$2" "$3" || export "$1_MCA_$2=$3"; }
 
+# Does mpiexec have a list of hosts of its own?
+has_other_hosts() {
+    local file text line=$'\n''[[:blank:]]*[^#[:space:]]'
+    for file in {/etc/openmpi,"${BASH_CMDS[mpiexec]%/bin/*}/etc"}/{openmpi,prte}-default-hostfile; do
+        slurp text "$file"
+        [[ ! $'\n'$text =~ $line ]] || return 0
+    done
+    is_chosen orte_default_hostfile / || is_chosen prte_default_hostfile /
+}
+
 # Open MPI 4 reads the OMPI names; version 5 reads the PRTE ones for its launcher.
 set_mpi_defaults() {
     local file text parameter_files=
@@ -80,13 +102,8 @@ set_mpi_defaults() {
     prefer OMPI odls_base_sigkill_timeout 0
     prefer OMPI rmaps_base_oversubscribe 1
     prefer PRTE rmaps_default_mapping_policy :oversubscribe
-    if in_batch_job || is_chosen orte_default_hostfile / || is_chosen prte_default_hostfile /; then
-        return
-    fi
-    # One machine: probe no fabric or graphics card, and start no daemon for a single rank.
-    is_chosen mtl psm || prefer OMPI pml ob1
-    is_chosen btl '(vader|sm)' || prefer OMPI btl self,vader
-    prefer OMPI ess_singleton_isolated 1
+    if in_batch_job || has_other_hosts; then return; fi
+    # One machine: mpiexec need probe no graphics card. The ranks choose their own transport.
     export HWLOC_PLUGINS_PATH=${HWLOC_PLUGINS_PATH-/dev/null}
     # It may be shared: two runs must not pin themselves to the same cores, or spin on them.
     prefer OMPI hwloc_base_binding_policy none

@@ -1,6 +1,7 @@
 """Print or write a job script for Slurm, PBS Pro or Torque."""
 
 import argparse
+import math
 import os
 import re
 import shlex
@@ -12,6 +13,7 @@ from hpcags.cli.options import add_overwrite_argument
 from hpcags.errors import InputError
 
 NAMES = ("slurm", "slurm-array", "pbspro", "pbspro-array", "torque", "torque-array")
+_MOST_SLURM_TASKS = 1001  # the default of MaxArraySize
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,12 +42,19 @@ def _assign(script: str, variable: str, text: str) -> str:
     return re.sub(rf"^{variable}=.*$", lambda _: line, script, count=1, flags=re.MULTILINE)
 
 
-def _for_input(script: str, path: str, array: bool) -> str:
-    from hpcags.input.settings import read_settings
+def _for_input(script: str, path: str, name: str) -> str:
+    from hpcags.input.settings import read_settings  # loads NumPy
 
-    last = len(read_settings(path).energies) - 1
-    if array and last == 0:
+    count = len(read_settings(path).energies)
+    if name.endswith("-array") and count == 1:
         raise InputError(f"{path} has one energy, so it needs no array; leave out '-array'")
+    last = count - 1
+    if name == "slurm-array":
+        per_task = math.ceil(count / _MOST_SLURM_TASKS)
+        last //= per_task
+        script = script.replace(
+            "\nENERGIES=4\nPER_TASK=1", f"\nENERGIES={count}\nPER_TASK={per_task}"
+        )
     script = re.sub(r"(?m)^(#SBATCH --array=|#PBS -[Jt] )0-\d+", rf"\g<1>0-{last}", script)
     return _assign(_assign(script, "INPUT", path), "OUTPUT", f"{Path(path).stem}.h5")
 
@@ -56,7 +65,7 @@ def run(arguments: argparse.Namespace) -> None:
     if (program := Path(sys.executable).with_name("hpcags")).is_file():
         script = _assign(script, "HPCAGS", os.path.abspath(program))
     if arguments.input is not None:
-        script = _for_input(script, arguments.input, arguments.name.endswith("-array"))
+        script = _for_input(script, arguments.input, arguments.name)
     if arguments.output is None:
         sys.stdout.buffer.write(os.fsencode(script))
         return

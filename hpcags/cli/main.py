@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import errno
 import gc
 import importlib.util
 import io
@@ -14,7 +15,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, NoReturn
 
 from hpcags.errors import HpcagsError, InputError
-from hpcags.parallel.environment import limit_blas_threads
+from hpcags.parallel.environment import launcher_rank, limit_blas_threads
 from hpcags.parallel.launch import refuse_copies_of_rank_zero, world_communicator
 from hpcags.parallel.stopping import catching_stop_signals
 from hpcags.version import __version__
@@ -46,6 +47,7 @@ COMMANDS = tuple(name for name in _PLANNED if importlib.util.find_spec(f"hpcags.
 # The others run on rank 0 alone.
 ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "paper", "doctor")
 RESUMABLE = ("solve", "emulate", "paper")
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -77,6 +79,8 @@ def _parse(words: Sequence[str], rank: int) -> argparse.Namespace:
 @contextlib.contextmanager
 def _plain_streams() -> Iterator[None]:
     """Progress goes to stderr line by line, and no character can fail in a plain C locale."""
+    if sys.stdout is None:  # closed by the caller
+        sys.stdout = io.TextIOWrapper(io.BytesIO())
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     log, handler = logging.getLogger("hpcags"), logging.StreamHandler(sys.stderr)
@@ -90,44 +94,68 @@ def _plain_streams() -> Iterator[None]:
         log.setLevel(level)
 
 
+def _drop_output() -> None:
+    """Python would try again on its way out to write what is left, and print that failure."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _complain(error: BaseException, rank: int) -> int:
     """Print an error that every rank has, once, and return its exit status."""
-    if isinstance(error, BrokenPipeError):  # `hpcags show ... | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    elif rank == 0 and isinstance(error, KeyboardInterrupt):
-        print("hpcags: interrupted", file=sys.stderr, flush=True)
-    elif rank == 0:
-        from hpcags.parallel.world import report
+    from hpcags.parallel.world import report  # loads NumPy
 
-        print(report(error), file=sys.stderr, flush=True)
+    if isinstance(error, BrokenPipeError):  # `hpcags show ... | head`
+        _drop_output()
+        return 1
+    if isinstance(error, OSError) and error.errno in _WRITE_ERRORS and error.filename is None:
+        _drop_output()  # whoever writes a file reports such errors with its name
+        error = HpcagsError(f"cannot write to standard output: {os.strerror(error.errno)}")
+    elif isinstance(error, KeyboardInterrupt):
+        error = HpcagsError("interrupted")
+    elif isinstance(error, MemoryError):
+        error = HpcagsError(f"out of memory{f': {error}' if str(error) else ''}")
+    if rank == 0:
+        with contextlib.suppress(OSError):
+            print(report(error), file=sys.stderr, flush=True)
     return error.exit_status if isinstance(error, HpcagsError) else 1
 
 
-def _communicator(words: Sequence[str]) -> Intracomm | None:
+def _start_mpi(command: str) -> Intracomm | None:
     try:
-        return world_communicator()
+        return world_communicator(owns_process=True)
     except HpcagsError:
-        if words[:1] != ["doctor"]:  # whose job it is to explain this
+        if command != "doctor":  # whose job it is to explain this
             raise
         return None
 
 
-def _dispatch(words: Sequence[str]) -> int:
-    rank = 0
+def _run(words: Sequence[str], rank: int, comm: Intracomm | None) -> None:
     try:
-        comm = _communicator(words)
-        rank = 0 if comm is None else comm.Get_rank()
         arguments = _parse(words, rank)
-        if arguments.command in ON_ALL_RANKS:
-            from hpcags.parallel.world import World
+    except SystemExit:  # after --help or --version
+        return
+    if arguments.command not in ON_ALL_RANKS:
+        arguments.run(arguments)
+        return
+    from hpcags.parallel.world import World  # loads NumPy
 
-            arguments.world = World(comm, owns_process=True)
-            if arguments.command != "doctor":  # which explains it
-                refuse_copies_of_rank_zero(arguments.world.size)
-            with arguments.world.together():
-                arguments.run(arguments)
-        elif rank == 0:
-            arguments.run(arguments)
+    arguments.world = World(comm, owns_process=True)
+    with arguments.world.together():
+        if arguments.command != "doctor":  # which explains it
+            refuse_copies_of_rank_zero(arguments.world.size)
+        arguments.run(arguments)
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    """Only a command that works on all ranks starts MPI. Of the others, rank 0's alone runs."""
+    rank, comm = 0, None
+    try:
+        if words and words[0] in ON_ALL_RANKS and not {"-h", "--help"} & set(words):
+            comm = _start_mpi(words[0])
+            rank = 0 if comm is None else comm.Get_rank()
+        elif launcher_rank() > 0:
+            return 0
+        _run(words, rank, comm)
         sys.stdout.flush()
     except (Exception, KeyboardInterrupt) as error:
         return _complain(error, rank)
@@ -143,5 +171,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         limit_blas_threads()
         stack.enter_context(_plain_streams())
         if argv is None:
+            gc.set_threshold(100_000)  # imports and tables make many objects, and few cycles
             stack.callback(gc.freeze)  # the process ends now: spare it a last collection
         return _dispatch(words)

@@ -14,6 +14,16 @@ from pathlib import Path
 # batch script has too.
 LAUNCHER_SIZES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS")
 LAUNCHER_RANKS = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID")
+# Set by a launcher that lets its tasks form one MPI job: Open MPI, MPICH, PMIx, Cray, MVAPICH.
+MPI_RANKS = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "PMIX_RANK",
+    "PMI_ID",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+    "MPIRUN_RANK",
+)
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -40,20 +50,55 @@ def _count(name: str) -> int:
     return int(value) if value.isdecimal() else 0
 
 
+def _in_interactive_step() -> bool:
+    """Whether this process was typed into the shell of `srun --pty bash`, with no launcher.
+
+    It inherits the variables of that step, whose other tasks will never join it.
+    """
+    namespace = os.environ.get("PMIX_NAMESPACE", "slurm")
+    has_launcher = "OMPI_COMM_WORLD_SIZE" in os.environ or "MPI_LOCALNRANKS" in os.environ
+    if "SLURM_PTY_PORT" not in os.environ or has_launcher or not namespace.startswith("slurm"):
+        return False
+    task = "".join(_lines(Path(f"/proc/{_count('SLURM_TASK_PID')}/cmdline"))) or "sh"
+    program, *options = task.rstrip("\0").split("\0")
+    return program.endswith("sh") and all(word.startswith("-") for word in options)
+
+
+def _launcher_size() -> tuple[str, int]:
+    """The variable that gives the number of tasks, and that number; ("", 0) if there is none.
+
+    An mpiexec inside a step of Slurm inherits the step's variables, so the first one decides.
+    """
+    return next(((name, _count(name)) for name in LAUNCHER_SIZES if name in os.environ), ("", 0))
+
+
+def launched_with_others() -> bool:
+    """Whether a launcher may have started this process as one of several ranks."""
+    name, tasks = _launcher_size()
+    if _in_interactive_step() or (tasks == 1 and name != "SLURM_STEP_NUM_TASKS"):
+        return False
+    return tasks > 1 or any(name in os.environ for name in MPI_RANKS)
+
+
+def launcher_rank() -> int:
+    """The rank that MPI would give this process, without starting it; 0 in a task farm."""
+    if _count("HPCAGS_TASK_FARM") or not launched_with_others():
+        return 0
+    return next((_count(name) for name in MPI_RANKS if name in os.environ), 0)
+
+
 def launcher_problem(world_size: int) -> str | None:
     """Cause and cure if the launcher started several tasks that each believe they are alone."""
-    if world_size > 1 or _count("HPCAGS_TASK_FARM"):
+    name, tasks = _launcher_size()
+    if world_size > 1 or tasks < 2 or _count("HPCAGS_TASK_FARM") or _in_interactive_step():
         return None
-    for name in LAUNCHER_SIZES:
-        if (tasks := _count(name)) > 1:
-            return (
-                f"the launcher started {tasks} copies of rank 0 ({name}={tasks}, but "
-                "MPI_COMM_WORLD has one rank), so it does not belong to the MPI library that "
-                "mpi4py loaded. Use that library's own mpiexec or, with srun, a plugin from "
-                "`srun --mpi=list` (pmix for Open MPI, pmi2 for MPICH). If each task is meant to "
-                "run its own input, set HPCAGS_TASK_FARM=1"
-            )
-    return None
+    return (
+        f"the launcher started {tasks} copies of rank 0 ({name}={tasks}, but "
+        "MPI_COMM_WORLD has one rank), so it does not belong to the MPI library that "
+        "mpi4py loaded. Use that library's own mpiexec or, with srun, a plugin from "
+        "`srun --mpi=list` (pmix for Open MPI, pmi2 for MPICH). If each task is meant to "
+        "run its own input, set HPCAGS_TASK_FARM=1"
+    )
 
 
 def defer_to_first_copy(status: int) -> None:

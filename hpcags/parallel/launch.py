@@ -3,36 +3,79 @@
 from __future__ import annotations
 
 import os
+import re
+import shutil
 import sys
+from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from hpcags.errors import HpcagsError, InputError
-from hpcags.parallel.environment import LAUNCHER_SIZES, defer_to_first_copy, launcher_problem
+from hpcags.parallel.environment import defer_to_first_copy, launched_with_others, launcher_problem
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
-# Launchers that name the rank without giving the size in LAUNCHER_SIZES: PMIx, MPICH, Cray.
-_LAUNCHER_RANKS = ("PMIX_RANK", "PMI_RANK", "PMI_ID", "PALS_RANKID", "ALPS_APP_PE", "MPIRUN_RANK")
+
+def _parameter_files() -> str:
+    """The text of the files in which a user or a site sets Open MPI's parameters."""
+    prefixes = [
+        os.environ.get("OPAL_PREFIX"),
+        os.path.join(shutil.which("mpiexec") or "/", "../.."),
+    ]
+    folders = [
+        "/etc/openmpi",
+        *(os.path.normpath(f"{prefix}/etc") for prefix in prefixes if prefix),
+    ]
+    paths = [f"{folder}/openmpi-mca-params.conf" for folder in folders]
+    paths += [os.path.expanduser("~/.openmpi/mca-params.conf")]
+    paths += os.environ.get("OMPI_MCA_mca_base_param_files", "").split(",")  # noqa: SIM112
+    text = ""
+    for path in paths:
+        with suppress(OSError), open(path, errors="replace") as file:
+            text += f"\n{file.read()}"
+    return text
 
 
-def _launched_with_others() -> bool:
-    # A step's variables are inherited by an mpiexec inside it, so the first that is set decides.
-    sizes = [os.environ[name].strip() for name in LAUNCHER_SIZES if name in os.environ]
-    if sizes and (sizes[0] != "1" or LAUNCHER_SIZES[-1] not in os.environ):
-        return sizes[0] != "1"
-    return any(name in os.environ for name in _LAUNCHER_RANKS)
+def one_node_defaults(shared_memory_only: bool) -> dict[str, str]:
+    """The variables that spare Open MPI its search for a network, if all ranks are on this node.
+
+    That search takes longer than all the rest of starting MPI. Whatever the user or the site has
+    chosen stays. A list of components to leave out (^a,b) in a file is a choice only if it names
+    the one that we would ask for.
+    """
+    size = os.environ.get("OMPI_COMM_WORLD_SIZE")
+    if size is None or size != os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE"):
+        return {}
+    files = _parameter_files()
+
+    def is_chosen(name: str, component: str) -> bool:
+        line = rf"^[ \t]*{name}[ \t]*=[ \t]*([^^\s]|.*({component}))"
+        return f"OMPI_MCA_{name}" in os.environ or bool(re.search(line, files, re.MULTILINE))
+
+    defaults = {}
+    if not is_chosen("pml", "ob1") and not is_chosen("mtl", "psm"):
+        defaults["OMPI_MCA_pml"] = "ob1"
+    if shared_memory_only and not is_chosen("btl", "vader|sm"):
+        defaults["OMPI_MCA_btl"] = "self,vader"
+    if shared_memory_only and "HWLOC_PLUGINS_PATH" not in os.environ:
+        defaults["HWLOC_PLUGINS_PATH"] = os.devnull  # they probe graphics cards
+    return defaults
 
 
-def world_communicator() -> Intracomm | None:
-    """MPI_COMM_WORLD if a launcher started several ranks or the caller uses MPI; else None."""
-    if "mpi4py.MPI" not in sys.modules and not _launched_with_others():
+def world_communicator(owns_process: bool = False) -> Intracomm | None:
+    """MPI_COMM_WORLD if a launcher started several ranks or the caller uses MPI; else None.
+
+    The command line `owns_process`. A caller's script may go on to spawn ranks on other nodes,
+    so it keeps its network.
+    """
+    if "mpi4py.MPI" not in sys.modules and not launched_with_others():
         return None
     try:
         import mpi4py
 
         if "mpi4py.MPI" not in sys.modules:
             mpi4py.rc.thread_level = "funneled"
+            os.environ.update(one_node_defaults(shared_memory_only=owns_process))
         from mpi4py import MPI
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]

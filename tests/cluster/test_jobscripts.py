@@ -1,14 +1,17 @@
 """The job scripts with the real program and mpiexec, and stand-ins for the schedulers."""
 
+import os
 import re
 import shutil
 import sys
+import time
 
 import numpy as np
 import pytest
 
 import hpcags
 from hpcags.cli.jobscript import NAMES
+from hpcags.cli.main import main
 
 HOSTILE = """-it's "$(touch owned)" `touch owned`; \\1 é"""
 
@@ -18,11 +21,11 @@ def site(programs, repository):
     """Puts stand-ins on PATH that note their arguments in NAME.calls, and returns the variables."""
     folder = programs.folder / "bin"
     folder.mkdir()
-    launcher = f'PATH=${{PATH#*:}} exec "{repository}/run/mpiexec" 2'
+    launcher = f'PATH=${{PATH#*:}} exec "{repository}/run/mpiexec"'
     commands = {
         "hpcags": f'exec "{sys.executable}" -m hpcags "$@"',
-        "mpiexec": f'shift 2; {launcher} "$@"',
-        "srun": f'shift; {launcher} "$@"',
+        "mpiexec": f'ranks=$2; shift 4; {launcher} "$ranks" "$@"',
+        "srun": f'shift; {launcher} "${{TASKS:-2}}" "$@"',
         "squeue": 'echo "$TIME_LEFT"',
         "scontrol": "",
         "qsub": 'exit "${QSUB_STATUS:-0}"',
@@ -36,6 +39,7 @@ def site(programs, repository):
         "PATH": f"{folder}:{sys.prefix}/bin:{programs.environment()['PATH']}",
         "PBS_O_WORKDIR": programs.folder,
         "PBS_NODEFILE": programs.folder / "nodes",
+        "PBS_O_HOST": "login",
         "SLURM_JOB_ID": 17,
         "SLURM_ARRAY_JOB_ID": 17,
         "TIME_LEFT": "UNLIMITED",
@@ -44,9 +48,10 @@ def site(programs, repository):
 
 def write_script(programs, name, *arguments, **edits):
     """Write a script out, and edit its variables as a user would."""
-    done = programs.hpcags("jobscript", name, *arguments)
-    assert done.returncode == 0, done.stderr
-    text = done.stdout
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(programs.folder)
+        assert main(["jobscript", name, "-o", "job.sh", "--overwrite", *arguments]) == 0
+    text = (programs.folder / "job.sh").read_text()
     for variable, value in {"HPCAGS": programs.folder / "bin/hpcags", **edits}.items():
         text, count = re.subn(rf"(?m)^{variable}=.*", f"{variable}='{value}'", text, count=1)
         assert count == 1
@@ -71,8 +76,10 @@ def test_pbs_job_resubmits_itself_and_goes_on(programs, site, small_input, name)
     script = write_script(programs, name, "input.toml", WALL_TIME="0:00:00")
     first = programs.run("bash", script, cwd="/", env=site)  # PBS starts in the home folder
     assert first.returncode == 0, first.stderr
-    assert calls(programs, "qsub") == [f"-v RESTARTS=1 {script}"]
-    assert calls(programs, "mpiexec")[0].startswith("-n 2 ")
+    assert calls(programs, "qsub") == [
+        f"-o login:{programs.folder}/ -v RESTARTS=1,FIRST_HOST=login {script}"
+    ]
+    assert calls(programs, "mpiexec")[0].startswith(f"-n 2 -machinefile {programs.folder}/nodes ")
     assert not (programs.folder / "input.h5").exists()
 
     write_script(programs, name, "input.toml")
@@ -93,11 +100,12 @@ def test_pbs_job_resubmits_itself_and_goes_on(programs, site, small_input, name)
 def test_array_and_merge(programs, site, small_input, name, directive, index):
     script = write_script(programs, name, "input.toml")
     assert directive in script.read_text()
+    (programs.folder / "nodes").write_text("localhost\n")  # the other tests use two ranks
     for task in (1, 0, 1):
-        done = programs.run("bash", script, env=site | {index: task})
+        done = programs.run("bash", script, env=site | {index: task, "TASKS": 1})
         assert done.returncode == 0, done.stderr
     assert "input-1.h5 exists" in done.stdout
-    assert programs.hpcags("merge", "input-0.h5", "input-1.h5", "-o", "input.h5").returncode == 0
+    hpcags.merge(programs.folder.glob("input-*.h5"), programs.folder / "input.h5")
     assert_same_as_direct(programs.folder / "input.h5", small_input)
 
 
@@ -117,6 +125,47 @@ def test_only_a_resumable_stop_is_restarted_and_not_for_ever(programs, site, nam
         done = programs.run("bash", script, env=site | counts)
         assert len(calls(programs, "qsub") + calls(programs, "scontrol")) == again
         assert again or done.returncode == status
+
+
+@pytest.mark.parametrize("name", ["pbspro", "torque"])
+def test_every_later_pbs_job_sends_its_log_where_the_first_did(programs, site, name):
+    ending_with(programs, 75)
+    script = write_script(programs, name)
+    later = site | {"PBS_O_HOST": "node7", "RESTARTS": 1, "FIRST_HOST": "login"}
+    programs.run("bash", script, env=later)
+    script.write_text(script.read_text().replace("#PBS -j oe", "#PBS -j oe\n#PBS -o login:/logs"))
+    programs.run("bash", script, env=later)
+    assert calls(programs, "qsub") == [
+        f"-o login:{programs.folder}/ -v RESTARTS=2,FIRST_HOST=login {script}",
+        f"-v RESTARTS=2,FIRST_HOST=login {script}",
+    ]
+
+
+@pytest.mark.parametrize("name", ["slurm", "pbspro", "torque"])
+def test_a_finished_job_that_is_run_again_ends_well(programs, site, small_input, name):
+    ending_with(programs, 2)  # what hpcags says to a result that exists
+    script = write_script(programs, name, "input.toml")
+    (programs.folder / "input.h5").touch()
+    done = programs.run("bash", script, env=site | {"SLURM_RESTART_COUNT": 1})
+    assert done.returncode == 0 and "input.h5 exists" in done.stdout
+    os.utime(small_input, (0, time.time() + 10))  # the result is no longer that of the input
+    assert programs.run("bash", script, env=site).returncode == 2
+
+
+def test_1501_energies_fit_into_an_array_of_the_usual_size(programs, site, small_input):
+    many = str([1 + index / 100 for index in range(1501)])
+    small_input.write_text(small_input.read_text().replace("[2.45, 14.1]", many))
+    script = write_script(programs, "slurm-array", "input.toml")
+    assert "#SBATCH --array=0-750 " in script.read_text()
+    ending_with(programs, 0)
+    for task in (0, 749, 750):
+        assert (
+            programs.run("bash", script, env=site | {"SLURM_ARRAY_TASK_ID": task}).returncode == 0
+        )
+    solved = re.findall(
+        r"--energy-index (\d+) --output=input-\1.h5", " ".join(calls(programs, "srun"))
+    )
+    assert solved == ["0", "1", "1498", "1499", "1500"]
 
 
 def test_a_site_that_refuses_qsub_on_its_nodes_is_reported(programs, site):
@@ -145,7 +194,8 @@ def test_a_file_name_stays_text(programs, site, small_input):
     assert not (programs.folder / "owned").exists()
 
 
-def test_refusals(programs, small_input, repository):
+def test_refusals(programs, small_input, repository, monkeypatch, capsys):
+    monkeypatch.chdir(programs.folder)
     forged = shutil.copy(small_input, programs.folder / "a\n#PBS -q other\n.toml")
     (programs.folder / "mine.sh").write_text("edited")
     for arguments, cause in [
@@ -154,9 +204,9 @@ def test_refusals(programs, small_input, repository):
         (["slurm", "-o", "mine.sh"], "--overwrite"),
         (["lsf"], "torque-array"),
     ]:
-        done = programs.hpcags("jobscript", *arguments)
-        assert (done.returncode, done.stdout) == (2, "")
-        assert cause in done.stderr
+        assert main(["jobscript", *map(str, arguments)]) == 2
+        output, errors = capsys.readouterr()
+        assert not output and cause in errors
     assert (programs.folder / "mine.sh").read_text() == "edited"
 
 

@@ -15,6 +15,8 @@ import json, os, signal, sys, time
 stops = []
 for number in (signal.SIGUSR1, signal.SIGTERM):
     signal.signal(number, lambda *_: stops.append(time.monotonic()))
+os.environ.update(OMPI_MCA_pml="ob1", OMPI_MCA_btl="self,vader")
+os.environ["OMPI_MCA_ess_singleton_isolated"] = "1"
 from mpi4py import MPI
 world, action = MPI.COMM_WORLD, sys.argv[2]
 world.Barrier()
@@ -125,16 +127,35 @@ def test_a_killed_rank_is_reported(launch):
 
 def test_defaults_yield_to_the_user_and_to_a_batch_job(launch, programs):
     def seen(**variables):
-        return json.loads(launch("-n", 1, "solve", 0, **variables).finish().stdout)
+        return json.loads(launch("-n", 2, "solve", 0, **variables).finish().stdout)
 
-    assert seen(OMPI_MCA_pml="^cm")["OMPI_MCA_pml"] == "^cm"
-    assert "OMPI_MCA_pml" not in seen(PBS_JOBID=1, OMPI_MCA_ess_singleton_isolated=1)
+    assert seen(OMPI_MCA_mpi_yield_when_idle="true")["OMPI_MCA_mpi_yield_when_idle"] == "true"
+    assert "HWLOC_PLUGINS_PATH" not in seen(LSB_JOBID=1, HWLOC_PLUGINS_PATH=None)
     parameters = programs.folder / ".openmpi/mca-params.conf"
     parameters.parent.mkdir()
     parameters.write_text("# mpi_yield_when_idle = 0\n  orte_execute_quiet = 0\n")
     variables = seen()
     assert "OMPI_MCA_orte_execute_quiet" not in variables
     assert variables["OMPI_MCA_mpi_yield_when_idle"] == "1"
+
+
+@pytest.mark.parametrize(
+    ("words", "variables", "own_mpiexec"),
+    [
+        ((), {}, False),  # srun -n 2 --mpi=none run/launch
+        (("-n", 2), {}, False),
+        (("-n", 2), {"HPCAGS_TASK_FARM": 1}, True),
+        ((), {"SLURM_PTY_PORT": 1, "SLURM_TASK_PID": 1, "PMIX_RANK": 0}, True),  # srun --pty bash
+    ],
+)
+def test_the_tasks_of_a_slurm_step_start_no_mpiexec_each(
+    launch, programs, words, variables, own_mpiexec
+):
+    root = programs.folder / "my checkout"
+    (root / "run/mpiexec").write_text("echo mpiexec")
+    (root / ".venv/bin/hpcags").write_text("print('task')")
+    done = launch(*words, "doctor", SLURM_STEP_NUM_TASKS=2, SLURM_NTASKS=2, **variables).finish()
+    assert done.stdout == ("mpiexec\n" if own_mpiexec else "task\n")
 
 
 def test_changed_requirements_call_the_set_up_and_its_failure_ends_the_run(launch, programs):

@@ -1,9 +1,9 @@
-"""The Slurm scripts on a real one-node Slurm. As root, with slurm-wlm, munge and iproute2:
+"""The Slurm scripts on a real Slurm of two nodes. As root, with slurm-wlm, munge and iproute2:
 
     HPCAGS_TEST_SLURM=1 run/test tests/cluster/test_real_slurm.py
 
-The daemons have their own key, files, process table and network, which is loopback alone. So they
-touch no other Slurm, and all end when their first process does.
+The daemons run on the hosts of conftest.py, with their own key and files, so they touch no other
+Slurm.
 """
 
 import os
@@ -22,34 +22,28 @@ pytestmark = pytest.mark.skipif(
 
 CONFIGURATION = """
 ClusterName=test
-SlurmctldHost=localhost(127.0.0.1)
+SlurmctldHost=near
 SlurmUser=root
 AuthInfo=socket={0}/munge.socket,cred_expire=10
 StateSaveLocation={0}/state
-SlurmdSpoolDir={0}/spool
+SlurmdSpoolDir={0}/spool-%n
 SlurmctldPidFile={0}/slurmctld.pid
-SlurmdPidFile={0}/slurmd.pid
+SlurmdPidFile={0}/slurmd-%n.pid
+TmpFS={0}/local
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
 SlurmdParameters=config_overrides
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 KillOnBadExit=1
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=2
-PartitionName=test Nodes=localhost Default=YES
+NodeName=near,far CPUs=2
+PartitionName=test Nodes=near,far Default=YES
 """
-# The resolver that Slurm uses wants some address other than 127.0.0.1 to exist.
-DAEMONS = """
-hostname localhost
-ip link set lo up
-ip address add 127.0.0.2/8 dev lo
+CONTROLLER = """
 munged --force --key-file=munge.key --socket="$PWD/munge.socket" --pid-file="$PWD/munge.pid" \
     --log-file="$PWD/munge.log" --seed-file="$PWD/munge.seed"
-slurmctld -D 2>slurmctld.log &
-slurmd -D 2>slurmd.log &
-touch started
-wait
+slurmctld
 """
-SMALL = ("--nodes=1", "--ntasks-per-node=2", "--time=20")
+SMALL = ("--nodes=2", "--ntasks-per-node=1", "--time=20")
 
 
 def wait_for(condition, what, seconds=300):
@@ -60,25 +54,23 @@ def wait_for(condition, what, seconds=300):
 
 
 @pytest.fixture(scope="module")
-def slurm(module_programs):
-    """Runs a command beside the daemons and returns what it printed."""
-    folder = module_programs.folder
+def slurm(hosts):
+    """Runs a command on the near host and returns what it printed."""
+    folder = hosts.programs.folder
     (folder / "slurm.conf").write_text(CONFIGURATION.format(folder))
     (folder / "munge.key").write_bytes(os.urandom(64))
     (folder / "munge.key").chmod(0o600)
-    variables = {"SLURM_CONF": folder / "slurm.conf"}
-    apart = ("unshare", "--net", "--uts", "--pid", "--mount-proc", "--kill-child")
-    daemons = module_programs.start(*apart, "bash", "-ec", DAEMONS, env=variables)
+    variables = {"SLURM_CONF": folder / "slurm.conf", "OMPI_MCA_pml": "ob1"}
 
-    def run(*command, cwd=None, status=0):
-        assert daemons.poll() is None, daemons.finish().stderr
-        enter = ("nsenter", "--net", "--uts", f"--target={daemons.pid}")
-        done = module_programs.run(*enter, *command, cwd=cwd, env=variables)
+    def run(*command, on="near", cwd=None, status=0):
+        done = hosts.run(*command, on=on, cwd=cwd, env=variables)
         assert status is None or done.returncode == status, done.stdout + done.stderr
         return done.stdout.strip()
 
-    wait_for(lambda: (folder / "started").exists() or daemons.poll() is not None, "the daemons")
-    wait_for(lambda: run("sinfo", "-h", "-o", "%t", status=None) == "idle", "the node", 90)
+    run("bash", "-ec", CONTROLLER)
+    for host in ("near", "far"):
+        run("slurmd", on=host)
+    wait_for(lambda: run("sinfo", "-h", "-o", "%D %t", status=None) == "2 idle", "the nodes", 90)
     return run
 
 
@@ -112,10 +104,14 @@ def assert_right(programs):
 
 
 def test_job_requeues_itself_until_done(slurm, programs, small_input):
-    [(state, restarts)] = finish(slurm, submit(slurm, programs, "slurm", margin=9999))
+    job = submit(slurm, programs, "slurm", margin=9999)
+    [(state, restarts)] = finish(slurm, job)
     assert state == "COMPLETED", log_of(programs)
     assert restarts == log_of(programs).count("requeueing") > 0
+    assert "on 2 nodes" in log_of(programs)
     assert_right(programs)
+    slurm("scontrol", "requeue", job)
+    assert finish(slurm, job) == [("COMPLETED", restarts + 1)], log_of(programs)
 
 
 def test_array_tasks_requeue_and_are_merged(slurm, programs, small_input):
@@ -142,5 +138,34 @@ def test_sigusr1_requeues_but_scancel_does_not(slurm, programs, small_input):
 
 def test_doctor_under_srun(slurm, programs):
     doctor = (sys.executable, "-m", "hpcags", "doctor")
-    report = slurm("srun", "--mpi=pmix", "-n2", *doctor, cwd=programs.folder)
+    report = slurm("srun", "--mpi=pmix", "-N2", *doctor, cwd=programs.folder)
     assert "2 ranks wrote one file by mpio" in report
+
+
+def test_the_launcher_under_an_srun_without_mpi_says_what_is_wrong(slurm, programs, repository):
+    command = f"srun -N2 -n2 --mpi=none {repository}/run/launch doctor 2>&1"
+    assert "2 copies of rank 0" in slurm("sh", "-c", command, cwd=programs.folder, status=1)
+
+
+@pytest.mark.parametrize("plugin", ["none", "pmix"])
+def test_commands_typed_into_the_shell_of_a_step(slurm, programs, small_input, repository, plugin):
+    program = f"{sys.executable} -m hpcags"
+    commands = {
+        "version": f"{program} --version",
+        "alone": f"{program} solve input.toml",
+        "show": f"{program} show input.h5",
+        "one": f"{repository}/run/mpiexec 1 {program} solve input.toml -o one.h5",
+        "two": f"{repository}/run/launch -n 2 solve input.toml -o two.h5",
+    }
+    lines = [
+        f"{line} >{name}.log 2>&1 </dev/null && touch {name}.ok" for name, line in commands.items()
+    ]
+    (programs.folder / "typed").write_text("\n".join(lines))
+    terminal = (
+        f"echo '. ./typed; exit 0' | script -qec 'srun -n4 --mpi={plugin} --pty bash' /dev/null"
+    )
+    slurm("sh", "-c", terminal, cwd=programs.folder)
+    for name in commands:
+        log = (programs.folder / f"{name}.log").read_text()
+        assert (programs.folder / f"{name}.ok").exists(), f"{name}: {log}"
+    assert "on 2 ranks" in log

@@ -5,6 +5,7 @@ import fcntl
 import os
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -24,8 +25,11 @@ def path(request, tmp_path, monkeypatch):
     return tmp_path / "lock"
 
 
-def test_a_living_holder_on_another_node_is_respected(path, monkeypatch):
-    monkeypatch.setattr(lock, "SILENCE", 30)
+@pytest.mark.parametrize("clock_ahead", [0, 700, 10**6])
+def test_a_living_holder_on_another_node_is_respected(path, monkeypatch, clock_ahead):
+    now = time.time()
+    monkeypatch.setattr(time, "time", lambda: now + clock_ahead)
+    monkeypatch.setattr(lock, "SILENCE", 20)
     first = lock.Lock(path, "out.h5")
     path.write_text("process 7 on elsewhere")
     with pytest.raises(InputError, match=r"another run \(process 7 on elsewhere\)"):

@@ -1,6 +1,7 @@
 """disturb.py MODULE:FUNCTION EVENT CALL RANK ARGUMENTS...
 
 Runs `hpcags ARGUMENTS...`. On rank RANK, EVENT happens before call number CALL of the function.
+The event "skip" leaves that call out.
 """
 
 import errno
@@ -52,6 +53,8 @@ def install(target, event, call):
 
     def replacement(*arguments, **keywords):
         if next(calls) == call:
+            if event == "skip":
+                return None
             EVENTS[event]()
         return original(*arguments, **keywords)
 
