@@ -5,12 +5,18 @@ from __future__ import annotations
 import os
 import re
 import shutil
+import subprocess
 import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
 
 from hpcags.errors import HpcagsError, InputError
-from hpcags.parallel.environment import defer_to_first_copy, launched_with_others, launcher_problem
+from hpcags.parallel.environment import (
+    MPI_RANKS,
+    defer_to_first_copy,
+    launched_with_others,
+    launcher_problem,
+)
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
@@ -62,6 +68,17 @@ def one_node_defaults(shared_memory_only: bool) -> dict[str, str]:
     return defaults
 
 
+def _needs_a_plugin() -> bool:
+    """Whether Open MPI would abort under `srun --mpi=none`, with no word of the cure.
+
+    Only one that was built with Slurm's own library, the component s1, can do without a plugin.
+    """
+    with suppress(OSError, subprocess.SubprocessError):
+        components = subprocess.check_output(["ompi_info", "--parsable"], timeout=60)
+        return not re.search(rb"mca:pmix:(s1|cray)", components)
+    return False
+
+
 def world_communicator(owns_process: bool = False) -> Intracomm | None:
     """MPI_COMM_WORLD if a launcher started several ranks or the caller uses MPI; else None.
 
@@ -70,13 +87,20 @@ def world_communicator(owns_process: bool = False) -> Intracomm | None:
     """
     if "mpi4py.MPI" not in sys.modules and not launched_with_others():
         return None
+    is_first = "mpi4py.MPI" not in sys.modules
+    is_doubtful = is_first and not any(name in os.environ for name in MPI_RANKS)
     try:
         import mpi4py
 
-        if "mpi4py.MPI" not in sys.modules:
+        if is_first:
             mpi4py.rc.thread_level = "funneled"
             os.environ.update(one_node_defaults(shared_memory_only=owns_process))
+        if is_doubtful:
+            mpi4py.rc(initialize=False, finalize=True)
         from mpi4py import MPI
+
+        if is_doubtful and not ("Open MPI" in MPI.Get_library_version() and _needs_a_plugin()):
+            MPI.Init_thread(MPI.THREAD_FUNNELED)
     except (ImportError, RuntimeError) as error:
         cause = str(error).partition("\n")[0]
         raise HpcagsError(f"MPI cannot start ({cause}); see `hpcags doctor`") from error

@@ -11,9 +11,11 @@ from hpcags.input.settings import with_defaults
 from hpcags.numerics.arrays import Array
 from hpcags.observables.totals import total_cross_sections
 from hpcags.results.channel_tables import channels_of
+from hpcags.results.checksums import checksum
 from hpcags.results.file import CHECKED_WHOLE, open_result
 from hpcags.results.ragged import read_ragged
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result
+from hpcags.results.solution_reader import SolutionFile
 from hpcags.system import PROJECTILES
 from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics
@@ -68,6 +70,7 @@ def read_energy(
         blocks=_read_blocks(group, s_matrices, amplitudes),
         meshes={name: dataset[()] for name, dataset in group["meshes"].items()},
         second_mesh=None if second is None else read_energy(second, amplitudes),
+        _solution_file=place and SolutionFile(*place, checksum(s_matrices)),
         **{name: attributes[name].item() for name in TOTALS},
         **{name: group[name][()] for name in ("theta_cm", *DISTRIBUTIONS)},
     )

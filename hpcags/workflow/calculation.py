@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from hpcags.input.settings import Settings
+from hpcags.parallel.team import Team
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.results.channel_tables import channel_table
 from hpcags.results.identity import summarise_meshes
-from hpcags.threebody.scattering import energy_meshes
+from hpcags.threebody.scattering import ScatteringProblem, energy_meshes
 from hpcags.threebody.solution import Kinematics
 from hpcags.workflow.collective import shared_hamiltonians
 from hpcags.workflow.partial_waves import blocks_up_to, first_two_j
@@ -42,6 +43,10 @@ class Calculation:
     def kinematics(self, mesh_index: int, energy_index: int) -> Kinematics:
         """The on-shell momenta of one energy."""
         return self.hamiltonians[mesh_index].kinematics(self.energies[energy_index])
+
+    def problem(self, mesh_index: int, energy_index: int, team: Team) -> ScatteringProblem:
+        """The equations of one energy, set up for the ranks of `team`."""
+        return ScatteringProblem(self.hamiltonians[mesh_index], self.energies[energy_index], team)
 
     def keys(self, mesh_index: int, energy_index: int) -> list[BlockKey]:
         """The blocks of one energy, by J and with positive parity first."""

@@ -129,6 +129,9 @@ class ScatteringRun:
                 publish(writer.path, output, folders[0].overwrite, sync)
         store.remove_share(world)
 
+    def _new_store(self, folder: Path, calculation: Calculation) -> DiskStore:
+        return DiskStore(folder, calculation.keeps_solution)
+
     def _open_checkpoint(self, folders: list[WorkFolder], calculation: Calculation) -> DiskStore:
         """The blocks of earlier runs of this input, or an empty folder that all ranks can use."""
         world = self._world
@@ -145,7 +148,7 @@ class ScatteringRun:
                     )
                 if not os.access(folder, os.W_OK | os.X_OK):
                     raise InputError(f"{node} cannot write to {place}; name another output")
-            store = DiskStore(folder, calculation.keeps_solution)
+            store = self._new_store(folder, calculation)
             store.restore(world)
         if store.resumed:
             self._progress.say(f"resuming with {plural(len(store.done), 'block')} already solved")

@@ -92,8 +92,8 @@ class GroupWorker:
         if self._problem is None or key.energy_index != self._energy_index:
             with self.progress.stage("setup"):
                 self._problem = None  # free its tables before the next are built
-                self._problem = ScatteringProblem(
-                    self.calculation.hamiltonians[key.mesh_index], e_lab, self.team
+                self._problem = self.calculation.problem(
+                    key.mesh_index, key.energy_index, self.team
                 )
                 self._energy_index = key.energy_index
         with self.progress.stage("blocks"):

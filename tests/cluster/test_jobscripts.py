@@ -50,7 +50,7 @@ def write_script(programs, name, *arguments, **edits):
     """Write a script out, and edit its variables as a user would."""
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(programs.folder)
-        assert main(["jobscript", name, "-o", "job.sh", "--overwrite", *arguments]) == 0
+        assert main(["jobscript", "-o", "job.sh", "--overwrite", name, *arguments]) == 0
     text = (programs.folder / "job.sh").read_text()
     for variable, value in {"HPCAGS": programs.folder / "bin/hpcags", **edits}.items():
         text, count = re.subn(rf"(?m)^{variable}=.*", f"{variable}='{value}'", text, count=1)

@@ -144,7 +144,10 @@ def test_doctor_under_srun(slurm, programs):
 
 def test_the_launcher_under_an_srun_without_mpi_says_what_is_wrong(slurm, programs, repository):
     command = f"srun -N2 -n2 --mpi=none {repository}/run/launch doctor 2>&1"
-    assert "2 copies of rank 0" in slurm("sh", "-c", command, cwd=programs.folder, status=1)
+    assert (
+        slurm("sh", "-c", command, cwd=programs.folder, status=None).count("2 copies of rank 0")
+        == 1
+    )
 
 
 @pytest.mark.parametrize("plugin", ["none", "pmix"])
@@ -158,7 +161,8 @@ def test_commands_typed_into_the_shell_of_a_step(slurm, programs, small_input, r
         "two": f"{repository}/run/launch -n 2 solve input.toml -o two.h5",
     }
     lines = [
-        f"{line} >{name}.log 2>&1 </dev/null && touch {name}.ok" for name, line in commands.items()
+        f"timeout 30 {line} >{name}.log 2>&1 </dev/null && touch {name}.ok"
+        for name, line in commands.items()
     ]
     (programs.folder / "typed").write_text("\n".join(lines))
     terminal = (

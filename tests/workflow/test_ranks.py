@@ -58,7 +58,7 @@ STAGES = {
     "input": ("hpcags.workflow.collective:read_settings", 0, 1),
     "forces": ("hpcags.workflow.collective:build_hamiltonians", 1, 1),
     "plan": ("hpcags.threebody.cost:block_cost", 1, 2),
-    "setup": ("hpcags.workflow.worker:ScatteringProblem", 1, 2),
+    "setup": ("hpcags.workflow.calculation:ScatteringProblem", 1, 2),
     "solve": ("hpcags.parallel.team:Team.gather_rows", 1, 1),
     "checkpoint": ("hpcags.restart.checkpoint:write_record", 1, 2),
     "observables": ("hpcags.results.result:elastic_observables", 1, 2),
