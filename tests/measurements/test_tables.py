@@ -146,6 +146,7 @@ def lines(text):
         "# theta_cm = 90 deg | # error: 5 % | E dsigma | 12 40",
         "theta dsigma error | 90 40 5% | # E_lab = 12 MeV",
         "E theta sigma dsigma | 12 90 40 2",
+        "E theta sigma_cm dsigma_cm | 12 90 40 2",
         "E theta dtheta dsigma syst_err stat_err | 12 90 1 40 3 2",
         "E/keV theta/deg dsigma/(b/sr) error | 12000 90 0.04 0.002",
         "E lab (MeV)   θ c.m. (deg)   dσ/dΩ (mb/sr)   Δ (%) | ------ | 12 90 40 5",
@@ -158,6 +159,8 @@ def lines(text):
         f"E,theta,dsigma,error | lab,lab,cm, | 12,{LAB_ANGLE},40,2",
         f"# recoil angle | E theta_lab dsigma_lab error | 12 45 {40 * 8**0.5} 5%",
         "E theta dsigma error | 12 -90 40 2",
+        "error,dsigma,theta,E,run | %,b/sr,deg,MeV,number | 5,0.04,90,12,7",
+        "E theta dsigma error | % keV deg b/sr | 12000 90 0.04 0.002",
     ],
 )
 def test_one_point_as_people_type_it(read, text):
@@ -185,6 +188,7 @@ def test_one_point_as_people_type_it(read, text):
         ("# 20 MeV deuterons | theta Ay | 60 0.1", ["d ayd 10.005 0.1"]),
         ("# reaction: dp | E (MeV/u),theta,Ayy | 10,60,0.1", ["d ayy 10.005 0.1"]),
         ("# deuteron analysing power in % | E theta Ay | 10 60 2", ["n ayd 10 0.02"]),
+        ("# nd scattering | Ep theta Ay | 10 60 0.1", ["p ay 10 0.1"]),
         ("E theta Ay sigma | 10 60 0.1 90", ["n ay 10 0.1", "n dsigma 10 90"]),
     ],
 )
@@ -247,6 +251,7 @@ def test_a_remark_after_a_row_is_quoted_and_what_is_understood_is_not(read):
         ("E theta Ay error | MeV deg % | 10 60 2 0.2", "line 2.*which column %"),
         ("# units: mb/sr, % | E theta dsigma err Ay err | 10 60 9 5 1 1", "line 1.*which column %"),
         ("E theta dsigma error | MeV deg arb. arb. | 10 60 9 1", "line 2.*not all understood"),
+        ("E,theta,dsigma | MeV,grad,µbn | 10,60,9", "line 2: the unit 'grad'"),
         ("# units: 10^-27 cm2 | E total | 10 900", "line 1.*not understood"),
         ("E theta dsigma_mb | MeV deg b/sr | 10 60 9", "line 2: b contradicts"),
         ("E theta Ay sigma | 10 60 0.1 0.01", "line 1.*cross section or the error"),

@@ -90,7 +90,7 @@ class Columns:
             if (
                 integrated
                 and re.match(r"d_?sigma(?![_/ ]*d)", column.title.lower())
-                and not name.frame
+                and name.frame in ("", before.name.frame)
             ):
                 column.name = ColumnName("", True, "", name.unit)
                 self.notes.append(f"{column.title!r} is taken as the error of {before.title!r}")

@@ -17,7 +17,7 @@ from hpcags.measurements.table.names import (
 )
 
 _MOST_QUOTED = 4  # comments in a set's description
-_ORDINARY_WORDS = ("total", "elastic", "breakup")  # which name a quantity only in a header
+_ORDINARY_WORDS = ("total", "elastic", "breakup", "sigma")  # which name a quantity only in a header
 
 
 class Facts:

@@ -134,6 +134,26 @@ def _fills(line: str, header: Header) -> bool:
     )
 
 
+def _units_below(line: str, header: Header, place: str) -> str | None:
+    """A line with a cell for each column, if it holds units; those of unknown columns are blanked.
+
+    It may begin with the % of its first column, which would otherwise mark a comment.
+    """
+    cells = columns.split_line(line, header.delimiter)
+    names, units = list(map(interpret, header.names)), list(map(interpret_unit, cells))
+    if len(cells) != len(names) or not any(unit and unit.unit for unit in units):
+        return None
+    takes_per_cent = names[0] and names[0].meaning not in VARIABLES
+    if COMMENT_MARK.match(line) and not (cells[0] == "%" and takes_per_cent and all(units)):
+        return None
+    if header.delimiter == BLANKS and not all(units):  # perhaps a title of as many words
+        return None
+    for cell, name, unit in zip(cells, names, units, strict=True):
+        if name and not unit:
+            raise InputError(f"{place}: the unit {cell!r} is not understood")
+    return ";".join(cell if unit else "" for cell, unit in zip(cells, units, strict=True))
+
+
 def _choose_header(
     candidates: list[Header], lines: list[str], row: str, current: Header | None
 ) -> Header | None:
@@ -191,7 +211,9 @@ def read_layout(text: str, source: str) -> Layout:
             if not known and number > _HEADER_WITHIN:
                 break
             candidates += found
-            comments.append(_comment(number, line))
+            place = f"{source}, line {number}"
+            units = _units_below(line, known, place) if known and not found else None
+            comments.append(Comment(number, units) if units else _comment(number, line))
             continue
         if comments:
             header = _choose_header(candidates, lines, line, header)

@@ -159,7 +159,10 @@ class Rows:
     def _beam_and_energy(self, in_column: str) -> tuple[str, RealArray | None]:
         name, key, values = self._variable("energy") or (ColumnName("energy"), "", None)
         particle = self.facts.take("particle of energy", own=name.meaning.partition("_")[2])
-        beam = self._beam(self.facts.take("reaction", own=in_column), particle)
+        # A title that merely mentions nd does not count against a column E_p.
+        mentioned = all(not fact.explicit for fact in self.facts.under("reaction"))
+        own = in_column or (particle if mentioned and particle in ("p", "d") else "")
+        beam = self._beam(self.facts.take("reaction", own=own), particle)
         if values is None:
             return beam, None
         frame = self.facts.take(f"frame of {key}", "frame of energy", own=name.frame)

@@ -12,6 +12,7 @@ from hpcags.measurements.table.columns import Column, Columns, beam_of_cell, cel
 from hpcags.measurements.table.comments import Remark, read_comments
 from hpcags.measurements.table.facts import Facts, unused_comments
 from hpcags.measurements.table.layout import Comment, read_layout
+from hpcags.measurements.table.names import family
 from hpcags.measurements.table.rows import Rows
 from hpcags.tables.columns import Table
 
@@ -50,7 +51,8 @@ def _parts(
 
 def _identity(data: _Set, column: Column, columns: Columns) -> tuple[Any, ...]:
     """What parts have in common that belong to one set: all but their points and remarks."""
-    alike = [other for other in columns.measured if other.name.meaning == column.name.meaning]
+    measures = family(column.name.meaning)
+    alike = [other for other in columns.measured if family(other.name.meaning) == measures]
     shared = [value for value in vars(data).values() if isinstance(value, str | float)]
     return type(data), alike.index(column), *shared
 
