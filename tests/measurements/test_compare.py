@@ -9,7 +9,7 @@ import pytest
 
 import hpcags
 from hpcags.cli.main import main
-from hpcags.measurements.chi_squared import residuals, theory_at
+from hpcags.measurements.chi_squared import residuals
 from hpcags.measurements.points import Measurement
 
 ANGLES = np.array([30.0, 55, 80, 105, 125, 150])
@@ -137,10 +137,16 @@ def test_a_set_without_an_energy_is_compared_only_with_a_single_one(result, save
     assert found.chi2 == pytest.approx(0) and "taken at 10 MeV" in found.warnings[0]
 
 
-def test_what_is_infinite_has_no_theory(result):
-    data = Measurement("", "", "sigma_total", "p", np.array([10.0]), None, np.ones(1), np.ones(1))
-    theory = theory_at(data, replace(result.at(10), sigma_total=np.inf))
-    assert np.isnan(theory).all() and not residuals(data, theory).size
+def test_what_the_coulomb_force_makes_infinite_has_no_theory(tmp_path):
+    scattering = {"projectile": "p", "energies": 2, "angles": [90]}
+    small = {"interaction": {"model": "mt13"}, "basis": {"i_max": "S", "j_max": 1.5}}
+    result = hpcags.solve(SETTINGS | small | {"scattering": scattering})
+    (tmp_path / "pd.dat").write_text("E theta dsigma error\n2 0 9 1\n2 90 9 1\nE total\n2 2000\n")
+    (tmp_path / "nd.dat").write_text("E theta dsigma\n2 90 150\n")
+    neutron, dsigma, total = hpcags.compare(result, tmp_path).sets
+    assert np.isnan([dsigma.theory[0], *total.theory]).all() and "infinite" in total.notes[0]
+    assert dsigma.chi2 == pytest.approx((result.at(2).dsigma[0] - 9) ** 2)
+    assert neutron.warnings == ["the data are nd, but the result is pd and has the Coulomb force"]
 
 
 def test_bad_arguments(stored, save, capsys):

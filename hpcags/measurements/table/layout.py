@@ -143,14 +143,16 @@ def _units_below(line: str, header: Header, place: str) -> str | None:
     names, units = list(map(interpret, header.names)), list(map(interpret_unit, cells))
     if len(cells) != len(names) or not any(unit and unit.unit for unit in units):
         return None
-    takes_per_cent = names[0] and names[0].meaning not in VARIABLES
-    if COMMENT_MARK.match(line) and not (cells[0] == "%" and takes_per_cent and all(units)):
+    takes_per_cent = cells[0] == "%" and names[0] and names[0].meaning not in VARIABLES
+    unknown = [
+        cell for cell, name, unit in zip(cells, names, units, strict=True) if name and not unit
+    ]
+    if COMMENT_MARK.match(line) and (unknown or not takes_per_cent):
         return None
     if header.delimiter == BLANKS and not all(units):  # perhaps a title of as many words
         return None
-    for cell, name, unit in zip(cells, names, units, strict=True):
-        if name and not unit:
-            raise InputError(f"{place}: the unit {cell!r} is not understood")
+    if unknown:
+        raise InputError(f"{place}: the unit {unknown[0]!r} is not understood")
     return ";".join(cell if unit else "" for cell, unit in zip(cells, units, strict=True))
 
 
@@ -198,6 +200,7 @@ def _no_header(lines: list[str], source: str) -> InputError:
 
 def read_layout(text: str, source: str) -> Layout:
     """Cut a file into sections. A new one begins wherever a comment or a header parts two rows."""
+    text = re.sub(" {41,}", " " * 40, text)  # longer runs mean no more, and slow the patterns
     lines, layout = text.split("\n"), Layout()
     header: Header | None = None
     candidates: list[Header] = []  # since the last row, as are the comments
