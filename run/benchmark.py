@@ -2,17 +2,17 @@
 
 Cost = whole-process wall time × ranks × this machine's one-core DGEMM rate, so that figures
 from different machines can be compared. On a shared host that rate drifts, so it is sampled
-before and after each run; the cost is given with the median sample and with the best.
+before and after each run; the cost is given with the best sample and with the median.
 """
 
 import argparse
 import math
 import os
 import subprocess
+import sys
 import tempfile
 import time
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
@@ -20,165 +20,286 @@ from hpcags.parallel.environment import THREAD_VARIABLES
 
 os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
 
+import h5py
 import numpy as np
 
 import hpcags
 from hpcags.results.result import Result
+from hpcags.threebody.kernel.compiled import chosen_loop
 
 RUN = Path(__file__).resolve().parent
-TABLE_I = [1, 3, 5, 7, 9, 10, 12, 16, 18, 22.7, 28, 35, 46.3, 65]
-LARGE = ("basis.i_max=6", "mesh.preset=fine")
+STAGES = ("kernel", "box", "driving", "tables", "breakup")
 
 # The modelled machine: an InfiniBand-class network and a parallel file system.
 LATENCY = 2e-6  # seconds for each hop of a collective call
 BANDWIDTH = 10e9  # bytes per second into one rank
-FILE_BANDWIDTH = 5e9  # bytes per second into one shared file
+FILE_BANDWIDTH = 5e9  # bytes per second into the file system
+SMALL_WRITE = 2e-4  # seconds for one small write, or one operation on a file's name
+NAME_OPERATIONS = 2e4  # per second, for all ranks together
+OPERATIONS_PER_BLOCK = 7  # on its checkpoint: create, rename, four opens, and remove
 
 
-def dgemm_rates(size: int = 1500) -> list[float]:
+@dataclass(frozen=True)
+class Job:
+    """A calculation: run/quickstart.toml (v18, I ≤ 4) with J ≤ 23/2 and these changes."""
+
+    name: str
+    energies: tuple[float, ...]
+    settings: tuple[str, ...] = ()
+
+    def plus(self, name: str, *settings: str) -> "Job":
+        """The same with further settings."""
+        return Job(name, self.energies, (*self.settings, *settings))
+
+
+PROTON, URBANA = "scattering.projectile=p", "three_nucleon.model=urbana-ix"
+CHIRAL = "three_nucleon.model=chiral"
+ND = Job("nd, 28 MeV", (28,))
+TABLE_I = Job("nd, Table I", (1, 3, 5, 7, 9, 10, 12, 16, 18, 22.7, 28, 35, 46.3, 65))
+FEW = Job("nd, 3, 10, 28 and 65 MeV", (3, 10, 28, 65))  # stands in for Table I in a short `growth`
+ND_URBANA = ND.plus("nd, Urbana IX, 28 MeV", URBANA)
+PD = ND.plus("pd, 28 MeV", PROTON)
+PD_URBANA = ND.plus("pd, Urbana IX, 28 MeV", PROTON, URBANA)
+SMS = Job("nd, SMS with its 3N force, 70 MeV", (70,), ("interaction.model=sms", CHIRAL))
+SAT = ND.plus("nd, NNLOsat, 28 MeV", "interaction.model=nnlo-sat")
+SAT_NONLOCAL = SAT.plus("nd, NNLOsat with its 3N force", CHIRAL)
+
+
+def dgemm_rates(size: int = 1200) -> list[float]:
     """GFlop/s of one core in each of three products."""
     matrix = np.random.default_rng(0).random((size, size))
-    other, seconds = matrix.copy(), []
+    other, product, seconds = matrix.copy(), matrix.copy(), []
     for _ in range(3):
         start = time.perf_counter()
-        np.matmul(matrix, other)
+        np.matmul(matrix, other, out=product)
         seconds.append(time.perf_counter() - start)
     return [2e-9 * size**3 / one for one in seconds]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Measurement:
     """One job: the median wall time, and the last run's result."""
 
+    job: Job
     ranks: int
     seconds: float
     rates: list[float]  # of DGEMM, around the runs
     result: Result
     file_bytes: int
+    layout_seconds: float  # in which one rank copies the small arrays of all energies into a file
+    small_arrays: int  # in the file
 
-    def diagnostic(self, name: str) -> list[float]:
-        """Its value in every block."""
-        return [block.diagnostics[name] for one in self.result.energies for block in one.blocks]
+    def total(self, name: str) -> float:
+        """The sum of a diagnostic over all blocks."""
+        return sum(block.diagnostics[name] for one in self.result.energies for block in one.blocks)
 
     @property
     def megabytes(self) -> float:
         """The largest peak memory of a rank."""
         return float(self.result.run["peak_memory"].max()) / 1e6
 
-
-class Benchmark:
-    """Each public method is a case, and prints its lines."""
-
-    def __init__(self, repeat: int) -> None:
-        self.repeat = repeat
-        self._measure = cache(self._run)
-
-    def _run(
-        self, ranks: int, energies: tuple[float, ...], *settings: str, groups: int = 0
-    ) -> Measurement:
-        settings = ("basis.j_max=11.5", f"scattering.energies={list(energies)}", *settings)
-        seconds: list[float] = []
-        rates = dgemm_rates()
-        with tempfile.TemporaryDirectory() as folder:
-            output = Path(folder, "result.h5")
-            command = [RUN / "launch", "-n", str(ranks), "solve", RUN / "quickstart.toml"]
-            command += ["-o", output, *(f"--set={setting}" for setting in settings)]
-            command += [f"--groups={groups}"] if groups else []
-            while len(seconds) < (1 if groups else self.repeat) and sum(seconds) < 45:
-                output.unlink(missing_ok=True)
-                start = time.perf_counter()
-                run = subprocess.run(command, capture_output=True, text=True, check=False)
-                seconds.append(time.perf_counter() - start)
-                rates += dgemm_rates()
-                if run.returncode:
-                    raise SystemExit(run.stderr)
-            result, size = hpcags.load(output), output.stat().st_size
-        return Measurement(ranks, median(seconds), rates, result, size)
-
-    def _report(self, name: str, job: Measurement, target: int | None = None) -> None:
-        rate, best, work = median(job.rates), max(job.rates), job.seconds * job.ranks
-        flops = sum(job.diagnostic("kernel_flops")) / 1e9
+    def report(self, note: str = "") -> None:
+        """Print its line."""
+        best, rate, work = max(self.rates), median(self.rates), self.seconds * self.ranks
         print(
-            f"{name:<34} {job.ranks} rank(s) {job.seconds:6.1f} s  "
-            f"{work * rate:5.0f} GFlop at {rate:.0f}/s, {work * best:5.0f} at {best:.0f}/s "
-            f"{f'(target {target})' if target else '':<13} {job.megabytes:4.0f} MB a rank, "
-            f"{flops:.0f} GFlop in the kernel",
-            flush=True,
+            f"{self.job.name:<34} {self.ranks} rank(s) {self.seconds:6.2f} s, cost "
+            f"{work * best:5.0f} at {best:.0f} GFlop/s ({work * rate:.0f} at {rate:.0f}), "
+            f"{self.megabytes:.0f} MB a rank{note}"
         )
 
+
+def time_layout(path: Path) -> tuple[float, int]:
+    """Repeat the part of writing that rank 0 does alone: its seconds, and the arrays it writes."""
+    count = 0
+    with h5py.File("small", "w", driver="core", backing_store=False) as small:
+
+        def keep(name: str, item: h5py.HLObject) -> None:
+            nonlocal count
+            if isinstance(item, h5py.Dataset) and not name.endswith("/values"):
+                small[f"energies/{name}"] = item[()]
+                count += 1
+
+        with h5py.File(path) as result:
+            result["energies"].visititems(keep)
+        start = time.perf_counter()
+        with h5py.File(path.with_name("layout.h5"), "w") as file:
+            small.copy("energies", file)
+        return time.perf_counter() - start, count
+
+
+def run_once(job: Job, ranks: int, groups: int = 0, launcher: bool = True) -> Measurement:
+    """Solve a job, with run/launch or as a user of an installed package would."""
+    command: list[str | Path] = [RUN / "launch", "-n", str(ranks)]
+    environment = {
+        name: value for name, value in os.environ.items() if name not in THREAD_VARIABLES
+    }
+    if not launcher:
+        command = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
+        command += [sys.executable, "-m", "hpcags"]
+        environment.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
+    settings = ("basis.j_max=11.5", f"scattering.energies={list(job.energies)}", *job.settings)
+    command += ["solve", RUN / "quickstart.toml", *(f"--set={setting}" for setting in settings)]
+    command += [f"--groups={groups}"] if groups else []
+    with tempfile.TemporaryDirectory() as folder:
+        output, rates = Path(folder, "result.h5"), dgemm_rates()
+        start = time.perf_counter()
+        run = subprocess.run(
+            [*command, "-o", output], capture_output=True, text=True, check=False, env=environment
+        )
+        seconds = time.perf_counter() - start
+        rates += dgemm_rates()
+        if run.returncode:
+            raise SystemExit(f"{job.name}: {run.stderr}")
+        result, size = hpcags.load(output), output.stat().st_size
+        return Measurement(job, ranks, seconds, rates, result, size, *time_layout(output))
+
+
+class Benchmark:
+    """Each of CASES is a method, and prints its lines. Cases share their runs."""
+
+    def __init__(self, repeat: int, short: bool) -> None:
+        self.repeat, self.short = repeat, short
+        self._measured: dict[tuple[Job, int, int], Measurement] = {}
+
+    def _measure(self, job: Job, ranks: int = 2, groups: int = 0) -> Measurement:
+        """The median of `repeat` runs, or of as many as begin within some seconds."""
+        if (job, ranks, groups) not in self._measured:
+            runs, limit = [run_once(job, ranks, groups)], 5 if self.short else 30
+            while len(runs) < self.repeat and sum(run.seconds for run in runs) < limit:
+                runs.append(run_once(job, ranks, groups))
+            self._measured[job, ranks, groups] = replace(
+                runs[-1],
+                seconds=median(run.seconds for run in runs),
+                rates=[rate for run in runs for rate in run.rates],
+            )
+        return self._measured[job, ranks, groups]
+
+    def jobs(self) -> None:
+        """The cost of the five standard jobs on 2 ranks."""
+        targets = {ND: 170, TABLE_I: 900, ND_URBANA: 400, PD_URBANA: 1000, SMS: 600}
+        for job, target in targets.items():
+            self._measure(job).report(f"; target cost {target}")
+
     def single(self) -> None:
-        """One energy of v18, and the Malfliet-Tjon benchmark."""
-        for e_lab, target in ((3, 150), (10, 400), (65, 400)):
-            self._report(f"v18, {e_lab} MeV", self._measure(2, (e_lab,)), target)
+        """Other single energies of v18, and the Malfliet-Tjon benchmark."""
+        for e_lab in (3, 10, 65):
+            self._measure(Job(f"nd, {e_lab} MeV", (e_lab,))).report()
         settings = ("interaction.model=mt13", "basis.i_max=S", "basis.j_max=1.5")
-        self._report("Malfliet-Tjon, 14.1 and 42 MeV", self._measure(1, (14.1, 42), *settings), 75)
+        self._measure(Job("Malfliet-Tjon, 14.1 and 42 MeV", (14.1, 42), settings), 1).report()
+
+    def forces(self) -> None:
+        """What a three-nucleon force or the Coulomb force adds to a run."""
+        for job, plain, most in ((ND_URBANA, ND, 3), (SAT_NONLOCAL, SAT, 8), (PD, ND, 8)):
+            ratio = self._measure(job).seconds / self._measure(plain).seconds
+            self._measure(job).report(f"; {ratio:.1f} times plain nd (target {most})")
 
     def table(self) -> None:
-        """The energies of the paper's Table I, and the kernel's rate."""
-        two, one = (self._measure(ranks, tuple(TABLE_I)) for ranks in (2, 1))
-        self._report("v18, Table I", two, 4500)
-        self._report("v18, Table I", one)
-        seconds = sum(one.diagnostic("seconds_kernel"))
-        rate = 1e-9 * sum(one.diagnostic("kernel_flops")) / seconds
-        share = 100 * rate / median(one.rates)
-        print(f"kernel: {rate:.1f} GFlop/s, {share:.0f} % of DGEMM (target 50)")
-        for stage in ("tables", "driving", "kernel", "breakup", "total"):
-            print(f"  {stage:<8} {sum(one.diagnostic(f'seconds_{stage}')):5.1f} s in the blocks")
+        """The kernel's rate in Table I, and the time of each stage there and in pd."""
+        one = self._measure(TABLE_I, 1)
+        rate = 1e-9 * one.total("kernel_flops") / one.total("seconds_kernel")
+        print(
+            f"kernel ({chosen_loop()}): {1e-9 * one.total('kernel_flops'):.0f} useful GFlop at "
+            f"{rate:.1f} GFlop/s, {100 * rate / max(one.rates):.0f} % of the best DGEMM rate and "
+            f"{100 * rate / median(one.rates):.0f} % of the median (target 70)"
+        )
+        for run in (one, self._measure(PD_URBANA, 1)):
+            run.report(f"; {run.total('steps'):.0f} GMRES steps")
+            seconds = {stage: run.total(f"seconds_{stage}") for stage in STAGES}
+            seconds["t, GMRES and S"] = run.total("seconds_total") - sum(seconds.values())
+            seconds["outside the blocks"] = run.seconds - run.total("seconds_total")
+            print("  seconds:", ", ".join(f"{name} {value:.1f}" for name, value in seconds.items()))
 
     def speedup(self) -> None:
-        """Table I on one rank and on two in turns, so that a drifting machine treats both alike."""
-        ratios = []
-        for _ in range(3):
-            one, two = (self._run(n, tuple(TABLE_I), groups=n).seconds for n in (1, 2))
-            ratios.append(one / two)
-        each = ", ".join(f"{ratio:.2f}" for ratio in ratios)
-        print(f"speed-up on 2 ranks: {median(ratios):.2f}, the median of {each} (target 1.8)")
+        """One rank against two, in turns, so that a drifting machine treats both alike."""
+        for job, group_counts in ((PD_URBANA, (0, 1)), (TABLE_I, (0,))):
+            rounds = []
+            for _ in range(1 if self.short else 3):
+                measure = self._measure if self.short else run_once
+                one = measure(job, 1).seconds
+                rounds.append([one / measure(job, 2, count).seconds for count in group_counts])
+            for count, ratios in zip(group_counts, zip(*rounds, strict=True), strict=True):
+                print(
+                    f"speed-up on 2 ranks, {job.name}{', --groups 1' * count}: "
+                    f"{median(ratios):.2f}, the median of {np.round(ratios, 2)} (target 1.8)"
+                )
+
+    def _repeated_share(self, job: Job) -> float:
+        """The share r of a block's work that every rank of a group repeats.
+
+        Two ranks that share its rows take (1 + r)/2 of the time of one. Both runs keep both cores
+        busy, so that contention for the memory does not count as repeated work.
+        """
+        shared, apart = (self._measure(job, 2, groups) for groups in (1, 0))
+        return 2 * shared.total("seconds_total") / apart.total("seconds_total") - 1
+
+    def sharing(self) -> None:
+        """The work that is repeated when ranks share the rows of a block."""
+        for job in (TABLE_I, PD_URBANA):
+            share = 100 * self._repeated_share(job)
+            print(f"{job.name}: every rank of a group repeats {share:.0f} % of a block (target 10)")
 
     def memory(self) -> None:
         """The memory of a rank when all ranks share the rows of one kernel."""
-        for ranks in (1, 2, 4, 8):
-            job = self._measure(ranks, (65,), "basis.j_max=3.5", "mesh.preset=fine", groups=1)
-            tables = max(job.diagnostic("kernel_bytes")) / 1e6
-            print(f"fine, {ranks} rank(s): {job.megabytes:4.0f} MB a rank, kernel {tables:4.0f} MB")
+        job = Job("fine", (65,), ("mesh.preset=fine", f"basis.j_max={1.5 if self.short else 3.5}"))
+        for ranks in (1, 2, 4) if self.short else (1, 2, 4, 8):
+            run = run_once(job, ranks, groups=1)
+            blocks = run.result.energies[0].blocks
+            tables = max(block.diagnostics["kernel_bytes"] for block in blocks) / 1e6
+            print(f"fine, {ranks} rank(s): {run.megabytes:4.0f} MB a rank, kernel {tables:4.0f} MB")
 
     def growth(self) -> None:
         """A larger model space and mesh, and ten times the energies."""
-        self._report("v18, 10 MeV", self._measure(2, (10,)))
-        self._report("v18, 10 MeV, I_max = 6, fine", self._measure(2, (10,), *LARGE))
-        self._report("v18, Table I", self._measure(2, tuple(TABLE_I)))
-        many = tuple(round(e_lab + 0.01 * step, 2) for e_lab in TABLE_I for step in range(10))
-        self._report("v18, 140 energies", self._measure(2, many))
+        large = ND.plus("nd, 28 MeV, I_max = 6, fine", "basis.i_max=6", "mesh.preset=fine")
+        few = FEW if self.short else TABLE_I
+        energies = [e_lab + 0.01 * step for e_lab in few.energies for step in range(10)]
+        tenfold = Job(f"nd, {len(energies)} energies", tuple(round(one, 2) for one in energies))
+        for jobs in ((ND, large), (few, tenfold)):
+            small, big = (self._measure(job) for job in jobs)
+            small.report()
+            big.report(
+                f"; {big.total('kernel_flops') / small.total('kernel_flops'):.1f} times the "
+                f"kernel's arithmetic, {big.seconds / small.seconds:.1f} times the time, "
+                f"{big.megabytes / small.megabytes:.1f} times the memory"
+            )
+
+    def launcher(self) -> None:
+        """run/launch against a plain hpcags or mpiexec, in turns."""
+        for ranks in (1, 2):
+            rounds = [
+                [run_once(ND, ranks, launcher=launcher).seconds for launcher in (True, False)]
+                for _ in range(min(self.repeat, 2) if self.short else self.repeat)
+            ]
+            launched, plain = np.median(rounds, axis=0)
+            print(f"{ND.name}, {ranks} rank(s): run/launch {launched:.2f} s, plain {plain:.2f} s")
 
     def model(self) -> None:
-        """A model of large runs, from the times and counts of Table I on one rank."""
-        job = self._measure(1, tuple(TABLE_I))
-        print(
-            f"Table I: {len(job.diagnostic('steps'))} blocks, {sum(job.diagnostic('steps')):.0f} "
-            f"steps, {sum(job.diagnostic('messages')):.0f} collective calls, "
-            f"{sum(job.diagnostic('bytes')) / 1e6:.0f} MB of their results"
-        )
-        halved = self._measure(2, tuple(TABLE_I), groups=1)
-        ratio = sum(halved.diagnostic("seconds_total")) / sum(job.diagnostic("seconds_total"))
-        repeated = min(max(2 * ratio - 1, 0), 1)
-        print(f"the part of a block that every rank of a group repeats: {repeated:.2f}")
-        for copies in (1, 10, 100):
-            for ranks in (100, 1_000, 10_000):
-                seconds, size = min(
-                    (modelled(job, repeated, copies, ranks, n), n) for n in range(1, 49)
-                )
-                start = sum(job.result.run[f"seconds_{one}"][0] for one in ("start", "forces"))
-                writing = 2 * copies * job.file_bytes / FILE_BANDWIDTH  # checkpoints and result
-                print(
-                    f"model, {14 * copies:4} energies, {ranks:5} ranks in groups of {size:2}: "
-                    f"blocks {seconds:5.2f} s, whole run {seconds + start + writing:5.1f} s"
-                )
+        """A model of large runs, from the times and counts of runs on one rank."""
+        for job, multiples in ((TABLE_I, (1, 10, 100)), (PD_URBANA, (1, 100))):
+            run, repeated = self._measure(job, 1), min(max(self._repeated_share(job), 0), 1)
+            print(
+                f"{job.name}: {run.total('steps'):.0f} steps, {run.total('messages'):.0f} "
+                f"collective calls with {run.total('bytes') / 1e6:.0f} MB of results, "
+                f"{repeated:.2f} repeated; the file has {run.file_bytes / 1e6:.0f} MB and "
+                f"{run.small_arrays} small arrays, which take rank 0 {run.layout_seconds:.3f} s"
+            )
+            for copies in multiples:
+                for ranks in (100, 1_000, 10_000):
+                    blocks, size = min(
+                        (block_seconds(run, repeated, copies, ranks, n), n) for n in range(1, 49)
+                    )
+                    parts = {"blocks": blocks, **other_seconds(run, copies, ranks)}
+                    print(
+                        f"  model, {len(job.energies) * copies:4} energies, {ranks:5} ranks in "
+                        f"groups of {size:2}: {sum(parts.values()):6.1f} s =",
+                        " + ".join(f"{name} {value:.2f}" for name, value in parts.items()),
+                    )
 
 
-def modelled(job: Measurement, repeated: float, copies: int, ranks: int, size: int) -> float:
-    """Seconds for the blocks of `copies` such jobs on groups of `size` ranks."""
+def block_seconds(run: Measurement, repeated: float, copies: int, ranks: int, size: int) -> float:
+    """Modelled seconds for the blocks of `copies` such jobs on groups of `size` ranks."""
     blocks, setups = [], []
-    setup = job.result.run["seconds_setup"][0] / len(job.result.energies)
-    for energy in job.result.energies:
+    setup = run.result.run["seconds_setup"][0] / len(run.result.energies)
+    for energy in run.result.energies:
         rows = energy.meshes["q_nodes"].size
         share = repeated + (1 - repeated) * math.ceil(rows / size) / rows
         counts = [block.diagnostics for block in energy.blocks]
@@ -194,18 +315,47 @@ def modelled(job: Measurement, repeated: float, copies: int, ranks: int, size: i
     return float(max(total / groups, max(blocks) + max(setups)))
 
 
+def other_seconds(run: Measurement, copies: int, ranks: int) -> dict[str, float]:
+    """Modelled seconds outside the blocks: the start, rank 0's own work, and the file system."""
+    record, energies = run.result.run[0], len(run.result.energies)
+    operations = OPERATIONS_PER_BLOCK * copies * sum(len(one.blocks) for one in run.result.energies)
+    # Each energy is finished by one rank, of at most 256; rank 0 then copies its small arrays.
+    finishing = (
+        record["seconds_writing"] / energies * math.ceil(copies * energies / min(ranks, 256))
+    )
+    return {
+        "start": record["seconds_start"] + record["seconds_forces"],
+        "observables": finishing,
+        "rank 0": copies * (record["seconds_plan"] + run.layout_seconds),
+        "small writes": 2 * copies * run.small_arrays * SMALL_WRITE  # a header and the values
+        + operations * max(1 / NAME_OPERATIONS, SMALL_WRITE / ranks),
+        # The checkpoint is written and read, and the result written and read back.
+        "large writes": 4 * copies * run.file_bytes / FILE_BANDWIDTH,
+    }
+
+
+CASES = [name for name in vars(Benchmark) if not name.startswith("_")]
+
+
 def main() -> None:
     """Run the cases named on the command line."""
-    cases = ["single", "table", "speedup", "memory", "growth", "model"]
-    parser = argparse.ArgumentParser(prog="run/benchmark", description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=f"of {cases}; default: all")
-    parser.add_argument("--repeat", type=int, default=5, help="runs of each short job (5)")
+    listing = "\n".join(f"  {case:<9} {getattr(Benchmark, case).__doc__}" for case in CASES)
+    parser = argparse.ArgumentParser(
+        prog="run/benchmark",
+        description=__doc__,
+        epilog=f"cases:\n{listing}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("cases", nargs="*", metavar="CASE", help="default: all")
+    parser.add_argument("--repeat", type=int, default=5, help="most runs of each job (5)")
+    parser.add_argument("--short", action="store_true", help="fewer runs, and smaller long jobs")
     arguments = parser.parse_args()
-    if unknown := set(arguments.cases) - set(cases):
-        parser.error(f"no case {unknown.pop()!r}; choose from {cases}")
-    benchmark = Benchmark(max(arguments.repeat, 1))
-    for case in arguments.cases or cases:
+    if unknown := set(arguments.cases) - set(CASES):
+        parser.error(f"no case {unknown.pop()!r}; choose from {', '.join(CASES)}")
+    benchmark = Benchmark(max(arguments.repeat, 1), arguments.short)
+    for case in arguments.cases or CASES:
         getattr(benchmark, case)()
+        sys.stdout.flush()
 
 
 if __name__ == "__main__":

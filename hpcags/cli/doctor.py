@@ -1,4 +1,4 @@
-"""Check MPI, the launcher, parallel HDF5 and BLAS threads, and name the cure for each problem."""
+"""Check MPI, the launcher, parallel HDF5, BLAS and the compiled loop, and name each cure."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
-from hpcags.errors import HpcagsError
+from hpcags.errors import HpcagsError, InputError
 from hpcags.parallel import environment
 from hpcags.version import __version__
 
@@ -25,6 +25,10 @@ BUILD_H5PY = (
     "install parallel HDF5 (Debian: libhdf5-openmpi-dev) or load its module; then run/setup in a "
     "checkout, or elsewhere: CC=mpicc HDF5_MPI=ON HDF5_DIR=PREFIX pip install --no-cache-dir "
     "--force-reinstall --no-deps --no-binary=h5py h5py"
+)
+BUILD_LOOP = (
+    "install GCC or Clang, or load its module; then run/setup --loop in a checkout, or elsewhere "
+    "install hpcags again with pip's --no-cache-dir --force-reinstall --no-deps"
 )
 
 
@@ -108,9 +112,27 @@ def _check_blas(ranks: int, cpus: int) -> Finding:
     return Finding("ok", "BLAS", text)
 
 
+def _check_kernel() -> Finding:
+    from hpcags.threebody.kernel import compiled
+
+    try:
+        loop = compiled.chosen_loop()
+    except InputError as error:
+        return Finding("problem", "kernel", str(error), "unset HPCAGS_KERNEL")
+    if reason := compiled.why_missing():
+        return Finding("warning", "kernel", f"NumPy, not the compiled loop: {reason}", BUILD_LOOP)
+    text = "NumPy" if loop == compiled.NUMPY else f"compiled loop for {loop}"
+    if loop != (best := compiled.available_loops()[0]):
+        text += f", though the compiled loop for {best} is faster"
+        return Finding("warning", "kernel", text, "unset HPCAGS_KERNEL")
+    return Finding("ok", "kernel", text)
+
+
 def _write_in_parallel(world: World) -> None:
     """Each rank writes its number into one file in this folder, as it would write its rows."""
     import h5py
+
+    from hpcags.results.file import open_file
 
     path = Path(world.broadcast(f".hpcags-doctor-{os.urandom(6).hex()}.h5"))
     try:
@@ -120,7 +142,7 @@ def _write_in_parallel(world: World) -> None:
             file.close()
         with world.together():
             if world.rank == 0:
-                with h5py.File(path, "r", locking=False) as file:
+                with open_file(path, "r") as file:
                     if list(file["ranks"]) != list(range(1, world.size + 1)):
                         raise OSError("what some ranks wrote is missing")
     finally:
@@ -159,6 +181,7 @@ def _findings(world: World) -> Iterator[Finding]:
     yield _check_ranks(world, ranks, cpus)
     yield _check_hdf5(world)
     yield _check_blas(ranks, cpus)
+    yield _check_kernel()
     memory = min(world.gather(environment.available_memory(ranks) // ranks))
     yield Finding("ok", "memory", f"{memory / 1e9:.1f} GB per rank")
     if importlib.util.find_spec("matplotlib") is None:

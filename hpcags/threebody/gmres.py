@@ -101,5 +101,7 @@ class BlockKrylov:
             system[: self._width] += self.start_factor @ subtracted
         target = np.zeros((len(system), self._width), system.dtype)
         target[: self._width] = self.start_factor
+        if not self.steps:
+            return target[:0], target
         solution = np.linalg.lstsq(system, target, rcond=None)[0]
         return solution, target - system @ solution

@@ -5,6 +5,7 @@ import h5py
 import pytest
 
 from hpcags.parallel.environment import THREAD_VARIABLES, usable_cpus
+from hpcags.threebody.kernel.compiled import why_missing
 
 NO_THREAD_SETTINGS = dict.fromkeys(THREAD_VARIABLES)
 
@@ -34,6 +35,31 @@ def test_oversubscribed_blas(programs):
     done = programs.hpcags("doctor", ranks=2, env=variables)
     assert (done.returncode, grades(done)["BLAS"]) == (1, "problem")
     assert "unset OMP_NUM_THREADS" in done.stdout
+
+
+@pytest.mark.skipif(bool(why_missing()), reason="needs the compiled loop")
+@pytest.mark.parametrize(
+    ("choice", "grade", "words"),
+    [(None, "ok", "compiled loop for"), ("numpy", "warning", "NumPy"), ("x", "problem", "is 'x'")],
+)
+def test_the_kernel_in_use_is_named(programs, choice, grade, words):
+    done = programs.hpcags("doctor", env={"HPCAGS_KERNEL": choice})
+    assert re.search(rf"(?m)^{grade} +kernel +(HPCAGS_KERNEL )?{words}", done.stdout)
+    assert done.returncode == (grade == "problem")
+
+
+@pytest.mark.skipif(not h5py.get_config().mpi, reason="needs parallel h5py")
+def test_an_hdf5_that_refuses_to_switch_locking_off(programs):
+    old = (
+        "import h5py\n"
+        "h5py.version.hdf5_version_tuple, opened = (1, 10, 5), h5py.File.__init__\n"
+        "def refuse(*arguments, locking=None, **options):\n"
+        "    if locking is not None:\n"
+        "        raise ValueError('HDF5 version does not support file locking options')\n"
+        "    opened(*arguments, **options)\n"
+        "h5py.File.__init__ = refuse"
+    )
+    assert grades(doctor_after(programs, old, ranks=2))["HDF5"] == "ok"
 
 
 def test_serial_h5py(programs):

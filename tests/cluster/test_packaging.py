@@ -10,26 +10,34 @@ from pathlib import Path
 import pytest
 
 import hpcags
+from hpcags.threebody.kernel.compiled import why_missing
 
-AWAY = {"PYTHONPATH": None}
+AWAY = {"PYTHONPATH": None, "HPCAGS_KERNEL": None}
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir")
 SOURCES = ("setup.cfg", "pyproject.toml", "LICENSE", "CITATION.cff")
 
 
-def output_of(programs, *command, **options):
-    done = programs.run(*command, env=AWAY, **options)
+def output_of(programs, *command, env=AWAY, **options):
+    done = programs.run(*command, env=env, **options)
     assert done.returncode == 0, done.stdout + done.stderr
     return done.stdout
 
 
 def files_in(folder):
-    paths = (path for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc")
-    return {path.relative_to(folder) for path in paths}
+    paths = (path for path in folder.rglob("*") if path.suffix not in (".pyc", ".so"))
+    return {path.relative_to(folder) for path in paths if path.is_file()}
 
 
-def wheel_of(programs, source):
-    output_of(programs, sys.executable, "-m", "pip", "wheel", *OFFLINE, source)
-    [wheel] = programs.folder.glob("hpcags-*-py3-none-any.whl")
+def folder_of(programs, source):
+    return source
+
+
+def wheel_from_sdist_of(programs, source):
+    build = "from setuptools import build_meta; build_meta.build_sdist('..')"
+    output_of(programs, sys.executable, "-c", build, cwd=source)
+    [sdist] = programs.folder.glob("hpcags-*.tar.gz")
+    output_of(programs, sys.executable, "-m", "pip", "wheel", *OFFLINE, sdist)
+    [wheel] = programs.folder.glob("hpcags-*.whl")
     return wheel
 
 
@@ -42,11 +50,17 @@ def git_url_of(programs, source):
     return f"git+{source.as_uri()}"
 
 
-@pytest.mark.parametrize(("requirement_of", "ranks"), [(wheel_of, 2), (git_url_of, None)])
-def test_installed_package_runs_the_main_job(programs, repository, requirement_of, ranks):
+@pytest.mark.parametrize(
+    ("requirement_of", "ranks", "has_compiler"),
+    [(wheel_from_sdist_of, 2, True), (git_url_of, None, True), (folder_of, None, False)],
+)
+def test_installed_package_runs_the_main_job(
+    programs, repository, requirement_of, ranks, has_compiler
+):
     source, prefix = programs.folder / "source", programs.folder / "prefix"
     for name in ("hpcags", "jobscripts"):
-        shutil.copytree(repository / name, source / name, ignore=lambda *_: ["__pycache__"])
+        built = shutil.ignore_patterns("__pycache__", "*.so")
+        shutil.copytree(repository / name, source / name, ignore=built)
     for path in (*(repository / name for name in SOURCES), *repository.glob("*.md")):
         shutil.copy(path, source)
     expected = files_in(source / "hpcags")
@@ -56,7 +70,8 @@ def test_installed_package_runs_the_main_job(programs, repository, requirement_o
     packages = Path(sysconfig.get_path("purelib", vars={"base": prefix}))
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     install = (prefix / "bin/python", "-m", "pip", "install", "--ignore-installed", *OFFLINE)
-    output_of(programs, *install, requirement_of(programs, source))
+    variables = AWAY if has_compiler else AWAY | {"CC": "/no/compiler"}
+    output_of(programs, *install, requirement_of(programs, source), env=variables)
     shutil.rmtree(source)
     assert files_in(packages / "hpcags") == expected
 
@@ -64,6 +79,12 @@ def test_installed_package_runs_the_main_job(programs, repository, requirement_o
     for library in Path(sys.prefix, "lib").glob("libmpi.so*"):
         (prefix / "lib" / library.name).symlink_to(library)
     program = prefix / "bin/hpcags"
+    report = output_of(programs, program, "doctor")
+    if not has_compiler:
+        assert "NumPy, not the compiled loop: it was not built" in report
+    elif not why_missing():  # so this machine has a compiler
+        assert "kernel    compiled loop for" in report
+        output_of(programs, prefix / "bin/python", "-c", "import hpcags.threebody.kernel._loop")
     output_of(programs, program, "solve", repository / "run/quickstart.toml", ranks=ranks)
     [energy] = json.loads(output_of(programs, program, "show", "quickstart.h5", "--json"))[
         "energies"

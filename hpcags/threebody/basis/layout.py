@@ -7,6 +7,7 @@ own nodes μ.
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +20,29 @@ from hpcags.twobody.deuteron import DEUTERON
 shared_recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every energy
 
 
+class _Places(NamedTuple):
+    offsets: Array  # where each channel begins along (γ, i), and the end
+    positions: dict[int, Array]  # for each λ, [member channel, i]
+    spans: dict[Wave, slice]  # each wave's positions, which run over (S_c, ℓ), T, λ and i
+    channel_spans: dict[Wave, slice]  # each wave's channels
+
+
+@lru_cache(maxsize=256)
+def _places(recoupling: Recoupling, basis_sizes: tuple[tuple[int, int], ...]) -> _Places:
+    channels, sizes = recoupling.channels, dict(basis_sizes)
+    offsets = np.cumsum([0, *(sizes[channel.pair_orbital] for channel in channels)])
+    positions = {
+        orbital: offsets[members, None] + np.arange(sizes[orbital])
+        for orbital, members in recoupling.members.items()
+    }
+    spans, channel_spans = {}, {}
+    for wave, run in groupby(range(len(channels)), lambda index: channels[index].wave):
+        indices = list(run)
+        channel_spans[wave] = slice(indices[0], indices[-1] + 1)
+        spans[wave] = slice(int(offsets[indices[0]]), int(offsets[indices[-1] + 1]))
+    return _Places(offsets, positions, spans, channel_spans)
+
+
 class BlockLayout:
     """The channels of a block and their positions in a state."""
 
@@ -27,21 +51,10 @@ class BlockLayout:
         self.channels = forces.channels(two_j, parity)
         self.open_channels = tuple(forces.space.open_channels(two_j, parity))
         self.recoupling = shared_recoupling(self.channels, two_j, parity)
-        lengths = [forces.basis.sizes[channel.pair_orbital] for channel in self.channels]
-        self.offsets = np.cumsum([0, *lengths])
+        self.offsets, self.positions, self._spans, self._channel_spans = _places(
+            self.recoupling, tuple(forces.basis.sizes.items())
+        )
         self.size = int(self.offsets[-1])
-        # For each λ, the positions [member channel, i].
-        self.positions = {
-            orbital: self.offsets[members, None] + np.arange(forces.basis.sizes[orbital])
-            for orbital, members in self.recoupling.members.items()
-        }
-        # For each wave, its positions and its channels; both run over (S_c, ℓ), T and λ.
-        self._channel_spans: dict[Wave, slice] = {}
-        self._spans: dict[Wave, slice] = {}
-        for wave, run in groupby(range(len(lengths)), lambda index: self.channels[index].wave):
-            indices = list(run)
-            self._channel_spans[wave] = slice(indices[0], indices[-1] + 1)
-            self._spans[wave] = slice(self.offsets[indices[0]], self.offsets[indices[-1] + 1])
 
     def _multiply(
         self, matrices: WaveMatrices, state: Array, targets: Mapping[Wave, slice], result: Array
@@ -83,5 +96,7 @@ class BlockLayout:
     def deuteron_states(self, form_factor: RealArray) -> RealArray:
         """G0⁻¹|φ⟩ of each open channel, Eq. (2.16), as a state on the single node q0."""
         states = np.zeros((len(self.open_channels), 1, self.size))
-        states[:, 0, self._spans[DEUTERON]] = np.kron(np.eye(len(states)), form_factor)
+        states[:, 0, self._spans[DEUTERON]] = np.outer(np.eye(len(states)), form_factor).reshape(
+            len(states), -1
+        )
         return states

@@ -14,15 +14,19 @@ Nothing of size channels² is ever formed, and all products are real: the real a
 of T are separate *planes*. The arithmetic is here twice, for NumPy and for the loop in `loop.c`.
 """
 
+from functools import lru_cache
 from math import ceil, prod
+from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.kernel import compiled
-from hpcags.threebody.kernel.panels import lay_out_panels
+from hpcags.threebody.kernel.panels import Panels, lay_out_panels
+from hpcags.threebody.kernel.permutation import Recoupling
 from hpcags.threebody.kernel.tables import KernelTables, narrow
 
 _TILE_POINTS = 16  # (ν, κ) that the compiled loop integrates over at a time
@@ -109,6 +113,33 @@ class _NumpyProducts:
         return after
 
 
+class _LaneFactors(NamedTuple):
+    """P and the recoupling matrices of a block, as the compiled loop reads them."""
+
+    rotations: Array
+    cycles: Array
+    to_sectors: Array
+    to_channels: Array
+
+
+@lru_cache(maxsize=64)  # the same at every energy
+def _lane_factors(
+    recoupling: Recoupling, panels: Panels, x_nodes: int, precision: type[np.floating]
+) -> _LaneFactors:
+    (count, _, lanes), width = panels.shape, panels.projections.shape[1]
+    by_sector = recoupling.rotations(gauss_legendre(x_nodes)[0]).astype(precision)
+    by_sector = by_sector.transpose(1, 3, 2, 0)
+    rotations = compiled.aligned_empty((count, x_nodes, width, width, lanes), precision)
+    for target, sectors, needed in zip(rotations, panels.sectors, panels.projections, strict=True):
+        np.take(by_sector[:, needed[:, None], needed], sectors, 3, target, mode="clip")
+    return _LaneFactors(
+        rotations,
+        np.moveaxis(recoupling.cycles[panels.sectors], 1, 3).astype(precision, "C"),
+        np.concatenate([matrix.T for matrix in panels.couplings], None, dtype=precision),
+        np.concatenate(panels.couplings, None, dtype=precision),
+    )
+
+
 class _CompiledProducts:
     """The same stages in the compiled loop, whose comments give the shapes of its arguments."""
 
@@ -119,27 +150,15 @@ class _CompiledProducts:
         self.panels = panels = lay_out_panels(recoupling, tables.columns, columns, parts, lanes)
         self._permute = compiled.function("permute", tables.loop, precision)
         self._recouple = compiled.function("recouple", tables.loop, precision)
-
-        rotations = recoupling.rotations(tables.cosines).astype(precision).transpose(1, 3, 2, 0)
-        cosines, width = tables.cosines.size, panels.projections.shape[1]
-        self._rotations = compiled.aligned_empty(
-            (len(panels.sectors), cosines, width, width, lanes), precision
-        )
-        for target, sectors, needed in zip(
-            self._rotations, panels.sectors, panels.projections, strict=True
-        ):
-            np.take(rotations[:, needed[:, None], needed], sectors, 3, target, mode="clip")
-        self._cycles = np.moveaxis(recoupling.cycles[panels.sectors], 1, 3).astype(precision, "C")
-        self._forth = np.concatenate([one.T for one in panels.couplings], None, dtype=precision)
-        self._back = np.concatenate(panels.couplings, None, dtype=precision)
+        self._factors = _lane_factors(recoupling, panels, tables.cosines.size, precision)
 
     def _run_recoupling(self, planes: RealArray, sectors: Array, back: bool) -> None:
         panels, rows, step = self.panels, len(sectors), self.panels.row_size
         # In memory, the columns of a state lie all of its rows apart.
         in_channels = panels.in_channels + panels.in_channels // step * ((rows - 1) * step)
-        plan = (self._forth, in_channels, panels.in_sectors)
+        plan = (self._factors.to_sectors, in_channels, panels.in_sectors)
         if back:
-            plan = (self._back, panels.in_sectors, in_channels)
+            plan = (self._factors.to_channels, panels.in_sectors, in_channels)
         height = int(panels.sizes[:, :2].sum(axis=1).max())
         scratch = compiled.aligned_empty((height, panels.shape[2]), self.tables.precision)
         sizes = (back, rows, len(panels.sizes), step, prod(panels.shape), height, panels.sizes)
@@ -168,7 +187,7 @@ class _CompiledProducts:
         result = compiled.aligned_empty((rows, *panels.shape), tables.precision)
         shared = compiled.arguments(
             *(columns, cosines, length, count, width, tile, panels.counts, panels.spans),
-            *(self._rotations, self._cycles, source, scratch),
+            *(self._factors.rotations, self._factors.cycles, source, scratch),
         )
         for own, *arrays in tables.slabs:
             slab_rows, *pointers = compiled.arguments(own.stop - own.start, *arrays, result[own])
