@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
 from hpcags.atomic import write_atomically
 from hpcags.errors import InputError
@@ -14,7 +15,7 @@ from hpcags.input.settings import with_defaults
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import Piece, checksum, write_seal
 from hpcags.results.file import open_result, read_contents, write_contents, writing
-from hpcags.results.identity import first_difference, first_other_mesh, same_force, summarise_meshes
+from hpcags.results.identity import first_difference, same_force
 from hpcags.results.ragged import LARGE_ARRAYS, large_contents, read_ragged, reserve_values
 from hpcags.results.reader import read_energy
 from hpcags.results.writer import header_contents
@@ -57,7 +58,7 @@ def _inspect(path: Path) -> _Part:
 
 
 def _check_alike(parts: Sequence[_Part]) -> None:
-    first, meshes = parts[0], summarise_meshes(parts[0].meshes)
+    first = parts[0]
     owners: dict[float, _Part] = {}
     for part in parts:
         refusal = f"cannot merge {first.path} and {part.path}"
@@ -65,8 +66,6 @@ def _check_alike(parts: Sequence[_Part]) -> None:
             raise InputError(f"{refusal}: they differ in {name}")
         if not same_force(first.fingerprint, part.fingerprint):
             raise InputError(f"{refusal}: their potentials differ")
-        if name := first_other_mesh(meshes, summarise_meshes(part.meshes)):
-            raise InputError(f"{refusal}: their meshes differ in {name}")
         for e_lab in part.energies:
             if (owner := owners.setdefault(e_lab, part)) is not part:
                 raise InputError(
@@ -74,14 +73,28 @@ def _check_alike(parts: Sequence[_Part]) -> None:
                 )
 
 
-def _copy_energy(path: Path, energy_index: int, target: h5py.Group) -> list[Piece]:
-    """Copy an energy of any format version in the present one, and return its large pieces."""
-    with open_result(path, checked_whole=0) as file:
+def _same_meshes(first: _Part, second: _Part) -> bool:
+    """Whether the solutions of both are in one basis, to their own single precision."""
+    return first.meshes.keys() == second.meshes.keys() and all(
+        one.shape == second.meshes[name].shape
+        and np.abs(one - second.meshes[name]).max() <= 1e-6 * np.abs(one).max()
+        for name, one in first.meshes.items()
+    )
+
+
+def _copy_energy(part: _Part, energy_index: int, first: _Part, target: h5py.Group) -> list[Piece]:
+    """Copy an energy of any format version in the present one, and return its large pieces.
+
+    The merged file has the meshes of the `first` part. A solution on others takes them along.
+    """
+    with open_result(part.path, checked_whole=0) as file:
         source = file[f"energies/{energy_index}"]
         if "checksums" not in source.attrs:
             read_energy(source, amplitudes=False)  # for the check that format 1 allows
         contents = {"@projectile": "n", **read_contents(source)}
         large = {name: read_ragged(source[name]) for name in LARGE_ARRAYS if name in source}
+    if "solution/rows" in large and not _same_meshes(first, part):
+        contents = {**{f"solution/meshes/{n}": one for n, one in part.meshes.items()}, **contents}
     if "second_mesh@e_lab" in contents:
         contents["second_mesh@projectile"] = contents["@projectile"]
     for name, arrays in large.items():
@@ -126,7 +139,7 @@ def merge_results(paths: Sequence[Path], output: Path, overwrite: bool) -> list[
             write_contents(merged, header)
             for place, (_, number, index) in enumerate(order):
                 target = merged.create_group(f"energies/{place}")
-                pieces += _copy_energy(parts[number].path, index, target)
+                pieces += _copy_energy(parts[number], index, parts[0], target)
         write_seal(temporary, pieces)
     missing = ", ".join(f"{e_lab:g}" for e_lab in sorted({*expected} - {*energies}))
     return [f"the input also lists {missing} MeV, which none of the parts has"] if missing else []

@@ -91,7 +91,7 @@ def read_solution(source: SolutionFile | None, two_j: int, parity: int) -> Store
         own = slice(number, number + 1)
         channels = channels_of(read_ragged(energy["solution/channels"], own)[0])
         rows = read_ragged(energy["solution/rows"], own)[0]
-        shared, record = file["meshes"], records[number]
+        shared, record = energy.get("solution/meshes", file["meshes"]), records[number]
         orbitals = [channel.pair_orbital for channel in channels]
         basis = {orbital: shared[f"p_basis_{orbital}"][()] for orbital in sorted(set(orbitals))}
         ends = np.cumsum([basis[orbital].shape[1] for orbital in orbitals])

@@ -49,7 +49,7 @@ def deal_out(transfers: Sequence[Transfer], ranks: int) -> list[list[Transfer]]:
     writers = min(ranks, MOST_WRITERS, max(2, starts[-1] // WRITE_BYTES))
     shares: list[list[Transfer]] = [[] for _ in range(writers)]
     for transfer, start in zip(transfers, starts, strict=False):
-        shares[start * writers // (starts[-1] + 1)].append(transfer)
+        shares[(start + transfer.piece.size // 2) * writers // (starts[-1] + 1)].append(transfer)
     return shares
 
 
@@ -122,10 +122,10 @@ class ResultWriter:
                 bool(transfers) and world.size > 1 and all(world.gather(h5py.get_config().mpi))
             )
             shares = deal_out(transfers, world.size)
-            if parallel := parallel and self._fill_in_parallel(shares, sync):
-                self._read_back(shares)
-            else:
+            parallel = parallel and self._fill_in_parallel(shares, sync)
+            if not parallel:
                 world.on_root(lambda: self._fill_alone(transfers))
+            self._read_back(shares)
         usage = self._coordinator.usage()
         with world.together(), saving_to(self._work_folder):
             if world.rank == 0:
@@ -194,7 +194,7 @@ class ResultWriter:
         return world.broadcast(transfers)
 
     def _fill_alone(self, transfers: Sequence[Transfer]) -> None:
-        """Steps 2 and 3 without MPI-IO, where every failed write is reported."""
+        """Step 2 without MPI-IO."""
         with saving_to(self._work_folder), writing(self.path, "r+") as file:
             for batch in joined(transfers):
                 copy_blocks(self._checkpoint, batch, file)

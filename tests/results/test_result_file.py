@@ -1,6 +1,7 @@
-"""Files of format version 1 stay readable, and other files are refused clearly.
+"""Files of every format version stay readable, and other files are refused clearly.
 
-version-1.h5 was written by hpcags 1.0.0 from the input that it holds. Never replace it.
+version-1.h5 was written by hpcags 1.0.0 and version-2.h5 by 1.1.0, each from the input that it
+holds. Never replace them.
 """
 
 import shutil
@@ -18,10 +19,11 @@ from hpcags.results.result import DISTRIBUTIONS
 VERSION_1 = Path(__file__).with_name("version-1.h5")
 
 
-def test_version_1_is_read_and_means_what_it_meant():
-    stored = hpcags.load(VERSION_1)
+@pytest.mark.parametrize(("number", "program"), [(1, "1.0.0"), (2, "1.1.0")])
+def test_a_file_of_each_version_is_read_and_means_what_it_meant(number, program):
+    stored = hpcags.load(VERSION_1.with_name(f"version-{number}.h5"))
     energy, again = stored.energies[0], hpcags.solve(stored.input).energies[0]
-    assert (stored.program_version, energy.e_lab) == ("1.0.0", 14.1)
+    assert (stored.program_version, energy.e_lab) == (program, 14.1)
     recomputed = energy.observables(energy.theta_cm)
     for name in DISTRIBUTIONS:
         assert recomputed[name] == pytest.approx(getattr(energy, name), abs=1e-9)
@@ -33,6 +35,40 @@ def test_version_1_is_read_and_means_what_it_meant():
             np.abs(old.breakup.at(np.array([0.4, 1.0])) - expected).max()
             < 0.05 * np.abs(expected).max()
         )
+
+
+def test_a_new_file_has_every_member_of_version_1_in_the_same_form(tmp_path):
+    def forms(path):
+        with h5py.File(path) as file:
+            members = {"/": file}
+            file.visititems(members.__setitem__)
+            found = {
+                (name, key): type(one.attrs[key])
+                for name, one in members.items()
+                for key in one.attrs
+            }
+            for name, one in members.items():
+                if isinstance(one, h5py.Dataset):
+                    kinds = one.dtype.fields or {None: (one.dtype,)}
+                    found |= {(name, key): (one.ndim, kind[0]) for key, kind in kinds.items()}
+            return found
+
+    hpcags.solve(hpcags.load(VERSION_1).input, output=tmp_path / "new.h5")
+    assert forms(VERSION_1).items() <= forms(tmp_path / "new.h5").items()
+
+
+def test_a_released_result_merges_with_a_new_one(tmp_path):
+    old = hpcags.load(VERSION_1)
+    new = hpcags.solve(old.input, overrides=["scattering.energies=2"], output=tmp_path / "new.h5")
+    hpcags.merge([VERSION_1, tmp_path / "new.h5"], tmp_path / "both.h5")
+    both = hpcags.load(tmp_path / "both.h5")
+    assert both.program_version == f"1.0.0, {hpcags.__version__}"
+    for found, expected in zip(both.energies, new.energies + old.energies, strict=True):
+        np.testing.assert_equal(found.dsigma, expected.dsigma)
+        solution, original = found.solution(1, -1), expected.solution(1, -1)
+        np.testing.assert_equal(solution.values, original.values)
+        np.testing.assert_equal(solution.p_basis, original.p_basis)  # which differs between the two
+    np.testing.assert_equal(found.blocks[0].breakup.values, expected.blocks[0].breakup.values)
 
 
 def change(path, action):

@@ -5,6 +5,7 @@ import io
 import json
 import os
 import re
+import sys
 from pathlib import Path
 
 import h5py
@@ -190,3 +191,26 @@ def test_triton_reports_with_errors(small, command):
     assert 8 < report["binding_energy"] < 9
     assert report["doublet_scattering_length"] < 1 < 6 < report["quartet_scattering_length"]
     assert f"{report['binding_energy']:.4f} MeV" in command("triton", "in.toml").stdout
+
+
+def test_commands_for_one_rank_start_no_mpi_under_any_launcher(programs, undisturbed):
+    code = (
+        "import os, sys; from hpcags.cli.main import main\n"
+        "for os.environ['PMIX_RANK'] in '01':\n"
+        "    for words in ['--version'], ['solve', '-h'], ['example'], ['show', sys.argv[1]]:\n"
+        "        assert main(words) == 0\n"
+        "assert 'mpi4py.MPI' not in sys.modules"
+    )
+    job = programs.python("-c", code, undisturbed, env={"SLURM_STEP_NUM_TASKS": 4})
+    assert job.returncode == 0, job.stderr
+    for text in (f"hpcags {hpcags.__version__}", "usage:", "[interaction]", "sigma_elastic/mb"):
+        assert job.stdout.count(text) == 1
+
+
+@pytest.mark.parametrize("words", ["--version", "show {} --json"])
+def test_a_full_standard_output_is_one_line(programs, undisturbed, words):
+    job = programs.run(
+        "sh", "-c", f"{sys.executable} -m hpcags {words.format(undisturbed)} >/dev/full"
+    )
+    assert job.returncode == 1
+    assert job.stderr == "hpcags: cannot write to standard output: No space left on device\n"

@@ -111,10 +111,28 @@ def test_the_error_estimate_is_the_distance_to_the_second_mesh():
     assert energy.with_angles([90]).errors["dsigma"] == pytest.approx(energy.errors["dsigma"][90])
 
 
+def test_a_dry_run_counts_the_result_that_every_rank_will_hold(tmp_path, monkeypatch):
+    monkeypatch.setattr("hpcags.workflow.resources.resident_memory", lambda: 0)
+    many = tables(energies=[10, 20, 30], j_max=3.5)
+    held, written = (hpcags.solve(many, dry_run=True, load=load) for load in (True, False))
+    assert held.problem is None and "memory per rank" in repr(held)
+    result = hpcags.solve(many, output=tmp_path / "out.h5")
+    assert held.file_size == pytest.approx((tmp_path / "out.h5").stat().st_size, rel=0.3)
+    size = sum(block.breakup.values.nbytes for one in result.energies for block in one.blocks)
+    assert size / 2 < held.memory_per_rank - written.memory_per_rank < 2 * size
+
+
+@pytest.mark.parametrize("options", [{"wall_time": 10}, {"load": False}])
+def test_an_option_that_would_lose_the_work_is_refused(options):
+    with pytest.raises(hpcags.InputError, match="output="):
+        hpcags.solve(tables(), **options)
+
+
 @pytest.mark.mpi
-def test_every_rank_gets_the_result_of_one_rank():
+def test_every_rank_gets_the_result_of_one_rank(monkeypatch):
     from mpi4py import MPI
 
+    monkeypatch.setattr("hpcags.workflow.stores.MESSAGE_BYTES", 2000)  # several turns
     alone = hpcags.solve(tables(energies=[2, 14.1]), MPI.COMM_SELF)
     together = hpcags.solve(tables(energies=[2, 14.1]))
     assert len(together.run["group"]) == MPI.COMM_WORLD.size

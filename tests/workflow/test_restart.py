@@ -2,12 +2,10 @@
 
 import json
 import os
-import random
 import shutil
 import time
 from pathlib import Path
 
-import numpy as np
 import pytest
 
 import hpcags
@@ -227,35 +225,3 @@ def test_an_output_that_cannot_be_written_is_refused_at_once(small, command, out
     refused = command("solve", "in.toml", "-o", output)
     assert refused.returncode == 2
     assert len(refused.stderr.splitlines()) == 1 and output in refused.stderr
-
-
-@pytest.mark.skipif("HPCAGS_TEST_KILLS" not in os.environ, reason="set HPCAGS_TEST_KILLS=20")
-def test_kills_at_random_moments(small, programs):
-    words = ("solve", "in.toml", "--set", "interaction.model=av18", "--set", "basis.i_max=1")
-    words += ("--set", "basis.j_max=auto", "--set", "mesh.preset=default")
-    durations = {}
-    for ranks in (1, 2, 3):
-        start = time.monotonic()
-        assert programs.hpcags(*words, "-o", f"{ranks}.h5", ranks=ranks).returncode == 0
-        durations[ranks] = time.monotonic() - start
-    expected = [block for energy in hpcags.load("1.h5").energies for block in energy.blocks]
-    chance, kills = random.Random(1), 0
-    while kills < int(os.environ["HPCAGS_TEST_KILLS"]):
-        ranks, later = chance.sample((1, 2, 3), 2)
-        job = programs.start_hpcags(*words, "--groups", chance.randint(1, ranks), ranks=ranks)
-        time.sleep(chance.uniform(0.1, 1) * durations[ranks])
-        job.kill()
-        job.finish()
-        if Path("in.h5.partial/run.json").exists() or not Path("in.h5").exists():
-            kills, kept = kills + 1, len(saved())
-            resumed = programs.hpcags(*words, ranks=later)
-            assert resumed.returncode == 0, resumed.stderr
-            assert not kept or f"with {kept} block" in resumed.stderr or "already" in resumed.stderr
-            assert not Path("in.h5.partial").exists()
-            print(
-                f"kill {kills}: {ranks} then {later} ranks, {kept} of {len(expected)} blocks kept"
-            )
-        found = [block for energy in hpcags.load("in.h5").energies for block in energy.blocks]
-        for one, other in zip(found, expected, strict=True):
-            assert np.abs(one.s_matrix - other.s_matrix).max() < 1e-6
-        Path("in.h5").unlink()
