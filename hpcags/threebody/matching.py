@@ -12,6 +12,7 @@ S_∞ is relative to the Coulomb waves of a point charge.
 
 from collections.abc import Sequence
 from math import exp, expm1, log, pi, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -48,26 +49,20 @@ class CoulombMatching:
 
     def phases(self, orbitals: Sequence[int] | Array) -> RealArray:
         """δ in radians: the phases of the screened folded force alone, relative to free waves."""
-        return self._connection(orbitals).phase
+        return self.connection(orbitals).phase
 
     def unscreen(self, orbitals: Sequence[int] | Array, s_matrix: Array) -> ComplexArray:
         """S_∞[final, initial]. It is symmetric if S is, and unitary if S is."""
-        connection = self._connection(orbitals)
-        phases = np.exp(1j * connection.true_phase)
-        transition = _resummed(connection, s_matrix, 1j)
-        return np.asarray((np.eye(phases.size) + 2j * transition) * np.outer(phases, phases))
+        return true_s_matrix(self.connection(orbitals), s_matrix).value
 
     def reactance(self, orbitals: Sequence[int] | Array, s_matrix: Array) -> ComplexArray:
         """The matrix K with S_∞ = (1 + iK)(1 - iK)⁻¹; for one channel, the tangent of its phase.
 
         It keeps its relative accuracy at low energy, where S_∞ rounds to 1.
         """
-        connection = self._connection(orbitals)
-        tangents, secants = np.tan(connection.true_phase), 1 / np.cos(connection.true_phase)
-        nuclear = _resummed(connection, s_matrix, tangents) * np.outer(secants, secants)
-        return np.asarray(np.diag(tangents) + nuclear)
+        return true_reactance(self.connection(orbitals), s_matrix).value
 
-    def _connection(self, orbitals: Sequence[int] | Array) -> Connection:
+    def connection(self, orbitals: Sequence[int] | Array) -> Connection:
         """The two-body quantities of each channel, with b dropped where it would amplify noise."""
         table = np.empty((len(Connection._fields), len(orbitals)))
         for column, orbital in enumerate(orbitals):
@@ -81,20 +76,47 @@ class CoulombMatching:
         return connection._replace(admixture=np.where(kept, connection.admixture, 0))
 
 
-def _resummed(connection: Connection, s_matrix: Array, shift: complex | RealArray) -> ComplexArray:
+class Matched(NamedTuple):
+    """A matrix that follows from a symmetric S, and changes by gainᵀ dS gain with it."""
+
+    value: ComplexArray
+    gain: ComplexArray
+
+
+def _between(diagonal: Array, matrix: Array) -> Array:
+    return np.asarray(diagonal[..., :, None] * matrix * diagonal[..., None, :])
+
+
+def true_s_matrix(connection: Connection, s_matrix: Array) -> Matched:
+    """S_∞ from S[…, final, initial], with a `connection` whose fields are […, channel]."""
+    phases = np.exp(1j * connection.true_phase)
+    transition, gain = _resummed(connection, s_matrix, 1j)
+    value = _between(phases, np.eye(phases.shape[-1]) + 2j * transition)
+    return Matched(value, (1 + 1j) * gain * phases[..., None, :])
+
+
+def true_reactance(connection: Connection, s_matrix: Array) -> Matched:
+    """As `true_s_matrix`, for the K of `CoulombMatching.reactance`."""
+    tangents, secants = np.tan(connection.true_phase), 1 / np.cos(connection.true_phase)
+    nuclear, gain = _resummed(connection, s_matrix, tangents)
+    value = np.eye(tangents.shape[-1]) * tangents[..., None] + _between(secants, nuclear)
+    return Matched(value, gain * secants[..., None, :])
+
+
+def _resummed(connection: Connection, s_matrix: Array, shift: complex | RealArray) -> Matched:
     """K_∞ (1 - shift K_∞)⁻¹ for a diagonal `shift`.
 
     K is kept as the fraction N D⁻¹, since it is infinite where a phase passes 90°. Then the result
-    is a⁻¹ N [D + (b/a - shift/a²) N]⁻¹ a⁻¹, in which a itself does not appear.
+    is a⁻¹ N E⁻¹ a⁻¹ with E = D + (b/a - shift/a²) N, in which a itself does not appear, and
+    N E⁻¹ changes by 2 E⁻ᵀ dN E⁻¹.
     """
     phases, penetration = np.exp(-1j * connection.phase), connection.penetration
-    inner, unit = s_matrix * np.outer(phases, phases), np.eye(phases.size)
+    inner, unit = _between(phases, s_matrix), np.eye(phases.shape[-1])
     numerator = 1j * (unit - inner)
-    denominator = (
-        unit + inner + (connection.admixture - shift * penetration**2)[:, None] * numerator
-    )
-    fraction = np.linalg.solve(denominator.T, numerator.T).T
-    return np.asarray(fraction * np.outer(penetration, penetration))
+    coupling = connection.admixture - shift * penetration**2
+    inverse = np.linalg.inv(unit + inner + coupling[..., None] * numerator)
+    gain = (1 - 1j) * phases[..., None] * inverse * penetration[..., None, :]
+    return Matched(_between(penetration, numerator @ inverse), gain)
 
 
 def coulomb_scattering_length(kinematics: Kinematics, tangent: float) -> float:

@@ -1,0 +1,123 @@
+"""The triton or ³He with its scattering lengths, as functions of the constants.
+
+The eigenvalue problem of the bound state becomes a reduced block at each of a few energies. With
+the ground state g at the centre of the ranges, scaled to ⟨g, g⟩ = Z = ±1, we solve the equation of
+`threebody.noyes_kowalski` for the "incoming wave" g, with c = 0 and w0 = Z/2. Its amplitude gives
+
+    m = -(1 + Z U/2)/2 ≈ 1/η - 1,
+
+where η is the largest eigenvalue of K; and m = 0 exactly where η = 1. m is nearly linear in
+κ = √(ε_d - E), so a polynomial through a few κ finds that place. Units inside: ħ²/M = 1.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from hpcags.fitting.reduced_block import Amplitudes, BlockStack, ReducedBlock
+from hpcags.numerics.arrays import RealArray
+from hpcags.threebody.matching import coulomb_scattering_length, true_reactance
+from hpcags.threebody.solution import Kinematics
+
+QUANTITIES = ("binding_energy", "doublet_scattering_length", "quartet_scattering_length")
+_NEWTON_STEPS = 8
+_SOLVER_ERROR = 3e-5  # MeV: what the tolerance of `threebody.bound_state` leaves
+_IMAGINARY_STEP = 1e-30  # f'(x) dx = Im f(x + ih dx)/h, without any cancellation
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One quantity at points [sample, constant]."""
+
+    value: RealArray  # [sample]
+    error: RealArray  # [sample]
+    derivatives: RealArray  # [constant, sample], with respect to t
+
+
+@dataclass(frozen=True, eq=False)
+class BindingModel:
+    """The binding energy in MeV."""
+
+    momenta: RealArray  # κ of each block in fm⁻¹, in the order in which they were chosen
+    blocks: Sequence[ReducedBlock]
+    hbar2_over_m: float
+    deuteron_binding_energy: float
+
+    @cached_property
+    def _stack(self) -> BlockStack:
+        return BlockStack(self.blocks)
+
+    def momentum(self, points: RealArray) -> tuple[Estimate, RealArray]:
+        """κ of the bound state, and the part of its error that more energies would remove."""
+        amplitudes, sign = Amplitudes(self._stack, points), 2 * self.blocks[0].pole.real
+        misses = -(1 + sign * amplitudes.amplitude[..., 0, 0].real / 2) / 2  # [sample, block]
+        offsets = self.momenta - self.momenta[0]
+        to_powers = np.linalg.inv(polynomial.polyvander(offsets, len(offsets) - 1))
+        powers = to_powers @ misses.T
+        slopes = polynomial.polyder(powers)
+        root = offsets[abs(misses).argmin(axis=1)]
+        for _ in range(_NEWTON_STEPS):
+            slope = polynomial.polyval(root, slopes, tensor=False)
+            step = polynomial.polyval(root, powers, tensor=False) / slope
+            root = root - step
+        weights = polynomial.polyvander(root, len(offsets) - 1) @ to_powers / slope[:, None]
+        last_term = abs(powers[-1] * (root[:, None] - offsets[:-1]).prod(axis=1) / slope)
+        error = last_term + abs(step) + (abs(weights) * amplitudes.errors()).sum(axis=1) / 4
+        derivatives = sign / 4 * (weights * amplitudes.derivatives()[..., 0, 0].real).sum(axis=2)
+        return Estimate(self.momenta[0] + root, error, derivatives), last_term
+
+    def __call__(self, points: RealArray) -> Estimate:
+        """NaN where three nucleons are not bound below the nucleon and the deuteron."""
+        kappa = self.momentum(points)[0]
+        slope = 2 * self.hbar2_over_m * np.where(kappa.value > 0, kappa.value, np.nan)
+        value = self.deuteron_binding_energy + slope * kappa.value / 2
+        return Estimate(value, slope * kappa.error + _SOLVER_ERROR, slope * kappa.derivatives)
+
+
+@dataclass(frozen=True, eq=False)
+class LengthModel:
+    """The doublet and the quartet scattering length in fm at one low energy."""
+
+    kinematics: Kinematics
+    blocks: Sequence[ReducedBlock]  # J^π = 1/2+ and 3/2+
+    s_waves: Sequence[int]  # the place of ℓ = 0 among the open channels of each
+    weight: float  # of this energy in the extrapolation to zero
+
+    @cached_property
+    def _stack(self) -> BlockStack:
+        return BlockStack(self.blocks)
+
+    def __call__(self, points: RealArray) -> Estimate:
+        """Both lengths, along a last axis."""
+        amplitudes = Amplitudes(self._stack, points)
+        matched = true_reactance(self._stack.connection, amplitudes.s_matrix)
+        s_wave = (..., [0, 1], self.s_waves, self.s_waves)
+        tangent = matched.value[s_wave].real
+        moved = tangent * (1 + 1j * _IMAGINARY_STEP)
+        length = np.asarray(coulomb_scattering_length(self.kinematics, moved))  # type: ignore[arg-type]
+        slope = self.weight * length.imag / (_IMAGINARY_STEP * tangent)
+        return Estimate(
+            self.weight * length.real,
+            abs(slope) * amplitudes.matched_errors(matched)[s_wave],
+            slope * amplitudes.matched_derivatives(matched)[s_wave].real,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class NucleusModel:
+    """All that an emulator knows of the triton and nd scattering at rest, or of ³He and pd."""
+
+    binding: BindingModel | None
+    lengths: Sequence[LengthModel]
+
+    def __call__(self, points: RealArray) -> dict[str, Estimate]:
+        """Those of `QUANTITIES` that were trained, at points [sample, constant]."""
+        estimates = {QUANTITIES[0]: self.binding(points)} if self.binding else {}
+        parts = [vars(model(points)).values() for model in self.lengths]
+        both = [np.sum(one, axis=0) for one in zip(*parts, strict=True)]
+        for index, name in enumerate(QUANTITIES[1:] if parts else ()):
+            estimates[name] = Estimate(*(one[..., index] for one in both))
+        return estimates

@@ -1,0 +1,91 @@
+"""Training the models of `nucleus_model`. All ranks of the team share each solution."""
+
+from functools import partial
+
+import numpy as np
+
+from hpcags.fitting.block_training import TrainingProblem, VariedForce, hamiltonian_at
+from hpcags.fitting.nucleus_model import BindingModel, LengthModel
+from hpcags.fitting.projection import BlockProjection
+from hpcags.fitting.ranges import Ranges
+from hpcags.parallel.team import Team
+from hpcags.threebody.basis.rows import SpectatorRows
+from hpcags.threebody.bound_state import BoundStateProblem
+from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.noyes_kowalski import DeuteronPole
+from hpcags.threebody.operator import OperatorTerms
+from hpcags.threebody.scattering import _LOW_ENERGIES, _ZERO_ENERGY
+from hpcags.threebody.terms import box_terms
+from hpcags.threebody.terms.base import TermContext
+
+_SECOND_MOMENTUM = 0.03  # fm⁻¹ above the first
+_LEAST_MOMENTUM, _LEAST_SPACING, _LARGEST_STEP = 0.02, 0.003, 0.15  # fm⁻¹
+_MOST_MOMENTA = 10
+_MOMENTUM_ERROR = 5e-6  # fm⁻¹; 0.15 keV for the triton
+
+
+def train_binding(
+    hamiltonian: Hamiltonian, team: Team, ranges: Ranges, tolerance: float
+) -> BindingModel:
+    """Each further energy is that of the candidate whose binding energy is least certain."""
+    hamiltonian = hamiltonian_at(hamiltonian, ranges, (0.0,) * len(ranges.names))
+    pair, problem = hamiltonian.pair, BoundStateProblem(hamiltonian, team)
+    operator, state = problem.solve()
+    norm = team.broadcast(operator.overlap(operator.dual(operator.sources(state)), state).item())
+    pole = DeuteronPole(np.array([[np.sign(norm)]]), 0.0, np.sign(norm) / 2, 0.0)
+    threshold = -pair.binding_energy / pair.hbar2_over_m
+    momenta, blocks = [float(np.sqrt(threshold - operator.rows.energy))], []
+    context = TermContext(hamiltonian, None, team, operator.rows.precision)
+    boxes, force = box_terms(context), VariedForce(context, ranges)
+    while True:
+        energy = threshold - momenta[-1] ** 2
+        terms = OperatorTerms(
+            pair, SpectatorRows(problem.mesh, team, energy, None, context.precision), boxes
+        )
+        projection = BlockProjection(
+            partial(force.operator, terms, two_j=1, parity=1),
+            state / np.sqrt(abs(norm)),
+            pole,
+            ranges.candidates,
+            tolerance,
+            hamiltonian.sizes.max_steps,
+        )
+        blocks.append(projection.train(f"the {hamiltonian.projectile.nucleus}"))
+        model = BindingModel(np.array(momenta), blocks, pair.hbar2_over_m, pair.binding_energy)
+        momentum = team.broadcast(_next_momentum(model, ranges))
+        if momentum is None:
+            return model
+        momenta.append(momentum)
+
+
+def _next_momentum(model: BindingModel, ranges: Ranges) -> float | None:
+    momenta = model.momenta
+    if len(momenta) == 1:
+        return float(momenta[0] + _SECOND_MOMENTUM)
+    kappa, errors = model.momentum(ranges.candidates)
+    lowest = max(momenta.min() - _LARGEST_STEP, _LEAST_MOMENTUM)
+    places = np.clip(kappa.value, lowest, momenta.max() + _LARGEST_STEP)
+    errors = np.where(abs(places[:, None] - momenta).min(axis=1) > _LEAST_SPACING, errors, 0)
+    if errors.max() < _MOMENTUM_ERROR or len(momenta) == _MOST_MOMENTA:
+        return None
+    return float(places[errors.argmax()])
+
+
+def train_lengths(
+    hamiltonian: Hamiltonian, team: Team, ranges: Ranges, tolerance: float
+) -> list[LengthModel]:
+    """The energies and their weights are those of `threebody.scattering.scattering_lengths`."""
+    weights = {_ZERO_ENERGY: 1.0}
+    if hamiltonian.projectile.is_charged:
+        near, far = _LOW_ENERGIES
+        weights = {near: far / (far - near), far: -near / (far - near)}
+    s_waves = [
+        [channel.orbital for channel in hamiltonian.space.open_channels(two_j, 1)].index(0)
+        for two_j in (1, 3)
+    ]
+    models = []
+    for e_lab, weight in weights.items():
+        problem = TrainingProblem(hamiltonian, e_lab, team, ranges, tolerance)
+        blocks = [problem.reduce(two_j, 1) for two_j in (1, 3)]
+        models.append(LengthModel(problem.kinematics, blocks, s_waves, weight))
+    return models
