@@ -29,7 +29,9 @@ _TWO_M = np.array(SPIN_STATES).sum(axis=1)
 _IS_ODD = ((_TWO_M[:_ROWS, None] - _TWO_M) % 4 == 2).ravel()  # in θ, by [final, initial]
 _OPERATORS = np.array([np.eye(6), *ANALYSERS.values()])
 # m O m† = v·(v @ this)[operator], for a row m of M whose real and imaginary parts alternate in v.
-_FORMS = np.hstack([np.kron(o.real, np.eye(2)) + np.kron(o.imag, [[0, 1], [-1, 0]]) for o in _OPERATORS])
+_FORMS = np.hstack(
+    [np.kron(o.real, np.eye(2)) + np.kron(o.imag, [[0, 1], [-1, 0]]) for o in _OPERATORS]
+)
 _KEPT_ANGLES = 64  # sets of angles whose tables are kept
 
 
@@ -142,7 +144,9 @@ class EnergyModel:
     def _change_of_amplitude(self, elements: ComplexArray, tables: _AngleTables) -> RealArray:
         """[sample, angle, 36], from changes [sample, element] of S."""
         series = elements @ self._series.reshape(len(self._series), -1)
-        return np.asarray(tables.harmonics @ series.view(float).reshape(len(series), -1, 12 * _ROWS))
+        return np.asarray(
+            tables.harmonics @ series.view(float).reshape(len(series), -1, 12 * _ROWS)
+        )
 
     def _amplitude(self, s_matrices: ComplexArray, tables: _AngleTables) -> RealArray:
         elements = s_matrices[(slice(None), *self._elements)] - self._reference
@@ -160,7 +164,7 @@ class EnergyModel:
         return self._matched(Amplitudes(self._stack, points)).value
 
     def _summed(self, probabilities: RealArray) -> RealArray:
-        """A cross section in mb, from [sample, block, incoming channel]; see `observables.totals`."""
+        """A cross section as in `observables.totals`, from [sample, block, incoming channel]."""
         return np.asarray(probabilities.reshape(len(probabilities), -1) @ self._weights.ravel())
 
     def _totals(self, elastic: RealArray, breakup: RealArray) -> Observables:

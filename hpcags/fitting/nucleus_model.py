@@ -113,6 +113,12 @@ class NucleusModel:
     binding: BindingModel | None
     lengths: Sequence[LengthModel]
 
+    @property
+    def blocks(self) -> list[ReducedBlock]:
+        """All its reduced blocks."""
+        models = [self.binding] if self.binding else []
+        return [block for model in (*models, *self.lengths) for block in model.blocks]
+
     def __call__(self, points: RealArray) -> dict[str, Estimate]:
         """Those of `QUANTITIES` that were trained, at points [sample, constant]."""
         estimates = {QUANTITIES[0]: self.binding(points)} if self.binding else {}
