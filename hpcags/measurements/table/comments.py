@@ -48,6 +48,7 @@ _FILLERS = {
     *("data", "values", "given", "measured", "unit", "units", "frame", "system", "observable"),
     *("elastic", "breakup", "total", "scattering", "differential", "fivefold", "reaction"),
     *("beam", "projectile", "incident", "kinetic", "statistical", "only", "overall", "about"),
+    *("value", "column", "columns", "quoted", "expressed", "bar", "bars", "their", "its"),
     *("absolute", "relative", "dimensionless", "recoil", "vector", "tensor"),
 }
 _NORMALISATION = ("normalisation", "normalization", "norm", "scale", "systematic", "syst", "sys")
@@ -115,6 +116,10 @@ class _Clause:
     def has(self, *words: str) -> bool:
         return any(word in self.words for word in words)
 
+    def matches(self, pattern: str) -> bool:
+        """Whether some run of whole words, joined by blanks, fits a regular expression."""
+        return re.search(rf"\b(?:{pattern})\b", " ".join(self.words)) is not None
+
 
 def _sort_words(text: str) -> _Clause | None:
     """None if a word is unknown."""
@@ -146,6 +151,8 @@ def _sort_words(text: str) -> _Clause | None:
 
 def _number_facts(clause: _Clause) -> dict[str, Any] | None:
     """Of "E_lab = 10 MeV", "Ay at 10 MeV" or "normalisation error 3 %"."""
+    if not clause.numbers:
+        return None if clause.has(*_NORMALISATION) else {}
     number, unit = clause.numbers[0]
     if clause.has(*ERROR_WORDS, *_NORMALISATION):
         key = "normalisation" if clause.has(*_NORMALISATION) else "error"
@@ -170,70 +177,91 @@ def _number_facts(clause: _Clause) -> dict[str, Any] | None:
     return {key: (ColumnName(meaning, False, frame, unit), number)}
 
 
+def _unit_facts(clause: _Clause) -> dict[str, Any] | None:
+    """Of "cross sections in b/sr", "Ay errors in %" or "Ay and errors in %"."""
+    families = sorted({family(subject) for subject in clause.subjects})
+    error = f"(?:{'|'.join(ERROR_WORDS)})"
+    shared = clause.matches(f"and (?:the |their |its )?{error}|{error} and")
+    of_errors = clause.has(*ERROR_WORDS) and not shared and bool(clause.units)
+    in_order = clause.matches(rf"{error} .*\b(?:{'|'.join(UNITS)})|percent(?:age)? {error}")
+    if of_errors and (len(clause.units) > 1 or not in_order):
+        return None
+    facts: dict[str, Any] = {}
+    for unit in clause.units:
+        targets = families if unit == "%" else [unit_family(unit)]
+        if of_errors:
+            keys = [f"unit of errors of {target}" for target in targets] or ["unit of errors"]
+        elif unit == "%" and (not targets or {"energy", "angle", "sigma"} & {*targets}):
+            return None
+        else:
+            keys = [f"unit of {target}" for target in targets]
+        facts |= dict.fromkeys(keys, unit)
+    return facts if len({*map(unit_family, clause.units)}) == len({*clause.units}) else None
+
+
+def _frame_facts(clause: _Clause) -> dict[str, Any] | None:
+    """Of "lab frame", "c.m. energy" or "angles and cross sections in the lab"."""
+    if not clause.frames:
+        return {}
+    families, frame = {family(subject) for subject in clause.subjects}, clause.frames[0]
+    for_all = clause.has("and") and clause.matches(f"^{frame}|{frame}(?: frame| system)?$")
+    if len(families) > 1 and ("energy" in families or not for_all):
+        return None
+    if clause.numbers and clause.matches(rf"\S*\d\S* .*\b{frame}"):  # "Ay at 10 MeV (lab)"
+        return None
+    keys = [f"frame of {one}" for one in families & {"energy", "angle", "sigma"}]
+    return dict.fromkeys(keys or ["frame"], frame)
+
+
+def _particle_facts(clause: _Clause) -> dict[str, Any] | None:
+    """Of "proton beam", "recoil angle" or "analysing power of the deuteron"."""
+    families = {family(subject) for subject in clause.subjects}
+    if clause.has("recoil"):
+        return {"particle of angle": "recoil"} if families == {"angle"} else None
+    particles = {*clause.particles, *(one[-1] for one in clause.subjects if one in ENERGIES[1:])}
+    if len(particles) != 1:
+        return None if particles else {}
+    particle = particles.pop()
+    if len(families) == 1 and families <= {"energy", "angle", "ay"}:
+        return {f"particle of {families.pop()}": particle}
+    alone = particle != "d" and len(clause.words) == 1
+    return {"reaction": particle} if alone or clause.has("beam", "projectile", "incident") else None
+
+
 def _clause_facts(text: str) -> dict[str, Any] | None:
     """What a clause says; None if any of it is not understood."""
     beams = beams_in(text)
     clause = _sort_words(_WITHOUT_CONTENT.sub(" ", spelt_out(_REACTION.sub(" ", text.lower()))))
     if clause is None or max(map(len, (beams, clause.numbers, {*clause.frames}))) > 1:
         return None
-    facts = _number_facts(clause) if clause.numbers else {}
-    if facts is None or (clause.has(*_NORMALISATION) and not clause.numbers):
+    if clause.has("relative") and not (clause.has(*ERROR_WORDS) and clause.matches("percent.*")):
         return None
-    facts |= {"reaction": beams.pop()} if beams else {}
-    families = {family(subject) for subject in clause.subjects}
-    measured = [subject for subject in clause.subjects if subject not in VARIABLES]
-    of_errors = clause.has(*ERROR_WORDS) and not clause.numbers
-    if clause.has("relative") and not (clause.has(*ERROR_WORDS) and clause.has("percent")):
-        return None
-    for unit in clause.units:
-        targets = [unit_family(unit)] if unit != "%" else sorted(families)
-        if of_errors and not clause.has("and"):
-            facts |= {
-                f"unit of errors of {one}": unit for one in targets if unit != "%" or measured
-            }
-            facts |= {"unit of errors": unit} if not targets else {}
-        elif unit == "%" and (not targets or {"energy", "angle", "sigma"} & families):
+    facts: dict[str, Any] = {"reaction": beams.pop()} if beams else {}
+    # The number comes first, and takes the words that belong to it out of the clause.
+    for read in (_number_facts, _unit_facts, _frame_facts, _particle_facts):
+        if (found := read(clause)) is None:
             return None
-        else:
-            facts |= {f"unit of {one}": unit for one in targets}
-    if clause.frames:
-        if "energy" in families and len(families) > 1:
-            return None
-        framed = families & {"energy", "angle", "sigma"}
-        keys = [f"frame of {one}" for one in framed] or ["frame"]
-        facts |= dict.fromkeys(keys, clause.frames[0])
-    if clause.has("recoil"):
-        if families != {"angle"}:
-            return None
-        clause.particles = ["recoil"]
-    named = [subject[-1] for subject in clause.subjects if subject in ENERGIES[1:]]
-    for particle in clause.particles + named:
-        if len(families) == 1 and families <= {"energy", "angle", "ay"}:
-            facts[f"particle of {min(families)}"] = particle
-        elif len(clause.particles) == 1 and (
-            clause.has("beam", "projectile", "incident")
-            or (particle != "d" and len(clause.words) == 1)
-        ):
-            facts["reaction"] = particle
-        else:
-            return None
-    return facts | {"quantity": tuple(measured)} if measured else facts
+        facts |= found
+    measured = tuple(subject for subject in clause.subjects if subject not in VARIABLES)
+    return facts | {"quantity": measured} if measured else facts
 
 
 def _clauses(text: str) -> list[str]:
     """Parts between commas and semicolons, and around an "and" that joins two statements.
 
-    A remark in brackets at the end is a part too, unless it has words that could alter the rest.
+    A remark in brackets at the end is a part too, if it is about errors or has no word that
+    could alter the rest.
     """
     clauses = []
     if aside := re.fullmatch(r"(.*\S)\s+\(([^()]*)\)", text):
-        words = words_of(aside[2])
-        if not any(_sort_words(word) for word in words if word.isalpha() and word[1:]):
+        words = [word for word in words_of(aside[2]) if word.isalpha() and word[1:]]
+        if {*words} & {*ERROR_WORDS} or not any(map(_sort_words, words)):
             text = f"{aside[1]}; {aside[2]}"
     for clause in _CLAUSE_END.split(_NEXT_ASSIGNMENT.sub(r"\1;", text)):
         parts = re.split(r"\s+and\s+", clause)
         complete = all({*FRAMES, *UNITS} & {*words_of(part)} for part in parts)
-        clauses += parts if complete else [clause]
+        for part in parts if complete else [clause]:
+            clauses += re.split(r"\s+with\s+(?=.*(?:err|unc))", part)
     return [clause for clause in clauses if words_of(clause)]
 
 

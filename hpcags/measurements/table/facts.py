@@ -63,6 +63,10 @@ class Facts:
                 fact.used = True
                 for key, value in columns.unit_facts(fact.value, fact.explicit, place).items():
                     remark.add(key, value)
+        said = {fact.key for fact in remark.facts}
+        with_errors = {family(column.name.meaning) for column in columns.measured if column.error}
+        if {"unit of errors", "unit of sigma"} <= said and with_errors > {"sigma"}:
+            raise InputError(f'{place}: say whose errors are meant, as in "dsigma errors in %"')
         for fact in remark.facts:
             section, facts = self._latest.get(fact.key, (self.section, []))
             earlier = facts if section == self.section else []

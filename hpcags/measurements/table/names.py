@@ -25,7 +25,7 @@ UNITS = _by_word(
         "mb": "mb mbarn millibarn millibarns",
         "ub": "ub mub ubarn microbarn microbarns",
         "nb": "nb nanobarn nanobarns",
-        "%": "percent",
+        "%": "percent percentage percentages",
     }
 )
 MEANINGS = _by_word(
