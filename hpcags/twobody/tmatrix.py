@@ -1,5 +1,7 @@
 """The off-shell t-matrix at any real energy, from one diagonalisation. Units: ħ²/M = 1."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
@@ -15,6 +17,15 @@ def pole_remainder(grid: PanelMesh, energies: RealArray) -> ComplexArray:
     exact = root * np.where(energies > 0, above, np.arctan2(end, root))
     summed = energies * (grid.weights / (energies[:, None] - grid.nodes**2)).sum(axis=1)
     return np.asarray(exact - summed)
+
+
+@lru_cache(maxsize=2)  # one wave after another asks for the same
+def _on_shell(grid: PanelMesh, energy_bytes: bytes) -> tuple[RealArray, Array]:
+    """The grid's interpolation [energy, node] to k0 = √E, or 0, and `pole_remainder`."""
+    energies = np.frombuffer(energy_bytes)
+    remainder = pole_remainder(grid, energies)
+    interpolation = grid.basis(np.sqrt(np.maximum(energies, 0)))
+    return interpolation, remainder if (energies > 0).any() else remainder.real
 
 
 class TMatrix:
@@ -53,7 +64,8 @@ class TMatrix:
         # The elements of the unsubtracted t at k0, from t = G0⁻¹ G G0⁻¹ - G0⁻¹. Unlike
         # V + V G V, this form stays accurate when k0 comes close to a node.
         size = self.grid.nodes.size
-        shell = self.grid.basis(np.sqrt(np.maximum(energies, 0))) / self._measure[:size]
+        interpolation, remainder = _on_shell(self.grid, energies.astype(float).tobytes())
+        shell = interpolation / self._measure[:size]
         inverse_free = shell * (energies[:, None] - self.grid.nodes**2)
         overlaps = (inverse_free @ self._states.reshape(self.orbital_count, size, -1)).swapaxes(
             0, 1
@@ -64,8 +76,6 @@ class TMatrix:
         on_shell = propagated @ overlaps.swapaxes(1, 2)
         on_shell -= (shell * inverse_free).sum(axis=1)[:, None, None] * identity
 
-        remainder: Array = pole_remainder(self.grid, energies)[:, None, None]
-        if not (energies > 0).any():
-            remainder = remainder.real
+        remainder = remainder[:, None, None]
         rescattered = np.linalg.solve(identity - remainder * on_shell, remainder * half_shell)
         return np.asarray(result + half_shell.swapaxes(1, 2) @ rescattered)

@@ -25,10 +25,41 @@ PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
 #define TEXT(word) TEXT_(word)
 #define MIN(a, b) ((a) < (b) ? (a) : (b))
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#if defined(__clang__)
+#define UNROLLED _Pragma("clang loop unroll(full)") for
+#else
 #define UNROLLED _Pragma("GCC unroll 16") for
+#endif
 #define LANES ((ptrdiff_t)(64 / sizeof(real))) /* numbers in a panel */
 #define PARTS (64 / BYTES)                     /* registers in a panel */
 #define MIXED (ROWS * PARTS / 2)               /* values of M that are mixed at a time */
+
+/* Expands to `call` with the constant N equal to `count`, so that its sums stay in registers. */
+#define CASE(n, limit, call) \
+    case n: if (n <= limit) { enum { N = MIN(n, limit) }; call; } break;
+#define WITH_CONSTANT(count, limit, call) \
+    switch (count) { \
+        CASE(1, limit, call) CASE(2, limit, call) CASE(3, limit, call) CASE(4, limit, call) \
+        CASE(5, limit, call) CASE(6, limit, call) CASE(7, limit, call) CASE(8, limit, call) \
+        CASE(9, limit, call) CASE(10, limit, call) CASE(11, limit, call) CASE(12, limit, call) \
+        CASE(13, limit, call) CASE(14, limit, call) CASE(15, limit, call) CASE(16, limit, call) \
+    }
+
+#define EACH_LANE(count, statement) \
+    if (count == LANES) UNROLLED (int l = 0; l < LANES; l++) statement; \
+    else for (ptrdiff_t l = 0; l < count; l++) statement
+
+/* to[k] = from[k] between the two precisions, in pieces that the compiler vectorises. */
+#define CONVERT(to, from, count) \
+    do { \
+        ptrdiff_t k = 0; \
+        for (; k + 8 <= count; k += 8) { \
+            double piece[8]; \
+            UNROLLED (int l = 0; l < 8; l++) piece[l] = (from)[k + l]; \
+            UNROLLED (int l = 0; l < 8; l++) (to)[k + l] = piece[l]; \
+        } \
+        for (; k < count; k++) (to)[k] = (from)[k]; \
+    } while (0)
 
 /* The tables do not fit the cache, so each product fetches a share of the next ones as it goes. */
 typedef struct {
@@ -103,17 +134,6 @@ const char *instruction_sets(void) { return TEXT(SET); }
 
 #define vector NAME(vector)
 typedef real vector __attribute__((vector_size(BYTES), aligned(sizeof(real)), may_alias));
-
-/* Expands to `call` with the constant N equal to `count`, so that its sums stay in registers. */
-#define CASE(n, limit, call) \
-    case n: if (n <= limit) { enum { N = MIN(n, limit) }; call; } break;
-#define WITH_CONSTANT(count, limit, call) \
-    switch (count) { \
-        CASE(1, limit, call) CASE(2, limit, call) CASE(3, limit, call) CASE(4, limit, call) \
-        CASE(5, limit, call) CASE(6, limit, call) CASE(7, limit, call) CASE(8, limit, call) \
-        CASE(9, limit, call) CASE(10, limit, call) CASE(11, limit, call) CASE(12, limit, call) \
-        CASE(13, limit, call) CASE(14, limit, call) CASE(15, limit, call) CASE(16, limit, call) \
-    }
 
 INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, ptrdiff_t a_step,
                                const real *b, real *c, int add, Prefetch *ahead) {
@@ -256,48 +276,48 @@ TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, 
     RESTORE_DENORMALS;
 }
 
-/* From channels to sectors or, if `back`, from sectors to channels. For every row and every λ,
+/* From channels[column, row, channel_step] to sectors[row, sector_step] or, if `back`, the other
+ * way. For every row and every λ,
  *
  *   out[targets[r, n]] = Σ_k matrix[k, r] in[origins[k, n]],
  *
  * where shapes[λ] gives the numbers of k, r and n, or of r, k and n if `back`, and the arrays of
- * one λ follow those of the last. A row takes `channel_step` numbers of `channels` and
- * `sector_step` of `sectors`. `scratch` holds one panel for each k and each r.
+ * one λ follow those of the last. `scratch` holds `height` panels, one for each k and each r, and
+ * then one row [column, channel_step].
  */
-TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t rows, ptrdiff_t orbitals,
-                           ptrdiff_t channel_step, ptrdiff_t sector_step, ptrdiff_t scratch_panels,
+TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, ptrdiff_t orbitals,
+                           ptrdiff_t channel_step, ptrdiff_t sector_step, ptrdiff_t height,
                            const int32_t *shapes, const real *matrices, const int32_t *origins,
                            const int32_t *targets, double *channels, real *sectors, real *scratch) {
     FLUSH_DENORMALS;
-    memset(scratch, 0, scratch_panels * 64);
-    Prefetch nothing = {(const char *)scratch, 0};
-    for (; rows--; channels += channel_step, sectors += sector_step) {
-        if (!back) memset(sectors, 0, sector_step * sizeof(real));
-        const real *matrix = matrices;
+    memset(scratch, 0, height * 64);
+    real *row = scratch + height * LANES;
+    for (ptrdiff_t mu = 0; mu < rows; mu++, channels += channel_step, sectors += sector_step) {
+        if (!back) {
+            memset(sectors, 0, sector_step * sizeof(real));
+            for (ptrdiff_t c = 0; c < columns; c++)
+                CONVERT(row + c * channel_step, channels + c * rows * channel_step, channel_step);
+        }
+        Prefetch ahead = {(const char *)(sectors + sector_step), 1024};
+        const real *matrix = matrices, *from = back ? sectors : row;
+        real *to = back ? row : sectors;
         const int32_t *origin = origins, *target = targets;
         for (const int32_t *shape = shapes; shape < shapes + 3 * orbitals; shape += 3) {
-            const ptrdiff_t depth = shape[back], height = shape[!back], size = shape[2];
-            real *in = scratch, *out = scratch + depth * LANES;
+            const ptrdiff_t inputs = shape[back], outputs = shape[!back], size = shape[2];
+            real *in = scratch, *out = scratch + inputs * LANES;
             for (ptrdiff_t n = 0; n < size; n += LANES) {
                 const ptrdiff_t count = MIN(LANES, size - n);
-                for (ptrdiff_t k = 0; k < depth; k++) {
-                    const int32_t *at = origin + k * size + n;
-                    if (back)
-                        for (ptrdiff_t l = 0; l < count; l++) in[k * LANES + l] = sectors[at[l]];
-                    else
-                        for (ptrdiff_t l = 0; l < count; l++) in[k * LANES + l] = channels[at[l]];
-                }
-                NAME(product)(height, depth, matrix, height, in, out, 0, &nothing);
-                for (ptrdiff_t r = 0; r < height; r++) {
-                    const int32_t *at = target + r * size + n;
-                    if (back)
-                        for (ptrdiff_t l = 0; l < count; l++) channels[at[l]] = out[r * LANES + l];
-                    else
-                        for (ptrdiff_t l = 0; l < count; l++) sectors[at[l]] = out[r * LANES + l];
-                }
+                for (ptrdiff_t k = 0; k < inputs; k++)
+                    EACH_LANE(count, in[k * LANES + l] = from[origin[k * size + n + l]]);
+                NAME(product)(outputs, inputs, matrix, outputs, in, out, 0, &ahead);
+                for (ptrdiff_t r = 0; r < outputs; r++)
+                    EACH_LANE(count, to[target[r * size + n + l]] = out[r * LANES + l]);
             }
-            matrix += depth * height, origin += depth * size, target += height * size;
+            matrix += inputs * outputs, origin += inputs * size, target += outputs * size;
         }
+        if (back)
+            for (ptrdiff_t c = 0; c < columns; c++)
+                CONVERT(channels + c * rows * channel_step, row + c * channel_step, channel_step);
     }
     RESTORE_DENORMALS;
 }

@@ -154,15 +154,14 @@ class _CompiledProducts:
 
     def _run_recoupling(self, planes: RealArray, sectors: Array, back: bool) -> None:
         panels, rows, step = self.panels, len(sectors), self.panels.row_size
-        # In memory, the columns of a state lie all of its rows apart.
-        in_channels = panels.in_channels + panels.in_channels // step * ((rows - 1) * step)
-        plan = (self._factors.to_sectors, in_channels, panels.in_sectors)
+        plan = (self._factors.to_sectors, panels.in_channels, panels.in_sectors)
         if back:
-            plan = (self._factors.to_channels, panels.in_sectors, in_channels)
+            plan = (self._factors.to_channels, panels.in_sectors, panels.in_channels)
         height = int(panels.sizes[:, :2].sum(axis=1).max())
-        scratch = compiled.aligned_empty((height, panels.shape[2]), self.tables.precision)
-        sizes = (back, rows, len(panels.sizes), step, prod(panels.shape), height, panels.sizes)
-        self._recouple(*compiled.arguments(*sizes, *plan, planes, sectors, scratch))
+        room = height * panels.shape[2] + len(planes) * step
+        scratch = compiled.aligned_empty((room,), self.tables.precision)
+        sizes = (back, len(planes), rows, len(panels.sizes), step, prod(panels.shape), height)
+        self._recouple(*compiled.arguments(*sizes, panels.sizes, *plan, planes, sectors, scratch))
 
     def to_sectors(self, planes: RealArray) -> Array:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
