@@ -5,7 +5,7 @@ deuteron pole q0 a little further out; the solution has weaker singularities at 
 (√3/2) q_M. Panels end at these points, and their variables remove the square root.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from itertools import pairwise
 
@@ -208,6 +208,8 @@ def scattering_mesh(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> S
         return _paper_mesh(kinematics, sizes)
     if kinematics.q_breakup:
         return _above_breakup(kinematics, sizes, p_max)
+    if kinematics.projectile.is_charged:  # the long range of its force gives Q structure in q
+        sizes = replace(sizes, q_nodes=round(1.4 * sizes.q_nodes))
     return _below_breakup(kinematics.q0, sizes, p_max)
 
 

@@ -3,8 +3,8 @@
 Every size here was chosen by comparing with a larger one; docs/validation.md has the figures.
 """
 
-from dataclasses import dataclass
-from math import ceil, sqrt
+from dataclasses import dataclass, replace
+from math import ceil, inf, sqrt
 
 from hpcags.threebody.box.functions import Box, RadialBasis, RadialFunction
 
@@ -30,41 +30,47 @@ class BoxSizes:
         return Box(pair, spectator, *self.cuts)
 
 
-def _pick(preset: str, *values: float) -> float:
-    """The value for "coarse", "default" or "fine"."""
-    return values[1 + _REFINEMENT[preset]]
-
-
 def three_nucleon_sizes(preset: str, q0: float | None, regulator: str) -> BoxSizes:
     """The box of a three-nucleon force, for the incoming momentum q0 or a bound state."""
     level, q0 = _REFINEMENT[preset], q0 or 0
-    size = 14 + 3 * level
-    nodes = (16 + 4 * level, 10 + 2 * level, 5 + level)
-    scales = (2, 4)
-    if regulator == "nonlocal":
-        nodes, scales = (16 + 4 * level, 6 + level, 8 + 2 * level), (5, 5)
-    return BoxSizes(
-        8 + level,
-        (size, size),
-        scales,
-        (15, 15),
-        nodes,
-        1e-6 if regulator == "nonlocal" else 1e-4,
-        9 + 8 * q0 + 4 * level,
+    size = 14 + 3 * level + 2 * int(q0 / 1.1)
+    sizes = BoxSizes(
+        radius=8 + level,
+        functions=(size, size),
+        scales=(2, 4),
+        cuts=(15, 15),
+        nodes=(size + 6, 8 + 2 * level, 5 + level + (q0 > 1.1)),
+        accuracy=1e-2 / 3**level,
+        two_j_full=5.5 + 9 * q0 + 4 * level,
     )
+    if regulator != "nonlocal":
+        return sizes
+    size -= 2  # f ψ is smooth
+    nodes = (size + 3, 5 + level, 7 + 2 * level + (q0 > 1.1))
+    return replace(sizes, functions=(size, size), scales=(5, 5), nodes=nodes, accuracy=1e-6)
 
 
 def coulomb_sizes(preset: str, q0: float | None) -> BoxSizes:
-    """The box of the Coulomb force, for the incoming momentum q0 or a bound state."""
+    """The box of the Coulomb force, for the incoming momentum q0 or a bound state.
+
+    The error of the screening falls as the waves get shorter, so the box shrinks with the energy.
+    The functions must resolve those waves: q0 along y, and nearly as much along x after breakup.
+    """
     level = _REFINEMENT[preset]
     if q0 is None:
-        size = 18 + 3 * level
-        return BoxSizes(
-            24, (size, size), (3, 5), (12, 12), (20 + 4 * level, 12 + 2 * level, 5 + level), 1e-5, 1
-        )
-    radius = min(30, 21.5 / sqrt(q0)) * _pick(preset, 0.8, 1, 1.3)
-    functions = (22 + 5 * level, 20 + 5 * level)
-    nodes = (24 + 6 * level, 14 + 4 * level, 4 + level + ceil(2 * max(q0 - 0.5, 0)))
+        size = 16 + 3 * level
+        nodes = (size + 5, 12 + 2 * level, 4 + level)
+        return BoxSizes(24 * 1.2**level, (size, size), (4, 5), (12, 12), nodes, 1e-3, inf)
+    radius = min(30, 24 / q0**0.3) * 1.3**level
+    phase = q0 * radius
+    functions = (max(16, ceil(8 + 0.42 * phase)), max(14, ceil(5 + 0.54 * phase)))
+    functions = (functions[0] + 2 * level, functions[1] + 2 * level)
     return BoxSizes(
-        radius, functions, (3, 20 + 20 * max(q0 - 0.5, 0)), (8, 4 + q0), nodes, 1e-4, 999
+        radius=radius,
+        functions=functions,
+        scales=(6 + 8 * q0, 10 + 40 * q0),
+        cuts=(7 + level, 4 + level + q0),
+        nodes=(max(functions) + 6, 12 + 3 * level, 3 + level + int(phase / 16)),
+        accuracy=3e-2 / 3**level,
+        two_j_full=5 + 8 * q0 + 4 * level,
     )
