@@ -44,20 +44,20 @@ def iterate(
     start = pole.inverse @ incoming  # P̃, Eq. (2.32)
     shifted = pole.exchange - pole.shift * np.eye(len(start))  # P|φ⟩ = (Z - σ) P̃
     bras: list[Array] = []  # the dual of the Krylov basis's first block, which spans P̃
-    projections = [np.zeros((len(start), 0))]  # ⟨P̃, V⟩ for the Krylov basis V
+    projections = [np.zeros((len(start), 0))]  # of the Krylov basis V on that block
 
     def kernel(state: Array) -> Array:
         """G0 P t̃. W t̃ of Eq. (2.54) is this less P|φ⟩ ⟨P̃, state⟩, which `minimise` takes off."""
         sources = operator.sources(state)
         if not bras:
             bras.append(operator.dual(sources))
-        projections.append(krylov.start_factor.T @ operator.overlap(bras[0], state))
+        projections.append(operator.overlap(bras[0], state))
         return operator.propagate(sources)
 
     krylov = BlockKrylov(kernel, start, team, 1 if sizes.precision is np.float32 else 2, dtype)
     gain, goals = residual_gain(pole.q0, operator.layout.two_j), None
     while True:
-        projected = np.hstack(projections)
+        projected = krylov.start_factor.T @ np.hstack(projections)  # ⟨P̃, V⟩
         solution, residual = krylov.minimise(shifted.T @ projected)
         rescattering = projected @ solution
         # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.

@@ -70,11 +70,14 @@ def aligned_empty(shape: tuple[int, ...], precision: type[np.floating]) -> Array
 
 def arguments(*values: int | Array) -> list[Argument]:
     """Integers and contiguous arrays as `loop.c` takes them. The caller keeps the arrays alive."""
-    assert all(one.flags.c_contiguous for one in values if isinstance(one, np.ndarray))
-    return [
-        ctypes.c_void_p(one.ctypes.data) if isinstance(one, np.ndarray) else ctypes.c_ssize_t(one)
-        for one in values
-    ]
+    converted: list[Argument] = []
+    for value in values:
+        if isinstance(value, int):
+            converted.append(ctypes.c_ssize_t(value))
+        else:
+            assert value.flags.c_contiguous
+            converted.append(ctypes.c_void_p(value.ctypes.data))
+    return converted
 
 
 def function(name: str, loop: str, precision: type[np.floating]) -> Callable[..., object]:
