@@ -19,7 +19,8 @@ import numpy as np
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.basis.rows import SpectatorRows
-from hpcags.threebody.box.propagator import BoxPropagator, PropagatorTables
+from hpcags.threebody.box.green_tables import GreenTables
+from hpcags.threebody.box.propagator import BoxPropagator
 from hpcags.threebody.kernel.products import Kernel
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.state import Sources, StateLayout
@@ -36,9 +37,9 @@ class OperatorTerms:
         self.exchange = ExchangeTerm(pair, rows)
 
     @cached_property
-    def box_tables(self) -> PropagatorTables:
+    def box_tables(self) -> GreenTables:
         """G0 between the boxes and the mesh."""
-        return PropagatorTables([term.box for term in self.boxes], self.pair, self.rows)
+        return GreenTables([term.box for term in self.boxes], self.pair, self.rows)
 
 
 class FaddeevOperator:

@@ -16,6 +16,20 @@ from hpcags.threebody.box.functions import Box
 from hpcags.threebody.box.triangles import Triangles
 
 
+def to_parts(values: Array, precision: type[np.floating]) -> Array:
+    """The real and the imaginary part along a new first axis; of real values, the first alone."""
+    return np.array([values.real, values.imag] if np.iscomplexobj(values) else [values], precision)
+
+
+def from_parts(parts: Array) -> Array:
+    """The inverse of `to_parts`."""
+    if len(parts) == 1:
+        return np.asarray(parts[0])
+    values = np.empty(parts.shape[1:], np.result_type(parts, np.complex64))
+    values.real, values.imag = parts
+    return values
+
+
 class RadialTable:
     """u_a(x) v_b(y) at one rank's triangles, for each order of the nucleons.
 
@@ -46,12 +60,9 @@ class RadialTable:
 
     def evaluate(self, coefficients: Array) -> Array:
         """Coefficients [column, γ, a, b] → real values [shape, size, plane, order, γ]."""
-        is_complex = np.iscomplexobj(coefficients)
-        parts = (
-            np.concatenate([coefficients.real, coefficients.imag]) if is_complex else coefficients
-        )
-        planes, channels = parts.shape[:2]
-        flat = parts.astype(self._precision, copy=False).reshape(planes * channels, -1)
+        parts = to_parts(coefficients, self._precision)
+        planes, channels = len(parts) * len(coefficients), coefficients.shape[1]
+        flat = parts.reshape(planes * channels, -1)
         reduced = (self._leading @ flat.T).reshape(len(self._leading), planes, 1, channels)
         values = np.empty((self._shapes, len(self._spans), planes, 3, channels), self._precision)
         for size, (spread, span) in enumerate(zip(self._spread, self._spans, strict=True)):
@@ -62,16 +73,13 @@ class RadialTable:
     def integrate(self, values: Array, is_complex: bool) -> Array:
         """The transpose of `evaluate`: this rank's part of the coefficients."""
         planes, channels = values.shape[2], values.shape[4]
-        reduced = np.empty((planes, channels, len(self._leading)), self._precision)
+        reduced = np.empty((planes, len(self._leading), channels), self._precision)
         for size, (spread, span) in enumerate(zip(self._spread, self._spans, strict=True)):
-            reduced[..., span] = (values[:, size].transpose(1, 2, 3, 0) @ spread).sum(axis=1)
-        flat = reduced.reshape(planes * channels, len(self._leading)) @ self._leading
-        parts = flat.reshape(planes, channels, *self._functions)
-        if not is_complex:
-            return np.asarray(parts)
-        coefficients = np.empty(parts[: planes // 2].shape, np.result_type(parts, np.complex64))
-        coefficients.real, coefficients.imag = np.split(parts, 2)
-        return coefficients
+            # Shapes and orders are summed over at once, from a copy that is still in the cache.
+            stacked = values[:, size].transpose(1, 2, 0, 3).reshape(planes, -1, channels)
+            np.matmul(spread.reshape(-1, spread.shape[2]).T, stacked, out=reduced[:, span])
+        parts = reduced.swapaxes(1, 2) @ self._leading
+        return from_parts(parts.reshape(1 + is_complex, -1, channels, *self._functions))
 
 
 def sum_over_orders(values: Array, states: Array) -> Array:

@@ -15,7 +15,7 @@ from hpcags.threebody.basis.meshes import SpectatorMesh
 from hpcags.threebody.box.functions import Box
 from hpcags.twobody.tmatrix import pole_remainder
 
-_NODES_PER_RADIAN = 0.7  # in q, of the phase q R
+_NODES_PER_RADIAN = 0.6  # in q, of the phase q R
 _PAIR_PANEL_SIZE = 12
 _INTERPOLATED_PHASE, _INTEGRATED_PHASE = 4.5, 12.0  # p X across a panel in p, with X the box's end
 
