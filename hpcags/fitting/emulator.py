@@ -76,7 +76,7 @@ class Emulator:
         heading = f"an emulator for {ranges}, with tolerance {self.tolerance:g}"
         return "\n".join([heading, describe_input(self.input), "", *aligned(rows)])
 
-    def _sample(self, constants: Mapping[str, Any]) -> Sample:
+    def _checked(self, constants: Mapping[str, Any]) -> Sample:
         names = self.varied.names
         for name in constants.keys() - set(names):
             raise InputError(f"this emulator varies {' and '.join(names)}, but not {name}")
@@ -104,8 +104,9 @@ class Emulator:
             if column.max() > _EDGE
         ]
 
-    def _warned(self, constants: Mapping[str, Any], level: int = 3) -> Sample:
-        sample = self._sample(constants)
+    def sample(self, constants: Mapping[str, Any], level: int = 3) -> Sample:
+        """The checked constants of a call, with a warning to the caller `level` frames up."""
+        sample = self._checked(constants)
         for message in self._outside(sample):
             warnings.warn(message, stacklevel=level)
         return sample
@@ -133,12 +134,12 @@ class Emulator:
             methods = " or ".join(f".{name}(...)" for name in self.nuclei)
             raise InputError(f"this emulator has no scattering energies; call its {methods}")
         chosen = self._angles if angles is None else checked_angles(angles)
-        return self.evaluate(self._warned(constants), chosen)
+        return self.evaluate(self.sample(constants), chosen)
 
     def _nucleus(self, name: str, constants: Mapping[str, Any]) -> EmulatedNucleus:
         if name not in self.nuclei:
             raise InputError(f"this emulator has no {name}; train one with --{name} or {name}=True")
-        sample = self._warned(constants, level=4)
+        sample = self.sample(constants, level=4)
         notes = [*self.warnings, *self._outside(sample)]
         return EmulatedNucleus.of(name, sample, self.nuclei[name](sample.points), notes)
 

@@ -2,20 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from math import pi
 
 import numpy as np
 
 from hpcags.fitting.reduced_block import Amplitudes, BlockStack, ReducedBlock
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
-from hpcags.observables.amplitude import (
-    MB_PER_FM2,
-    SPIN_STATES,
-    elastic_amplitude,
-    with_forward_limit,
-)
+from hpcags.observables.amplitude import MB_PER_FM2, SPIN_STATES, elastic_amplitude
 from hpcags.observables.elastic import ANALYSERS, DISTRIBUTIONS
+from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN
 from hpcags.observables.totals import TOTALS, total_cross_sections
 from hpcags.threebody.matching import Matched, true_s_matrix
 from hpcags.threebody.solution import Block, Kinematics
@@ -26,20 +22,34 @@ Observables = dict[str, RealArray]  # by name: [sample] for a total, else [sampl
 # leaves each observable as it is. So those three rows of the amplitude M are enough.
 _ROWS = 3
 _TWO_M = np.array(SPIN_STATES).sum(axis=1)
-_IS_ODD = ((_TWO_M[:_ROWS, None] - _TWO_M) % 4 == 2).ravel()  # in θ, by [final, initial]
-_OPERATORS = np.array([np.eye(6), *ANALYSERS.values()])
-# m O m† = v·(v @ this)[operator], for a row m of M whose real and imaginary parts alternate in v.
-_FORMS = np.hstack(
-    [np.kron(o.real, np.eye(2)) + np.kron(o.imag, [[0, 1], [-1, 0]]) for o in _OPERATORS]
-)
+_IS_ODD = (_TWO_M[:, None] - _TWO_M) % 4 == 2  # in θ, by [final, initial]
+# In initial states quantised along y, by rising m_d and then m_n, the analysers are diagonal but
+# for the two elements from m_d = -1 to m_d = 1.
+_ALONG_Y = np.linalg.eigh(3 * DEUTERON_SPIN[1] + NUCLEON_SPIN[1])[1]
+_OPERATORS = _ALONG_Y.conj().T @ np.array([np.eye(6), *ANALYSERS.values()]) @ _ALONG_Y
+_CORNER = 2 * _OPERATORS.diagonal(4, 1, 2)
+_WEIGHTS = np.hstack([_OPERATORS.diagonal(0, 1, 2).real, _CORNER.real, -_CORNER.imag])
 _KEPT_ANGLES = 64  # sets of angles whose tables are kept
 
 
-def _products(left: RealArray, right: RealArray) -> RealArray:
-    """Re Tr(L O R†) as [operator, …], for amplitudes […, 36] as `EnergyModel` keeps them."""
-    applied = (right.reshape(-1, 12) @ _FORMS).reshape(-1, _ROWS, len(_OPERATORS), 12)
-    products = np.einsum("xfkj,xfj->kx", applied, left.reshape(-1, _ROWS, 12))
-    return np.asarray(products.reshape(-1, *left.shape[:-1]))
+def _planes(amplitude: ComplexArray) -> RealArray:
+    """M[…, x, final, initial] as real numbers […, (initial along y, Re or Im, final), x]."""
+    turned = (amplitude[..., :_ROWS, :] @ _ALONG_Y).swapaxes(-1, -3)
+    parts = np.concatenate([turned.real, turned.imag], axis=-2)
+    return parts.reshape(*parts.shape[:-3], 12 * _ROWS, parts.shape[-1])
+
+
+def _traces(planes: RealArray) -> RealArray:
+    """Tr(M O M†)/2 as [operator, sample, angle], for O = 1 and each analyser."""
+    columns = planes.reshape(len(planes), 6, 2 * _ROWS, planes.shape[-1])
+    lower, upper = columns[:, :2], columns[:, 4:]
+    products = np.empty((len(planes), 10, planes.shape[-1]))
+    sum_over_rows = partial(np.einsum, "sifa,sifa->sia")
+    sum_over_rows(columns, columns, out=products[:, :6])
+    sum_over_rows(lower, upper, out=products[:, 6:8])
+    sum_over_rows(lower[:, :, _ROWS:], upper[:, :, :_ROWS], out=products[:, 8:])
+    products[:, 8:] -= sum_over_rows(lower[:, :, :_ROWS], upper[:, :, _ROWS:])
+    return np.asarray(_WEIGHTS @ products).swapaxes(0, 1)
 
 
 def absorption(s_matrices: ComplexArray, kinematics: Kinematics) -> RealArray:
@@ -50,9 +60,21 @@ def absorption(s_matrices: ComplexArray, kinematics: Kinematics) -> RealArray:
 
 @dataclass(frozen=True, eq=False)
 class _AngleTables:
-    reference: RealArray  # [angle, 36]: the amplitude at the centre of the ranges
-    harmonics: RealArray  # [angle, harmonic]
-    is_finite: Array  # [angle]; False for a proton at 0°
+    reference: RealArray  # [plane, angle]: the amplitude at the centre of the ranges
+    harmonics: RealArray  # [harmonic, angle]
+    is_finite: Array  # [angle]; False for a proton at 0°, where the other tables are zero
+    series: RealArray  # see `EnergyModel._series`
+
+    def change(self, elements: ComplexArray) -> RealArray:
+        """The change [sample, plane, angle] of M, from the change [sample, element] of S."""
+        series = np.ascontiguousarray(elements).view(float) @ self.series
+        planes = series.reshape(-1, len(self.harmonics)) @ self.harmonics
+        return np.asarray(planes.reshape(len(elements), *self.reference.shape))
+
+    @cached_property
+    def sensitivity(self) -> RealArray:
+        """[element of S, angle]: the squared change of all planes with it."""
+        return np.asarray((self.change(np.eye(len(self.series) // 2, dtype=complex)) ** 2).sum(1))
 
 
 class EnergyModel:
@@ -74,7 +96,19 @@ class EnergyModel:
         self.kinematics, self.reduced = kinematics, reduced
         self.meshes, self.truncation = meshes, truncation
         self._direct = np.nan if kinematics.q_breakup or kinematics.projectile.is_charged else 0.0
-        self.blocks = [self._block(block, block.s_matrix) for block in blocks]
+        self.blocks = [  # there are no breakup amplitudes to integrate
+            Block(
+                block.two_j,
+                block.parity,
+                block.channels,
+                block.s_matrix,
+                absorption(block.s_matrix, kinematics),
+                np.full(len(block.channels), self._direct),
+                None,
+                {},
+            )
+            for block in blocks
+        ]
         self._varied = [self.blocks[place] for place in reduced]
         self._stack = stack = BlockStack(list(reduced.values()))
         self._is_open = stack.is_open[:, :, None] & stack.is_open[:, None]
@@ -89,27 +123,24 @@ class EnergyModel:
         self._weights = MB_PER_FM2 * pi / kinematics.q0**2 * multiplicities / 6 * stack.is_open
         self._tables: dict[bytes, _AngleTables] = {}
 
-    def _block(self, block: Block, s_matrix: ComplexArray, loss: RealArray | None = None) -> Block:
-        loss = absorption(s_matrix, self.kinematics) if loss is None else loss
-        direct = loss + self._direct  # there are no breakup amplitudes to integrate
-        return Block(block.two_j, block.parity, block.channels, s_matrix, loss, direct, None, {})
-
     def blocks_with(self, s_matrices: ComplexArray) -> list[Block]:
         """All blocks, given one sample of `s_matrices`."""
         blocks, losses = self.blocks.copy(), absorption(s_matrices, self.kinematics)
         for place, s_matrix, loss in zip(self.reduced, s_matrices, losses, strict=True):
-            width = len(blocks[place].channels)
-            blocks[place] = self._block(blocks[place], s_matrix[:width, :width], loss[:width])
+            old = blocks[place]
+            width = len(old.channels)
+            values = s_matrix[:width, :width], loss[:width], old.absorption_direct
+            blocks[place] = Block(old.two_j, old.parity, old.channels, *values, None, {})
         return blocks
 
     def _harmonics(self, degrees: RealArray) -> RealArray:
-        """[angle, harmonic]: cos kθ from k = 0, and then sin kθ from k = 1."""
-        phases = np.outer(np.radians(degrees), np.arange(self._degree + 1))
-        return np.hstack([np.cos(phases), np.sin(phases[:, 1:])])
+        """[harmonic, angle]: cos kθ from k = 0, and then sin kθ from k = 1."""
+        phases = np.outer(np.arange(self._degree + 1), np.radians(degrees))
+        return np.vstack([np.cos(phases), np.sin(phases[1:])])
 
     @cached_property
-    def _series(self) -> ComplexArray:
-        """dM/dS as [element of S, harmonic, (final, initial)]. M is linear in S."""
+    def _series(self) -> RealArray:
+        """dM/dS as [(element of S, Re or Im), (plane, harmonic)]. M is linear in S."""
         count = self._degree + 1
         degrees = (np.arange(count) + 0.5) * 180 / count
         empty = elastic_amplitude([], self.kinematics, degrees)
@@ -119,11 +150,13 @@ class EnergyModel:
             step = np.zeros(block.s_matrix.shape)
             step[final, initial] = step[initial, final] = 1
             moved = replace(block, s_matrix=np.eye(len(step)) + step)
-            change = elastic_amplitude([moved], self.kinematics, degrees) - empty
-            changes.append(change[:, :_ROWS].reshape(count, -1))
-        cosines, sines = np.split(self._harmonics(degrees), [count], axis=1)
-        even, odd = (np.linalg.pinv(part) @ np.array(changes) for part in (cosines, sines))
-        return np.concatenate([even * ~_IS_ODD, odd * _IS_ODD], axis=1)
+            changes.append(elastic_amplitude([moved], self.kinematics, degrees) - empty)
+        even, odd = (
+            np.einsum("ak,eafi->ekfi", np.linalg.pinv(part), changes, optimize=True)
+            for part in np.split(self._harmonics(degrees), [count])
+        )
+        series = np.concatenate([even * ~_IS_ODD, odd * _IS_ODD], axis=1)
+        return _planes(np.stack([series, 1j * series], axis=1)).reshape(2 * len(series), -1)
 
     def _at(self, angles: RealArray) -> _AngleTables:
         key = angles.tobytes()
@@ -132,27 +165,15 @@ class EnergyModel:
                 self._tables.clear()
             amplitude = elastic_amplitude(self.blocks, self.kinematics, angles)
             is_finite = np.isfinite(amplitude[:, 0, 0])
-            rows = np.ascontiguousarray(with_forward_limit(amplitude)[:, :_ROWS])
-            rows[~is_finite] = 0
-            self._tables[key] = _AngleTables(
-                rows.reshape(len(angles), 6 * _ROWS).view(float),
-                self._harmonics(angles) * is_finite[:, None],
-                is_finite,
-            )
+            amplitude[~is_finite] = 0
+            harmonics = self._harmonics(angles) * is_finite
+            self._tables[key] = _AngleTables(_planes(amplitude), harmonics, is_finite, self._series)
         return self._tables[key]
 
-    def _change_of_amplitude(self, elements: ComplexArray, tables: _AngleTables) -> RealArray:
-        """[sample, angle, 36], from changes [sample, element] of S."""
-        series = elements @ self._series.reshape(len(self._series), -1)
-        return np.asarray(
-            tables.harmonics @ series.view(float).reshape(len(series), -1, 12 * _ROWS)
-        )
-
     def _amplitude(self, s_matrices: ComplexArray, tables: _AngleTables) -> RealArray:
-        elements = s_matrices[(slice(None), *self._elements)] - self._reference
-        amplitude = self._change_of_amplitude(elements, tables)
-        amplitude += tables.reference
-        return amplitude
+        planes = tables.change(s_matrices[(slice(None), *self._elements)] - self._reference)
+        planes += tables.reference
+        return planes
 
     def _matched(self, amplitudes: Amplitudes) -> Matched:
         if self.kinematics.projectile.is_charged:
@@ -178,8 +199,7 @@ class EnergyModel:
     def observables(self, s_matrices: ComplexArray, angles: RealArray) -> Observables:
         """The totals, and the distributions at angles in degrees."""
         tables, fixed = self._at(angles), self._fixed_totals
-        amplitude = self._amplitude(s_matrices, tables)
-        products = _products(amplitude, amplitude)
+        products = _traces(self._amplitude(s_matrices, tables))
         products[1:] /= np.maximum(products[0], 1e-300)
         products[0] = np.where(tables.is_finite, MB_PER_FM2 / _ROWS * products[0], np.inf)
         scattered = (abs(s_matrices - np.eye(self._stack.width)) ** 2).sum(axis=-2)
@@ -193,11 +213,11 @@ class EnergyModel:
         amplitudes, tables = Amplitudes(self._stack, points), self._at(angles)
         matched = self._matched(amplitudes)
         s_matrices, amplitude = matched.value, self._amplitude(matched.value, tables)
-        products = _products(amplitude, amplitude)
+        products = _traces(amplitude)
         norm, derivatives = np.maximum(products[0], 1e-300), []
         for change in amplitudes.matched_derivatives(matched):
-            moved = self._change_of_amplitude(change[(slice(None), *self._elements)], tables)
-            slopes = 2 * _products(moved, amplitude)
+            moved = tables.change(change[(slice(None), *self._elements)])
+            slopes = (_traces(amplitude + moved) - _traces(amplitude - moved)) / 2  # exactly
             slopes[1:] = (slopes[1:] - products[1:] / norm * slopes[0]) / norm
             slopes[0] *= MB_PER_FM2 / _ROWS
             elastic, kept = (
@@ -217,9 +237,8 @@ class EnergyModel:
         amplitudes, tables = Amplitudes(self._stack, points), self._at(angles)
         matched = self._matched(amplitudes)
         errors = amplitudes.matched_errors(matched) * self._is_open / self._stack.width
-        sensitivity = (abs(tables.harmonics @ self._series) ** 2).sum(axis=-1)  # [element, angle]
-        variance = errors[(slice(None), *self._elements)] ** 2 @ sensitivity
-        norm = (self._amplitude(matched.value, tables) ** 2).sum(axis=-1)
+        variance = errors[(slice(None), *self._elements)] ** 2 @ tables.sensitivity
+        norm = (self._amplitude(matched.value, tables) ** 2).sum(axis=1)
         share = 2 * np.sqrt(variance / np.maximum(norm, 1e-300)) + self.truncation
         share *= tables.is_finite
         elastic, breakup = (

@@ -13,6 +13,7 @@ where η is the largest eigenvalue of K; and m = 0 exactly where η = 1. m is ne
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -28,8 +29,7 @@ _SOLVER_ERROR = 3e-5  # MeV: what the tolerance of `threebody.bound_state` leave
 _IMAGINARY_STEP = 1e-30  # f'(x) dx = Im f(x + ih dx)/h, without any cancellation
 
 
-@dataclass(frozen=True)
-class Estimate:
+class Estimate(NamedTuple):
     """One quantity at points [sample, constant]."""
 
     value: RealArray  # [sample]
@@ -119,11 +119,15 @@ class NucleusModel:
         models = [self.binding] if self.binding else []
         return [block for model in (*models, *self.lengths) for block in model.blocks]
 
+    def estimate(self, quantity: str, points: RealArray) -> Estimate:
+        """One of `QUANTITIES` at points [sample, constant]."""
+        if quantity == QUANTITIES[0]:
+            assert self.binding is not None
+            return self.binding(points)
+        place, parts = QUANTITIES.index(quantity) - 1, [model(points) for model in self.lengths]
+        return Estimate(*(np.sum(one, axis=0)[..., place] for one in zip(*parts, strict=True)))
+
     def __call__(self, points: RealArray) -> dict[str, Estimate]:
-        """Those of `QUANTITIES` that were trained, at points [sample, constant]."""
-        estimates = {QUANTITIES[0]: self.binding(points)} if self.binding else {}
-        parts = [vars(model(points)).values() for model in self.lengths]
-        both = [np.sum(one, axis=0) for one in zip(*parts, strict=True)]
-        for index, name in enumerate(QUANTITIES[1:] if parts else ()):
-            estimates[name] = Estimate(*(one[..., index] for one in both))
-        return estimates
+        """Those of `QUANTITIES` that were trained."""
+        names = QUANTITIES[:1] * bool(self.binding) + QUANTITIES[1:] * bool(self.lengths)
+        return {name: self.estimate(name, points) for name in names}

@@ -73,6 +73,12 @@ class Ranges:
         return np.concatenate([grid, extra])
 
 
+def natural_changes(names: Sequence[str]) -> RealArray:
+    """A change of each constant that is large, but not absurd."""
+    changes = {name: one[name] for one in NATURAL_CHANGES.values() for name in one}
+    return np.array([changes[name] for name in names])
+
+
 def check_names(names: Sequence[str], model: str) -> None:
     """Refuse constants that the input's three-nucleon force does not have."""
     if model not in NATURAL_CHANGES:
