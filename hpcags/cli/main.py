@@ -129,6 +129,20 @@ def _start_mpi(command: str) -> Intracomm | None:
         return None
 
 
+@contextlib.contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Imports make many objects and no garbage; searching it takes a twentieth of their time."""
+    if "numpy" in sys.modules or not gc.isenabled():  # another program has called us
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def _run(words: Sequence[str], rank: int, comm: Intracomm | None) -> None:
     try:
         arguments = _parse(words, rank)
@@ -137,7 +151,11 @@ def _run(words: Sequence[str], rank: int, comm: Intracomm | None) -> None:
     if arguments.command not in ON_ALL_RANKS:
         arguments.run(arguments)
         return
-    from hpcags.parallel.world import World  # loads NumPy
+    with _collector_paused():
+        from hpcags.parallel.world import World  # loads NumPy
+
+        if arguments.command != "doctor":  # which must run in a broken installation
+            importlib.import_module("hpcags.workflow.collective")
 
     arguments.world = World(comm, owns_process=True)
     with arguments.world.together():
@@ -171,6 +189,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         limit_blas_threads()
         stack.enter_context(_plain_streams())
         if argv is None:
-            gc.set_threshold(100_000)  # imports and tables make many objects, and few cycles
             stack.callback(gc.freeze)  # the process ends now: spare it a last collection
         return _dispatch(words)

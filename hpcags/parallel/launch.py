@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import shutil
-import subprocess
 import sys
 from contextlib import suppress
 from typing import TYPE_CHECKING
@@ -73,6 +72,8 @@ def _needs_a_plugin() -> bool:
 
     Only one that was built with Slurm's own library, the component s1, can do without a plugin.
     """
+    import subprocess  # rarely needed, and slow to load
+
     with suppress(OSError, subprocess.SubprocessError):
         components = subprocess.check_output(["ompi_info", "--parsable"], timeout=60)
         return not re.search(rb"mca:pmix:(s1|cray)", components)

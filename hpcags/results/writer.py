@@ -8,10 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpcags.numerics.arrays import Array
-from hpcags.results.channel_tables import channel_table
-from hpcags.results.checksums import checksum
 from hpcags.results.file import FORMAT, FORMAT_VERSION, Contents
-from hpcags.results.ragged import large_contents, ragged_contents
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult
 from hpcags.threebody.solution import Block
 from hpcags.version import __version__
@@ -89,22 +86,8 @@ def _block_contents(blocks: Sequence[Block]) -> Contents:
     }
 
 
-def _breakup_contents(blocks: Sequence[Block]) -> Contents:
-    amplitudes = [block.breakup for block in blocks if block.breakup is not None]
-    if not amplitudes:
-        return {}
-    assert len(amplitudes) == len(blocks), "the threshold is the same for every block"
-    values = [amplitude.values for amplitude in amplitudes]
-    return {
-        **ragged_contents("breakup/channels", [channel_table(one.channels) for one in amplitudes]),
-        **ragged_contents("breakup/edges", [one.edges for one in amplitudes]),
-        **ragged_contents("breakup/sizes", [one.sizes for one in amplitudes]),
-        **large_contents("breakup/amplitude", [v.shape for v in values], [*map(checksum, values)]),
-    }
-
-
 def energy_contents(energy: EnergyResult) -> Contents:
-    """The group of one energy, without the solution and the values of the breakup amplitudes."""
+    """The group of one energy, without its solution and its breakup amplitudes."""
     kinematics = energy.kinematics
     contents = {
         "@projectile": kinematics.projectile.name,
@@ -116,7 +99,6 @@ def energy_contents(energy: EnergyResult) -> Contents:
         **{name: getattr(energy, name) for name in ("theta_cm", *DISTRIBUTIONS)},
         **_below("meshes/", energy.meshes),
         **_block_contents(energy.blocks),
-        **_breakup_contents(energy.blocks),
     }
     if energy.second_mesh is not None:
         for name, value in energy_contents(energy.second_mesh).items():
@@ -124,13 +106,3 @@ def energy_contents(energy: EnergyResult) -> Contents:
         for name, error in (energy.errors or {}).items():
             contents[f"errors{'@' if name in TOTALS else '/'}{name}"] = error
     return contents
-
-
-def solution_contents(
-    channels: Sequence[Array], shapes: Sequence[Sequence[int]], checksums: Sequence[int]
-) -> Contents:
-    """The solution of an energy without its values, from each block's channel table and rows."""
-    return {
-        **ragged_contents("solution/channels", channels),
-        **large_contents("solution/rows", shapes, checksums),
-    }

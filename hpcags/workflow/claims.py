@@ -6,6 +6,7 @@ busy in BLAS. A file system that lets two groups claim one block wastes time and
 
 from __future__ import annotations
 
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -61,10 +62,12 @@ class Board:
 
 
 def _new_folder(parent: Path | None) -> Path | None:
-    import tempfile
-
+    name = os.urandom(6).hex()
+    temporary = Path(os.environ.get("TMPDIR") or "/tmp", f"hpcags-{name}")
+    folder = parent / f"claims-{name}" if parent else temporary
     with suppress(OSError):
-        return Path(tempfile.mkdtemp(prefix="claims-" if parent else "hpcags-", dir=parent))
+        folder.mkdir(0o700)
+        return folder
     return None
 
 

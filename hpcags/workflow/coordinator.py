@@ -124,13 +124,16 @@ class Coordinator:
         keys = self._calculation.keys(mesh_index, energy_index)
         return [self._store.block(key, amplitudes) for key in keys]
 
-    def energy_result(self, energy_index: int) -> EnergyResult:
-        """The observables of an energy whose blocks are all solved; local."""
+    def energy_result(self, energy_index: int, amplitudes: bool = True) -> EnergyResult:
+        """The observables of an energy whose blocks are all solved; local.
+
+        Without `amplitudes`, its blocks may lack their breakup amplitudes.
+        """
         calculation = self._calculation
         first, *others = (
             EnergyResult.from_blocks(
                 calculation.kinematics(mesh_index, energy_index),
-                self._blocks(mesh_index, energy_index, True),
+                self._blocks(mesh_index, energy_index, amplitudes),
                 energy_meshes(hamiltonian, calculation.energies[energy_index]),
                 calculation.settings["scattering.angles"],
             )

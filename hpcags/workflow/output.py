@@ -11,7 +11,7 @@ file is made in four steps:
 """
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import accumulate
 from pathlib import Path
@@ -22,16 +22,20 @@ import numpy as np
 
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey, Checkpoint, saving_to
+from hpcags.restart.records import Record
 from hpcags.results.checksums import ChecksumError, Piece, check_pieces, write_seal
 from hpcags.results.file import Contents, open_file, write_contents, writing
-from hpcags.results.ragged import LARGE_ARRAYS, reserve_values
-from hpcags.results.writer import as_records, energy_contents, header_contents, solution_contents
+from hpcags.results.ragged import LARGE_ARRAYS, large_contents, ragged_contents, reserve_values
+from hpcags.results.writer import as_records, energy_contents, header_contents
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.coordinator import Coordinator
 from hpcags.workflow.progress import Progress
 
 MOST_WRITERS = 256  # more ranks than this only burden the file system
 WRITE_BYTES = 2**22  # consecutive blocks are joined into writes of about this size
+# The members of two groups of the result, and their names in the record of a block.
+_BREAKUP = {name: name for name in ("channels", "edges", "sizes", "amplitude")}
+_SOLUTION = {"channels": "solution_channels", "rows": "solution"}
 
 
 class Transfer(NamedTuple):
@@ -41,6 +45,18 @@ class Transfer(NamedTuple):
     name: str  # of the large array
     start: int  # in its values
     piece: Piece
+
+
+def _array_contents(group: str, members: Mapping[str, str], records: Sequence[Record]) -> Contents:
+    """The arrays of an energy's blocks, without the values of the large ones."""
+    contents = {}
+    for member, saved_as in members.items():
+        if (name := f"{group}/{member}") in LARGE_ARRAYS:
+            saved = [record.arrays[saved_as] for record in records]
+            contents |= large_contents(name, [a.shape for a in saved], [a.checksum for a in saved])
+        else:
+            contents |= ragged_contents(name, [record.read(saved_as) for record in records])
+    return contents
 
 
 def deal_out(transfers: Sequence[Transfer], ranks: int) -> list[list[Transfer]]:
@@ -95,6 +111,17 @@ def _inside(folder: Path) -> Iterator[None]:
         os.close(before)
 
 
+def _flush(file: h5py.File) -> None:
+    """Collective. Unlike Open MPI's close, it reports what a network file system has lost."""
+    try:
+        file.flush()
+    except (OSError, RuntimeError) as error:
+        node = os.uname().nodename
+        raise OSError(
+            f"{node} could not save its part; is the disk or a quota full? ({error})"
+        ) from error
+
+
 class ResultWriter:
     """Writes the blocks of a finished calculation to `path`, in the checkpoint's folder."""
 
@@ -143,15 +170,16 @@ class ResultWriter:
                 write_seal(self.path, [transfer.piece for transfer in transfers])
 
     def _energy_contents(self, energy_index: int) -> Contents:
-        contents = energy_contents(self._coordinator.energy_result(energy_index))
-        if self._calculation.keeps_solution:
-            channels, rows = [], []
-            for key in self._calculation.keys(0, energy_index):
-                with self._checkpoint.record(key) as record:
-                    channels.append(record.read("solution_channels"))
-                    rows.append(record.arrays["solution"])
-            shapes, checksums = [one.shape for one in rows], [one.checksum for one in rows]
-            contents |= solution_contents(channels, shapes, checksums)
+        contents = energy_contents(self._coordinator.energy_result(energy_index, amplitudes=False))
+        for mesh_index in range(len(self._calculation.hamiltonians)):
+            keys = self._calculation.keys(mesh_index, energy_index)
+            with ExitStack() as stack:
+                records = [stack.enter_context(self._checkpoint.record(key)) for key in keys]
+                if "amplitude" in records[0].arrays:
+                    group = "second_mesh/breakup" if mesh_index else "breakup"
+                    contents |= _array_contents(group, _BREAKUP, records)
+                if mesh_index == 0 and self._calculation.keeps_solution:
+                    contents |= _array_contents("solution", _SOLUTION, records)
         return contents
 
     def _energy_image(self, energy_index: int) -> bytes:
@@ -226,8 +254,8 @@ class ResultWriter:
                     for batch in joined([] if number is None else shares[number]):
                         copy_blocks(self._checkpoint, batch, file)
                 with world.together(), saving_to(self._work_folder):
-                    if file is not None and sync:  # Open MPI drops the error of a failed close
-                        file.flush()
+                    if file is not None and sync:
+                        _flush(file)
             except BaseException:  # now on all ranks
                 if file is not None:
                     with suppress(Exception), _inside(self.path.parent):

@@ -1,6 +1,8 @@
 """Whole jobs on two hosts (see conftest.py), with Open MPI reaching the far one as by ssh."""
 
 import re
+import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -13,6 +15,25 @@ from hpcags.cli.main import main
 
 DISTURB = Path(__file__).parents[1] / "workflow/disturb.py"
 SOLVE_BLOCK = "hpcags.threebody.scattering:ScatteringProblem.solve_block"
+# A quota as NFS reports it on the far host: every write succeeds, and the error comes afterwards.
+LATE_QUOTA = r"""
+#include <errno.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+static int call(long number, int descriptor) {
+    char link[64], path[4096] = "", host[64] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
+    long length = readlink(link, path, sizeof path - 1), status = syscall(number, descriptor);
+    gethostname(host, sizeof host - 1);
+    if (length < 3 || strcmp(path + length - 3, ".h5") || strcmp(host, "far")) return status;
+    errno = EDQUOT;
+    return -1;
+}
+int fsync(int descriptor) { return call(SYS_fsync, descriptor); }
+int close(int descriptor) { return call(SYS_close, descriptor); }
+"""
 
 
 @pytest.fixture
@@ -39,11 +60,11 @@ def site(hosts, tmp_path, small_input, repository):
 @pytest.fixture
 def on_both(site, repository):
     """Runs Python with one rank on each host."""
-    launcher = (repository / "run/mpiexec", 2, sys.executable)
+    launcher = (repository / "run/mpiexec", 2)
     listed = dict.fromkeys(
         ("OMPI_MCA_orte_default_hostfile", "PRTE_MCA_prte_default_hostfile"), "hostfile"
     )
-    return lambda *words: site(*launcher, *words, env=listed)
+    return lambda *words, before=(): site(*launcher, *before, sys.executable, *words, env=listed)
 
 
 @pytest.fixture
@@ -116,6 +137,17 @@ def test_writes_that_the_far_host_loses_fail_the_run_and_keep_its_blocks(
     resumed = on_both("-m", "hpcags", "solve", "input.toml")
     assert "resuming with 8 blocks" in resumed.stderr
     assert_right(resumed)
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="needs a C compiler")
+def test_a_close_that_fails_on_the_far_host_fails_the_run(on_both, tmp_path):
+    compiler = ("cc", "-shared", "-fPIC", "-x", "c", "-o", tmp_path / "quota.so", "-")
+    subprocess.run(compiler, input=LATE_QUOTA, text=True, check=True)
+    preload = ("env", f"LD_PRELOAD={tmp_path}/quota.so")
+    job = on_both("-m", "hpcags", "solve", "input.toml", before=preload)
+    assert job.returncode == 1 and job.stderr.count("far could not save its part") == 1, job.stderr
+    assert not (tmp_path / "input.h5").exists() and "Traceback" not in job.stderr
+    assert len(list(tmp_path.glob("input.h5.partial/run-*/*/*.block"))) == 8
 
 
 def test_a_folder_that_the_far_host_does_not_see_is_refused_at_once(on_both, hosts):
