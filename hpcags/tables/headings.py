@@ -15,6 +15,7 @@ from hpcags.tables.columns import Required, Table, comment_text, parse_columns
 Units = Mapping[str, float]  # each unit's size in the program's, which comes first
 
 _HEAD = 5000  # lines
+_PADDING = " \t,;|\"'()[]"
 _SPELLINGS = str.maketrans("\u2212\u207b\u00b9\u00b2\u00b3\u00b7", "--123 ", "^*{}$\\")
 _UNIT = (
     r"(?:1/)?(?:[kmg]?ev ?fm ?3|(?:[kmg]?ev(?:/c)?|fm)(?:-?[123])?)"
@@ -24,7 +25,8 @@ _BRACKETS = r"\[[^][]*\]|\((?:[^()]|\([^()]*\))*\)"
 # A name, then perhaps its arguments as in V(r), then perhaps a unit.
 _HEADING = re.compile(
     rf"""(?P<name>(?:(?!_(?:{_UNIT})\b)[^\s,;|"'#!%(\[/])+)(?:\((?:r|p[f']? ?[,;] ?pi?)\))?"""
-    rf"(?: *(?P<bracket>{_BRACKETS})|(?:[/_]| in )(?P<suffix>(?:MeV[ _*]?fm|{_UNIT})(?:\^?-?\d)?)(?!\w))?",
+    rf"(?: *(?P<bracket>{_BRACKETS})"
+    rf"|(?:[/_]| in )(?P<suffix>(?:MeV[ _*]?fm|{_UNIT})(?:\^?-?\d)?)(?!\w))?",
     re.IGNORECASE,
 )
 
@@ -49,7 +51,7 @@ def _unit(text: str) -> str:
 def _is_row_of_units(line: str) -> bool:
     text = re.sub(r"^units?\b:?", "", plain(comment_text(line)))
     rest, count = re.subn(_UNIT, "", text)
-    return count > 0 and not rest.strip(" \t,;|\"'()[]-1")
+    return count > 0 and not rest.strip("-1" + _PADDING)
 
 
 @dataclass
@@ -110,7 +112,9 @@ def parse_headed(
     stated: dict[int, dict[str, str]] = {}
     originals, unit_rows = {}, {}
     for index, line in enumerate(lines[:_HEAD]):
-        if not re.search("[a-df-z]", line.lower().replace("np", "").replace("nn", "")):
+        if "-" in line and not line.strip("-" + _PADDING):  # a rule, or a row that names no unit
+            lines[index] = ""
+        if not re.search("[a-df-z°]", re.sub("np|nn|pp", "", line.lower())):
             continue  # numbers
         renamed, units_stated = _rename(line, proper_name)
         if all(units_stated.keys() & {*map(str.lower, each)} for each in choices):

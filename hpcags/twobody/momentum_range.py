@@ -17,7 +17,7 @@ from hpcags.twobody.grid import momentum_grid
 _LEAST, _MOST = 8.0, 250.0  # fm⁻¹
 _NEGLIGIBLE, _NOTICEABLE = 1e-5, 5e-4  # MeV
 _WELL_DEPTH, _WELL_MOMENTUM = 40.0, 1.5  # MeV, fm⁻¹
-_PANEL_SIZE, _FINER_PANEL_SIZE = 8, 12  # those of the default and of the fine mesh
+_PANEL_SIZE, _FINER_PANEL_SIZE = 8, 16  # the first is that of the default mesh
 
 
 def sufficient_p_max(force: Interaction, waves: Sequence[Wave]) -> tuple[float, list[str]]:

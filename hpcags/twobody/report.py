@@ -18,6 +18,7 @@ _PHASE_TITLES = {
     "phase_shifts_nn": "nn phase shifts (Stapp)",
     "phase_shifts_pp": "pp phase shifts (Stapp), relative to Coulomb waves,",
 }
+_PP_NOTES = ("  Coulomb-modified", "  Coulomb-modified, without the other electromagnetic terms")
 
 
 class Record(dict[str, Any]):
@@ -46,7 +47,7 @@ class TwoNucleonResult(Record):
         yield f"\nEffective-range parameters\n{'a (fm)':>20}{'r (fm)':>10}"
         for row in self.effective_range + self.effective_range_pp:
             reach = "-" if row.effective_range is None else f"{row.effective_range:.3f}"
-            note = "  strong and point Coulomb forces" if row.pair == "pp" else ""
+            note = _PP_NOTES[self.model == "av18"] if row.pair == "pp" else ""
             yield f"  {row.pair} {row.wave}{row.scattering_length:12.4f}{reach:>10}{note}"
         for key, title in _PHASE_TITLES.items():
             if self[key]:

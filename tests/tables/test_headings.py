@@ -137,6 +137,7 @@ def test_other_columns_of_a_potential_are_reported(potential, caplog, name):
         "Tlab (MeV)  3S1 (deg)  epsilon1 [°]\n10 102.6 1.16",
         "pair;E_lab/keV;³S₁;ε₁\nnp;10000;102,6;1,16",
         "Tlab,3S1,eps1\nGeV,rad,rad\n0.01,1.7907078,0.02024582",
+        "Tlab 3S1 eps1\n---- --- ----\n10 102.6 1.16",
         "Tlab 3S1 eps1\n# (MeV) (degrees) (degrees)\n10 102.6 1.16",
     ],
 )

@@ -5,9 +5,9 @@ import pickle
 
 import numpy as np
 import pytest
-import tomllib
 
 import hpcags
+from hpcags.input.lenient_toml import tomllib
 from hpcags.interactions.base import Wave
 from hpcags.interactions.models import built_in
 from hpcags.tables.potential_table import read_table
