@@ -2,8 +2,6 @@
 
 import argparse
 
-import hpcags
-
 _DEFAULT_STEPS = 40
 
 
@@ -27,5 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Report each step, then print the result as part of an input file."""
+    from hpcags.api.two_nucleons import fit_quark_model  # loads NumPy
+
     options = {name: getattr(arguments, name) for name in ("start", "vary", "steps")}
-    print(hpcags.fit_quark_model(arguments.table, **options))
+    print(fit_quark_model(arguments.table, **options))

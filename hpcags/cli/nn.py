@@ -3,7 +3,6 @@
 import argparse
 import json
 
-import hpcags
 from hpcags.cli.options import add_input_arguments
 from hpcags.errors import InputError
 from hpcags.tables.text import parse_number
@@ -28,11 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Solve the two-nucleon problem and print the results."""
+    from hpcags.api.two_nucleons import two_nucleon  # loads NumPy
+
     try:
         energies = [parse_number(word.removesuffix(",")) for word in arguments.energies or ()]
     except ValueError as error:
         raise InputError(f"--energies: {error}; separate energies by blanks") from None
-    result = hpcags.two_nucleon(
+    result = two_nucleon(
         arguments.input,
         energies or None,
         energy_dependent=arguments.energy_dependent,

@@ -3,7 +3,6 @@
 import argparse
 import logging
 
-import hpcags
 from hpcags.cli.options import add_input_arguments, add_overwrite_argument
 
 _DEFAULT_POINTS = 80
@@ -25,7 +24,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Write every wave of the input's model space."""
-    path = hpcags.tabulate(
+    from hpcags.api.two_nucleons import tabulate  # loads NumPy
+
+    path = tabulate(
         arguments.input,
         arguments.output,
         points=arguments.points,

@@ -23,8 +23,8 @@ from hpcags.interactions.quark.operators import (
     INTERNAL,
     SPECTATORS_INSIDE,
     Charge,
+    FlavourSector,
     Form,
-    Sector,
     Spin,
     Term,
 )
@@ -37,9 +37,9 @@ from hpcags.numerics.panels import gauss_legendre
 
 B = 0.6
 GAMMA = 0.75 / B**2
-SECTORS = [Sector(w.pair, w.s, w.t) for pair in ("np", "nn") for w in waves_up_to(1, pair)]
+SECTORS = [FlavourSector(w.pair, w.s, w.t) for pair in ("np", "nn") for w in waves_up_to(1, pair)]
 SECTORS = sorted(set(SECTORS))
-TRIPLET = Sector("np", 1, 0)
+TRIPLET = FlavourSector("np", 1, 0)
 Q_F, Q_I = np.array([0.9, -0.4, 1.3]), np.array([-0.7, 1.1, 0.6])
 PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 SIGMA_1 = np.array([np.kron(sigma, np.eye(2)) for sigma in PAULI])

@@ -15,7 +15,7 @@ from hpcags.interactions.models import built_in
 from hpcags.interactions.operators import pion_weights, tensor
 from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.kernel import BornKernel, class_structures, exchange_structures
-from hpcags.interactions.quark.operators import DIRECT, Sector
+from hpcags.interactions.quark.operators import DIRECT, FlavourSector
 from hpcags.interactions.quark.parameters import FITTED
 from hpcags.interactions.quark.partial_waves import AngularMesh
 from hpcags.interactions.rgm import Renormalised
@@ -113,7 +113,7 @@ def test_tail_is_one_pion_exchange_between_point_nucleons(wave):
 def test_kernel_is_accurate_at_all_momenta(wave):
     """Against a plain projection of the whole kernel, with many angles and no interpolation."""
     p = np.array([3, 1e-4, MODEL.p_max, 0.02, 0.7, 7, 0.7])
-    born, sector = MODEL.born, Sector(wave.pair, wave.s, wave.t)
+    born, sector = MODEL.born, FlavourSector(wave.pair, wave.s, wave.t)
     mesh = AngularMesh(p, 12, 120, 1.0)
     total = class_structures(born.force, DIRECT, born.b, mesh.momenta)(sector)
     total += exchange_structures(born.force, born.b, born.hbar2_over_m, mesh.momenta)(sector)

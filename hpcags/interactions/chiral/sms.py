@@ -35,6 +35,7 @@ from hpcags.interactions.projection import legendre_moments, shared_top
 from hpcags.numerics.arrays import RealArray
 
 _EXTRA_ANGLES = 24  # resolve the Gaussian regulator
+_two_pions = lru_cache(maxsize=2)(TwoPions)
 _REACH = 4.6  # p_max/Λ, at which the deuteron has converged to 1 eV
 
 
@@ -75,7 +76,7 @@ class SMS:
 @lru_cache(maxsize=2)
 def _moments(order: str, cutoff: float, momenta_bytes: bytes, top: int) -> RealArray:
     """Those of two pions, isoscalar and isovector, and of the neutral and the charged pion."""
-    two_pions = TwoPions(order, cutoff)
+    two_pions = _two_pions(order, cutoff)
 
     def functions(q2: RealArray) -> RealArray:
         parts = [*two_pions(q2), *(_one_pion(m, cutoff, q2) for m in (NEUTRAL_PION, CHARGED_PION))]

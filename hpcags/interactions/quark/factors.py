@@ -9,7 +9,7 @@ from itertools import permutations
 
 import numpy as np
 
-from hpcags.interactions.quark.operators import INTERCHANGED, Charge, QuarkPair, Sector, Spin
+from hpcags.interactions.quark.operators import INTERCHANGED, Charge, FlavourSector, QuarkPair, Spin
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.arrays import RealArray
 
@@ -37,7 +37,7 @@ def _nucleon() -> RealArray:
 
 
 @cache
-def spin_flavour_state(sector: Sector) -> RealArray:
+def spin_flavour_state(sector: FlavourSector) -> RealArray:
     """Two nucleons with the sector's isospin, and their spin along z."""
     spin, flavour = _coupling(sector.s, sector.s), _coupling(sector.t, -(sector.pair == "nn"))
     recipe = "mn,tu,mtabcghi,nudefjkl->abcdefghijkl"
@@ -86,7 +86,7 @@ def _flavour_operator(charge: Charge, i: int, j: int) -> RealArray:
 
 
 @cache
-def factor(sector: Sector, quarks: QuarkPair, charge: Charge, spin: Spin) -> float:
+def factor(sector: FlavourSector, quarks: QuarkPair, charge: Charge, spin: Spin) -> float:
     """⟨O_ij⟩, or ⟨O_ij (-9 P36)⟩ for an exchange class, times the number of pairs in the class.
 
     By the Wigner-Eckart theorem a vector or tensor O_ij acts like the same operator of the two
@@ -104,6 +104,6 @@ def factor(sector: Sector, quarks: QuarkPair, charge: Charge, spin: Spin) -> flo
     return value if abs(value) > 1e-12 else 0.0
 
 
-def norm_factor(sector: Sector) -> float:
+def norm_factor(sector: FlavourSector) -> float:
     """X_N = ⟨-9 P36⟩ of (A.21)."""
     return factor(sector, QuarkPair(0, 1, 1, True), Charge.ISOSCALAR, Spin.CENTRAL)

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from math import exp, pi
 
 from hpcags.interactions.constants import HBAR_C
-from hpcags.interactions.quark.operators import Charge, Form, Sector, Spin, Term
+from hpcags.interactions.quark.operators import Charge, FlavourSector, Form, Spin, Term
 
 _CHARGED_PION, _NEUTRAL_PION = 139.570 / HBAR_C, 134.977 / HBAR_C  # fm⁻¹
 _AXIAL_CHARGE = 5 / 3  # of the SU(6) nucleon
@@ -83,7 +83,7 @@ class Boson:
         ]
 
 
-def quark_force(parameters: Mapping[str, float], sector: Sector) -> list[Term]:
+def quark_force(parameters: Mapping[str, float], sector: FlavourSector) -> list[Term]:
     """All terms. They depend on the sector only through the scalars' strength in nn singlets."""
     p, quark_mass = parameters, parameters["quark_mass"] / HBAR_C
 

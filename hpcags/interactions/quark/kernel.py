@@ -18,9 +18,9 @@ from hpcags.interactions.quark.operators import (
     INTERNAL,
     SPECTATORS_INSIDE,
     Charge,
+    FlavourSector,
     Form,
     QuarkPair,
-    Sector,
     Spin,
     Term,
 )
@@ -30,11 +30,11 @@ from hpcags.interactions.rgm import block_diagonal
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import gauss_lagrange, gauss_legendre
 
-Force = Callable[[Sector], Sequence[Term]]
-Structures = Callable[[Sector], RealArray]
-Kernel = Callable[[AngularMesh], Structures]  # projected on Legendre polynomials
+Force = Callable[[FlavourSector], Sequence[Term]]
+Structures = Callable[[FlavourSector], RealArray]
+ProjectedKernel = Callable[[AngularMesh], Structures]  # projected on Legendre polynomials
 
-_ANY_SECTOR = Sector("np", 1, 0)
+_ANY_SECTOR = FlavourSector("np", 1, 0)
 _NODES = 5.3  # of an interpolation, per 1/b of momentum
 _ANGLES = 14  # nodes in the cosine, besides one for each L
 _HEAVY = 1.7  # fm⁻¹; lighter mesons count as of long range
@@ -43,7 +43,9 @@ _NO_PEAK = 1e3  # fm⁻¹; a mass that leaves the angular nodes evenly spread
 
 
 @cache
-def spin_flavour_colour(sector: Sector, quarks: QuarkPair, charge: Charge, spin: Spin) -> float:
+def spin_flavour_colour(
+    sector: FlavourSector, quarks: QuarkPair, charge: Charge, spin: Spin
+) -> float:
     """The factor of a class, less that of the nucleons' internal energy.
 
     P36 leaves a pair of spectators inside a nucleon alone, so that its spatial factor is that of
@@ -73,7 +75,7 @@ def class_structures(
     table = project(table * (overlap.weight(momenta) / (2 * pi) ** 3))
     coefficients = cache(partial(averages.coefficients, overlap, momenta))
 
-    def structures(sector: Sector) -> RealArray:
+    def structures(sector: FlavourSector) -> RealArray:
         strengths: dict[Form, RealArray] = defaultdict(lambda: np.zeros(len(radials)))
         for term in force(sector):
             if value := term.strength * spin_flavour_colour(sector, quarks, term.charge, term.spin):
@@ -95,7 +97,7 @@ def exchange_structures(force: Force, b: float, kinetic: float, momenta: Momenta
     classes = [class_structures(force, quarks, b, momenta) for quarks in EXCHANGE]
     motion = kinetic * exchange_kinetic(b, momenta)
 
-    def structures(sector: Sector) -> RealArray:
+    def structures(sector: FlavourSector) -> RealArray:
         total = reduce(iadd, (part(sector) for part in classes))
         total[averages.CENTRAL] += norm_factor(sector) * motion
         return np.asarray(total)
@@ -106,7 +108,7 @@ def exchange_structures(force: Force, b: float, kinetic: float, momenta: Momenta
 class _Projected:
     """The partial waves of a kernel on fixed momenta, each worked out when first needed."""
 
-    def __init__(self, kernel: Kernel, momenta: RealArray, peak: float) -> None:
+    def __init__(self, kernel: ProjectedKernel, momenta: RealArray, peak: float) -> None:
         self.kernel, self.momenta, self.peak = kernel, momenta, peak
         self._by_l_max: dict[int, tuple[AngularMesh, Structures]] = {}
 
@@ -116,13 +118,13 @@ class _Projected:
             mesh = AngularMesh(self.momenta, l_max, _ANGLES + l_max, self.peak)
             self._by_l_max[l_max] = mesh, cache(self.kernel(mesh))
         mesh, structures = self._by_l_max[l_max]
-        return mesh.matrix(wave, structures(Sector(wave.pair, wave.s, wave.t)))
+        return mesh.matrix(wave, structures(FlavourSector(wave.pair, wave.s, wave.t)))
 
 
 class _Interpolated:
     """The partial waves of a smooth kernel, from its values on `count` nodes below p_max."""
 
-    def __init__(self, kernel: Kernel, p_max: float, count: int, peak: float) -> None:
+    def __init__(self, kernel: ProjectedKernel, p_max: float, count: int, peak: float) -> None:
         self._p_max, self._count = p_max, count
         nodes = gauss_legendre(2 * count, -p_max, p_max)[0][count:]
         self._known = _Projected(kernel, nodes, peak)
@@ -185,7 +187,7 @@ class BornKernel:
         return np.asarray((kernel + kernel.T) / 2)
 
 
-def _pointwise(kernel: Callable[[Momenta], Structures]) -> Kernel:
+def _pointwise(kernel: Callable[[Momenta], Structures]) -> ProjectedKernel:
     """The projection of each sector's structures."""
 
     def projected(mesh: AngularMesh) -> Structures:
@@ -195,7 +197,7 @@ def _pointwise(kernel: Callable[[Momenta], Structures]) -> Kernel:
     return projected
 
 
-def _mesons(force: Force, long_range: bool, sector: Sector) -> list[Term]:
+def _mesons(force: Force, long_range: bool, sector: FlavourSector) -> list[Term]:
     """The isotropic terms of long range, or the others. Colour singlets exchange no gluon."""
     return [
         term

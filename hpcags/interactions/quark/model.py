@@ -8,7 +8,7 @@ from hpcags.interactions.constants import NP_HBAR2_OVER_M
 from hpcags.interactions.quark.factors import norm_factor
 from hpcags.interactions.quark.hamiltonian import quark_force
 from hpcags.interactions.quark.kernel import BornKernel
-from hpcags.interactions.quark.operators import Sector
+from hpcags.interactions.quark.operators import FlavourSector
 from hpcags.interactions.quark.parameters import complete
 from hpcags.interactions.rgm import Renormalised, symmetry
 from hpcags.numerics.arrays import RealArray
@@ -32,7 +32,7 @@ class QuarkModel(Renormalised):
         self.parameters, self.renormalise = complete(parameters), renormalise
         b, force = self.parameters["b"], partial(quark_force, self.parameters)
         born = BornKernel(force, b, hbar2_over_m or NP_HBAR2_OVER_M, _REACH / b)
-        x_n = {symmetry(w): norm_factor(Sector(w.pair, w.s, w.t)) for w in waves_up_to(1)}
+        x_n = {symmetry(w): norm_factor(FlavourSector(w.pair, w.s, w.t)) for w in waves_up_to(1)}
         super().__init__(born, b, x_n)
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:

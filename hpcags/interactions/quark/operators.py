@@ -45,7 +45,7 @@ class Term(NamedTuple):
     power: int = 1
 
 
-class Sector(NamedTuple):
+class FlavourSector(NamedTuple):
     """The waves that share their spin-flavour-colour factors: a pair, its spin and isospin."""
 
     pair: str
