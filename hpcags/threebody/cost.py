@@ -4,16 +4,26 @@ Times are for one core that multiplies matrices at 35 GFlop/s; the constants are
 benchmark's stage times.
 """
 
-from math import ceil, log
+from functools import cache
+from math import ceil, log, prod
 
 import numpy as np
 
+from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import angular_nodes
+from hpcags.threebody.box.sizes import BoxSizes, coulomb_sizes, three_nucleon_sizes
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.tables import TableColumns
 from hpcags.threebody.scattering import spectator_mesh
 
 _WORKSPACE_BYTES = 6e6  # slabs, the driving term's tables and file buffers
+_BOX_TABLE_BYTES = 6e4  # for each function u and each fm of a box's radius
+# Seconds for one of each:
+_TABLE_BYTE = 5e-9  # byte of the kernel's tables
+_KERNEL_PRODUCT = 4e-10  # point (μ, ν, κ) and row (γ, i), for one plane and one step
+_FIXED_UNKNOWN = 1e-7  # unknown on the mesh, for one plane
+_BOX_VALUE = 8e-8  # point and channel of a box, for one plane and one step
+_BOX_SETUP = 3e-5  # pair of functions u v and fm of a box's radius
 
 
 def row_count(hamiltonian: Hamiltonian, e_lab: float) -> int:
@@ -28,16 +38,47 @@ def _block_size(hamiltonian: Hamiltonian, two_j: int, parity: int) -> int:
     )
 
 
-def unknowns(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> int:
-    """The number of rows (i μ γ) of a block."""
+def _boxes(hamiltonian: Hamiltonian, q0: float) -> list[BoxSizes]:
+    preset, force = hamiltonian.sizes.preset, hamiltonian.three_nucleon
+    boxes = [three_nucleon_sizes(preset, q0, force.regulator)] if force else []
+    return boxes + ([coulomb_sizes(preset, q0)] if hamiltonian.projectile.is_charged else [])
+
+
+def _boxes_of_block(
+    hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int
+) -> tuple[list[BoxSizes], int]:
+    """The boxes that a block has, and their number of channels."""
+    boxes = _boxes(hamiltonian, hamiltonian.kinematics(e_lab).q0)
+    boxes = [box for box in boxes if box.pair_reach(two_j) >= 0]
+    if not boxes:
+        return [], 0
+    reach = max(box.pair_reach(two_j) for box in boxes)
+    return boxes, _channel_count(hamiltonian.space, two_j, parity, reach)
+
+
+@cache
+def _channel_count(space: ModelSpace, two_j: int, parity: int, reach: float) -> int:
+    return sum(channel.pair_total <= reach for channel in space.channels(two_j, parity))
+
+
+def mesh_unknowns(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> int:
+    """The number of rows (i μ γ) of a block, which is the size of its stored solution."""
     return row_count(hamiltonian, e_lab) * _block_size(hamiltonian, two_j, parity)
+
+
+def unknowns(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> int:
+    """The number of unknowns of a block, on the mesh and in the boxes."""
+    boxes, channels = _boxes_of_block(hamiltonian, e_lab, two_j, parity)
+    in_boxes = channels * sum(prod(box.functions) for box in boxes)
+    return mesh_unknowns(hamiltonian, e_lab, two_j, parity) + in_boxes
 
 
 def _steps(hamiltonian: Hamiltonian, e_lab: float, two_j: int) -> float:
     """The steps that a block takes; the coupling falls geometrically with J."""
     falloff = 0.21 * (10 / e_lab) ** 0.22
     digits = log(hamiltonian.sizes.tolerance) / log(4e-3)
-    return float(max(7.8 * digits * np.exp(-falloff * (two_j - 1) / digits) - 0.4, 0))
+    steps = max(7.8 * digits * np.exp(-falloff * (two_j - 1) / digits) - 0.4, 0)
+    return float(max(steps, digits**2.5) if hamiltonian.projectile.is_charged else steps)
 
 
 def _table_bytes(hamiltonian: Hamiltonian, rows: int, columns: int, x_nodes: int) -> int:
@@ -47,30 +88,43 @@ def _table_bytes(hamiltonian: Hamiltonian, rows: int, columns: int, x_nodes: int
 
 def setup_cost(hamiltonian: Hamiltonian, e_lab: float) -> float:
     """Core seconds for the t-matrices and tables of one energy."""
-    nodes = row_count(hamiltonian, e_lab)
-    return 0.03 + 1e-8 * _table_bytes(hamiltonian, nodes, nodes, hamiltonian.sizes.x_nodes)
+    nodes, q0 = row_count(hamiltonian, e_lab), hamiltonian.kinematics(e_lab).q0
+    boxes = sum(_BOX_SETUP * prod(box.functions) * box.radius for box in _boxes(hamiltonian, q0))
+    tables = _table_bytes(hamiltonian, nodes, nodes, hamiltonian.sizes.x_nodes)
+    return 0.02 + _TABLE_BYTE * tables + boxes
 
 
 def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> float:
     """Core seconds for one block."""
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
-    columns = len(hamiltonian.space.open_channels(two_j, parity)) * (
-        2 if kinematics.q_breakup else 1
-    )
-    values = mesh.nodes.size**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j) * columns
-    size = _block_size(hamiltonian, two_j, parity)
-    fixed = 0.005 + 2e-7 * size * mesh.nodes.size * columns  # driving term and breakup
-    return fixed + 9e-10 * _steps(hamiltonian, e_lab, two_j) * values * size
+    nodes, size = mesh.nodes.size, _block_size(hamiltonian, two_j, parity)
+    planes = len(hamiltonian.space.open_channels(two_j, parity)) * (1 + (kinematics.energy > 0))
+    steps = _steps(hamiltonian, e_lab, two_j)
+    products = steps * nodes**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j) * size
+    boxes, channels = _boxes_of_block(hamiltonian, e_lab, two_j, parity)
+    in_boxes = (steps + 1) * channels * sum(prod(box.nodes) for box in boxes)
+    fixed = _FIXED_UNKNOWN * size * nodes  # driving term and breakup
+    return 0.004 + planes * (fixed + _KERNEL_PRODUCT * products + _BOX_VALUE * in_boxes)
+
+
+def _box_bytes(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
+    """The boxes' tables, and the values at their points, in the largest block."""
+    boxes, channels = _boxes_of_block(hamiltonian, e_lab, 5, 1)
+    entry, total = np.dtype(hamiltonian.sizes.precision).itemsize, 0.0
+    planes = 6 if hamiltonian.kinematics(e_lab).energy > 0 else 3
+    for box in boxes:
+        sizes, shapes = ceil(box.nodes[0] / team_size), prod(box.nodes[1:])
+        values = 3 * shapes * channels * (3 * sizes * planes + channels + 150)
+        total += entry * values + _BOX_TABLE_BYTES * box.functions[0] * box.radius
+    return total
 
 
 def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
     """The peak bytes that one energy adds to a rank which already holds the forces."""
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
     nodes = mesh.nodes.size
-    rows = ceil(nodes / team_size)
-    tables = _table_bytes(
-        hamiltonian, rows, nodes, angular_nodes(kinematics.q0, hamiltonian.sizes, 23)
-    )
-    row = 3 * _block_size(hamiltonian, 9, 1) * (16 if kinematics.q_breakup else 8)
-    vectors = (_steps(hamiltonian, e_lab, 3) + 13) * rows + 4 * nodes  # own, and gathered
-    return _WORKSPACE_BYTES + tables + vectors * row
+    rows, x_nodes = ceil(nodes / team_size), angular_nodes(kinematics.q0, hamiltonian.sizes, 23)
+    state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * (16 if kinematics.q_breakup else 8)
+    states = (_steps(hamiltonian, e_lab, 3) + 13) * rows / nodes + 4  # own, and gathered
+    tables = _table_bytes(hamiltonian, rows, nodes, x_nodes)
+    return _WORKSPACE_BYTES + tables + states * state + _box_bytes(hamiltonian, e_lab, team_size)

@@ -9,42 +9,24 @@ from typing import Any
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.interactions.base import Interaction, Wave
+from hpcags.interactions.base import Interaction, Wave, checked_matrix
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.numerics.panels import PanelMesh
 from hpcags.system import NEUTRON, Projectile
 from hpcags.threebody.basis.channels import SINGLET, Channel, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes, paper_pair_mesh
 from hpcags.threebody.basis.pair_basis import PairBasis
-from hpcags.twobody.deuteron import DEUTERON
+from hpcags.twobody.deuteron import DEUTERON, binding_warnings
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.tmatrix import TMatrix
 
 # The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
 _BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
-_MEASURED_DEUTERON = 2.2246  # MeV
 _HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 
 def _describe(wave: Wave) -> str:
     return f"the {wave.pair} wave s = {wave.s}, j = {wave.j}, t = {wave.t}"
-
-
-def _potential(interaction: Interaction, wave: Wave, grid: PanelMesh) -> RealArray:
-    """V M/ħ² on the grid, checked, since the interaction may be a user's."""
-    matrix = np.asarray(interaction.matrix(wave, grid.nodes.copy()))
-    size = len(wave.orbitals) * grid.nodes.size
-    if matrix.shape != (size, size):
-        raise InputError(
-            f"the potential of {_describe(wave)} has shape {matrix.shape}, "
-            f"but {grid.nodes.size} momenta and l = {wave.orbitals} need {(size, size)}"
-        )
-    if not np.isfinite(matrix).all() or np.any(matrix.imag):
-        raise InputError(f"the potential of {_describe(wave)} is not real and finite everywhere")
-    if np.abs(matrix - matrix.T).max() > 1e-5 * np.abs(matrix).max():
-        raise InputError(f"the potential of {_describe(wave)} is not symmetric")
-    return np.asarray((matrix + matrix.T).real / (2 * interaction.hbar2_over_m), dtype=float)
 
 
 def _charge_weights(isospin: str, projectile: Projectile) -> dict[str, RealArray]:
@@ -108,7 +90,7 @@ class PairForces:
         self.basis = self._adapt_basis()
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
-        self.warnings = self._deuteron_warnings() + self._cut_warnings()
+        self.warnings = binding_warnings(self.binding_energy) + self._cut_warnings()
 
     def _pairs(self, wave: Wave) -> dict[str, RealArray]:
         return self._charges if wave.t else {"np": np.ones((1, 1))}
@@ -116,7 +98,10 @@ class PairForces:
     def _add_wave(self, interaction: Interaction, wave: Wave) -> None:
         size, allowed = self.grid.nodes.size, self.space.orbitals(wave)
         charged = [wave._replace(pair=pair) for pair in self._pairs(wave)]
-        potentials = np.array([_potential(interaction, one, self.grid) for one in charged])
+        potentials = np.array(
+            [checked_matrix(interaction, one, self.grid.nodes) for one in charged]
+        )
+        potentials /= self.hbar2_over_m
         acts = potentials.reshape(len(charged), len(wave.orbitals), -1).any(axis=(0, 2))
         acts &= np.isin(wave.orbitals, allowed)
         if acts.any():
@@ -147,14 +132,6 @@ class PairForces:
         shares = (_BASIS_SHARES[min(orbital, len(_BASIS_SHARES) - 1)] for orbital in orbitals)
         lengths = dict(enumerate(ceil(share * self.sizes.p_nodes) for share in shares))
         return PairBasis(waves, self.grid, self.grid, lengths)
-
-    def _deuteron_warnings(self) -> list[str]:
-        if abs(self.binding_energy / _MEASURED_DEUTERON - 1) < 0.1:
-            return []
-        return [
-            f"the force binds the deuteron by {self.binding_energy:.4g} MeV, far from the measured "
-            f"{_MEASURED_DEUTERON} MeV; check its units and its normalisation"
-        ]
 
     def _cut_warnings(self) -> list[str]:
         if self.sizes.preset != "paper":

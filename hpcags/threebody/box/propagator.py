@@ -51,7 +51,7 @@ class BoxPropagator:
             self._places[orbital] = np.where(first < 0, -1, first + offsets)
 
     def _to_nodes(self, coefficients: Sequence[Array], span: slice, values: Array) -> None:
-        """Fill values[q, γ, part, column, a] with Σ_b ṽ_b(q) F[γ, part, column, b, a] of each box."""
+        """Fill values[q, γ, part, column, a] with Σ_b ṽ_b(q) F[γ, part, column, b, a]."""
         for functions, section, one in zip(
             self._spectator_functions, self._sections, coefficients, strict=True
         ):

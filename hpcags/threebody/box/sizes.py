@@ -22,6 +22,11 @@ class BoxSizes:
     nodes: tuple[int, int, int]  # of the size of a triangle, and of the two angles of its shape
     accuracy: float  # of the radial table, relative
     two_j_full: float  # the highest 2J that has the force in all channels
+    high_j_reach: int = -1  # beyond, the largest I of the pair that has it; negative for none
+
+    def pair_reach(self, two_j: int) -> float:
+        """The largest angular momentum I of the pair in the box's channels at this J."""
+        return inf if two_j <= self.two_j_full else self.high_j_reach
 
     def box(self, importance: tuple[RadialFunction, RadialFunction]) -> Box:
         """The functions of the box."""
@@ -41,7 +46,7 @@ def three_nucleon_sizes(preset: str, q0: float | None, regulator: str) -> BoxSiz
         cuts=(15, 15),
         nodes=(size + 6, 8 + 2 * level, 5 + level + (q0 > 1.1)),
         accuracy=1e-2 / 3**level,
-        two_j_full=5.5 + 9 * q0 + 4 * level,
+        two_j_full=5.5 + 9 * q0 + 4 * level,  # the centrifugal barrier keeps higher J out of range
     )
     if regulator != "nonlocal":
         return sizes
@@ -73,4 +78,5 @@ def coulomb_sizes(preset: str, q0: float | None) -> BoxSizes:
         nodes=(max(functions) + 6, 12 + 3 * level, 3 + level + int(phase / 16)),
         accuracy=3e-2 / 3**level,
         two_j_full=5 + 8 * q0 + 4 * level,
+        high_j_reach=2,  # there the deuteron is only polarised, and seldom broken
     )

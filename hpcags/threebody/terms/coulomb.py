@@ -12,7 +12,6 @@ goes into the weights, and the root of the second into the states.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import inf
 
 import numpy as np
 
@@ -69,8 +68,8 @@ class CoulombTerm(BoxTerm):
         self._states = TriangleStates(own, isospins, context.precision, root)
 
     def pair_reach(self, two_j: int) -> float:
-        """At a high J the deuteron is only polarised, and seldom broken."""
-        return inf if two_j <= self.sizes.two_j_full else 2
+        """See `BoxTerm`."""
+        return self.sizes.pair_reach(two_j)
 
     def in_block(self, channels: Sequence[Channel], two_j: int) -> BlockForce:
         """See `BoxTerm`."""

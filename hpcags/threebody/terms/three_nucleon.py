@@ -5,7 +5,6 @@ The triangles are dealt to the ranks of a team by their size.
 """
 
 from collections.abc import Callable, Sequence
-from math import inf
 
 import numpy as np
 
@@ -70,8 +69,8 @@ class ThreeNucleonTerm(BoxTerm):
         return lambda whole: whole @ self._matrices
 
     def pair_reach(self, two_j: int) -> float:
-        """The centrifugal barrier keeps the nucleons of a high J out of its range."""
-        return inf if two_j <= self.sizes.two_j_full else -1
+        """See `BoxTerm`."""
+        return self.sizes.pair_reach(two_j)
 
     def in_block(self, channels: Sequence[Channel], two_j: int) -> BlockForce:
         """See `BoxTerm`."""
