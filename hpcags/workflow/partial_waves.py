@@ -17,6 +17,7 @@ from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.solution import Block, Kinematics
 
 TOLERANCE = 1e-4  # relative in dσ/dΩ, absolute in the analysing powers
+_FAR = 0.05  # the same, for a warning about a given j_max
 MAX_TWO_J = round(2 * MAX_J)
 _ANGLES = np.linspace(0, 180, 37)
 
@@ -49,6 +50,17 @@ def needed_two_j(blocks: Sequence[Block], kinematics: Kinematics, two_j: int) ->
     if not excess > 1:
         return two_j
     return min(two_j + 2 * math.ceil(math.log(excess) / _decay(kinematics) + 0.5), MAX_TWO_J)
+
+
+def truncation_warnings(blocks: Sequence[Block], kinematics: Kinematics, two_j: int) -> list[str]:
+    """A warning if the user's cut at `two_j` leaves the observables far from converged."""
+    if blocks[-1].two_j < two_j or not (error := truncation_error(blocks, kinematics)) > _FAR:
+        return []
+    return [
+        f"at {kinematics.e_lab:g} MeV the cut j_max = {two_j}/2 is far from converged: its highest "
+        f"J still changes the cross section or an analysing power by {100 * error:.0f} %. The S "
+        'matrices are right; for observables use j_max = "auto"'
+    ]
 
 
 def blocks_up_to(space: ModelSpace, two_j_max: int) -> list[tuple[int, int]]:
