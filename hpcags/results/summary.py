@@ -102,7 +102,10 @@ def _phases(energy: EnergyResult) -> Iterator[str]:
             found = eigenphases(block)
             name = block_name(block.two_j, block.parity)
             states = zip(found.labels, found.phases, found.inelasticities, strict=True)
-            rows += [[name, label, f"{phase:.4f}", f"{eta:.5f}"] for label, phase, eta in states]
+            rows += [
+                [name, label, with_error(phase, None, ".4f"), f"{eta:.5f}"]
+                for label, phase, eta in states
+            ]
     yield from aligned(rows)
 
 
