@@ -49,7 +49,7 @@ def test_imports_run_one_way():
         for file, folder, tree in modules()
         for name in imports(tree)
         if name.split(".")[0] == "hpcags"
-        and LEVELS.get(f"{name}.".split(".")[1], len(LAYERS)) > LEVELS[folder]
+        and LEVELS.get(f"{name}.".split(".")[1], LEVELS["__init__"]) > LEVELS[folder]
     ]
     assert not backwards
 

@@ -137,6 +137,7 @@ def test_the_layout_of_the_result_file(stored):
             energy.attrs,
             energy,
             energy["blocks"].dtype.names,
+            dir(hpcags.load(stored).energies[0].solution(1, 1)),
             file["run"].dtype.names,
         ]
-        assert documented == [set(some) for some in found]
+        assert documented[:-1] == [{name for name in some if name[0] != "_"} for some in found]
