@@ -5,7 +5,7 @@ import shutil
 import numpy as np
 import pytest
 
-from hpcags.errors import InputError
+from hpcags.errors import HpcagsError, InputError
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.kernel import compiled
@@ -80,3 +80,17 @@ def test_an_unknown_loop_is_refused(monkeypatch):
     monkeypatch.setenv("HPCAGS_KERNEL", "avx1024")
     with pytest.raises(InputError, match="HPCAGS_KERNEL is 'avx1024'.*numpy"):
         compiled.chosen_loop()
+
+
+@pytest.mark.mpi
+@needs_loop
+def test_ranks_refuse_to_mix_numpy_with_the_compiled_loop(forces, monkeypatch):
+    from mpi4py import MPI
+
+    team, pair_forces = Team(MPI.COMM_WORLD), forces("mt13", "S")
+    monkeypatch.setenv("HPCAGS_KERNEL", "numpy" if team.rank else "")
+    nodes, layout = np.linspace(0.2, 1, team.size), BlockLayout(pair_forces, 1, 1)
+    weights = np.ones((1, team.size, 4))
+    tables = KernelTables(pair_forces.basis, nodes[[team.rank]], nodes, weights, np.float32)
+    with pytest.raises(HpcagsError, match="some ranks"):
+        Kernel(tables, layout).apply(np.ones((1, 1, layout.size)), team)

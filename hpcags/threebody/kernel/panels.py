@@ -76,12 +76,12 @@ class Panels:
         self.couplings: list[RealArray] = []
         in_channels, in_sectors = [], []
         for orbital, matrix in recoupling.matrices.items():
-            projections, sectors = np.nonzero(matrix.any(axis=2))
+            kept, sectors = np.nonzero(matrix.any(axis=2))
             functions = np.arange(table.sizes[orbital])
             starts = np.array([table.starts[orbital, m] for m in range(len(matrix))])
-            along = starts[projections, None, None] + functions
+            along = starts[kept, None, None] + functions
             positions = offsets[recoupling.members[orbital], None, None] + functions
-            self.couplings.append(matrix[projections, sectors])
+            self.couplings.append(matrix[kept, sectors])
             in_sectors.append(lane_places[sectors, :, None] + along * lanes)
             in_channels.append(positions * parts + plane_places)
         self.in_channels = np.concatenate(in_channels, axis=None, dtype=np.int32)

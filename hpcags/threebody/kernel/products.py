@@ -20,6 +20,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcags.errors import HpcagsError
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
@@ -124,8 +125,9 @@ class _LaneFactors(NamedTuple):
 
 @lru_cache(maxsize=64)  # the same at every energy
 def _lane_factors(
-    recoupling: Recoupling, panels: Panels, x_nodes: int, precision: type[np.floating]
+    recoupling: Recoupling, panels: Panels, x_nodes: int, dtype: np.dtype[np.floating]
 ) -> _LaneFactors:
+    precision = dtype.type
     (count, _, lanes), width = panels.shape, panels.projections.shape[1]
     by_sector = recoupling.rotations(gauss_legendre(x_nodes)[0]).astype(precision)
     by_sector = by_sector.transpose(1, 3, 2, 0)
@@ -150,7 +152,7 @@ class _CompiledProducts:
         self.panels = panels = lay_out_panels(recoupling, tables.columns, columns, parts, lanes)
         self._permute = compiled.function("permute", tables.loop, precision)
         self._recouple = compiled.function("recouple", tables.loop, precision)
-        self._factors = _lane_factors(recoupling, panels, tables.cosines.size, precision)
+        self._factors = _lane_factors(recoupling, panels, tables.cosines.size, np.dtype(precision))
 
     def _run_recoupling(self, planes: RealArray, sectors: Array, back: bool) -> None:
         panels, rows, step = self.panels, len(sectors), self.panels.row_size
@@ -216,14 +218,22 @@ class Kernel:
         for_row = columns * cosines * at_point + 4 * couplings
         return int(rows * for_row + 2 * components * self.tables.complex_points)
 
-    def _prepare(self, state: Array) -> tuple[_NumpyProducts | _CompiledProducts, RealArray]:
+    def _prepare(
+        self, state: Array, team: Team
+    ) -> tuple[_NumpyProducts | _CompiledProducts, RealArray]:
         """The stages for a state, and its planes [column, μ, (γ, i, part)]."""
         if state.shape[2] != self.layout.size:
             raise ValueError(f"a state of shape {state.shape} for rows of {self.layout.size}")
         parts = 2 if self.tables.is_complex or np.iscomplexobj(state) else 1
         key = (len(state), parts)
         if key not in self._products:
-            kind = _NumpyProducts if self.tables.loop == compiled.NUMPY else _CompiledProducts
+            is_numpy = self.tables.loop == compiled.NUMPY
+            if len(set(team.gather(is_numpy))) > 1:  # the two lay out a state differently
+                raise HpcagsError(
+                    "some ranks of a group use the compiled kernel and others NumPy; "
+                    "`hpcags doctor` under the same launcher tells why"
+                )
+            kind = _NumpyProducts if is_numpy else _CompiledProducts
             self._products[key] = kind(self.tables, self.layout, *key)
         planes = np.ascontiguousarray(state, complex if parts == 2 else float).view(float)
         return self._products[key], planes
@@ -233,7 +243,7 @@ class Kernel:
 
         The result is complex if the state or the weights are. It takes one gather.
         """
-        products, planes = self._prepare(state)
+        products, planes = self._prepare(state, team)
         source = team.gather_rows(products.to_sectors(planes), self.tables.shape[1])
         if len(source) != self.tables.shape[1]:
             raise ValueError(f"a state on {len(source)} nodes for tables {self.tables.shape}")
