@@ -3,7 +3,6 @@
 import argparse
 import json
 
-import hpcags
 from hpcags.cli.options import add_error_argument, add_input_arguments
 
 
@@ -16,7 +15,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Every rank calls the function that has the command's name."""
-    state = getattr(hpcags, arguments.command)(
+    from hpcags.api import bound_states
+
+    state = getattr(bound_states, arguments.command)(
         arguments.input,
         arguments.world,
         estimate_errors=arguments.estimate_errors,

@@ -22,6 +22,9 @@ from hpcags.twobody.tmatrix import TMatrix
 
 # The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
 _BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
+# A three-nucleon force drives F waves to short distances: the shorter basis would overbind the
+# triton of v18 with Urbana IX by 7 keV.
+_THREE_NUCLEON_SHARES = (1, 0.83, 0.83, 0.83, 0.5, 0.41)
 _HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 
@@ -70,6 +73,7 @@ class PairForces:
         space: ModelSpace,
         sizes: MeshSizes,
         projectile: Projectile = NEUTRON,
+        with_three_nucleon_force: bool = False,
     ) -> None:
         self.space, self.sizes, self.projectile = space, sizes, projectile
         self.hbar2_over_m = float(interaction.hbar2_over_m)
@@ -87,7 +91,9 @@ class PairForces:
         self._check_bound_states()
         deuteron = self.t_matrices[DEUTERON]
         self.binding_energy = float(-deuteron.levels[0] * self.hbar2_over_m)
-        self.basis = self._adapt_basis()
+        self.basis = self._adapt_basis(
+            _THREE_NUCLEON_SHARES if with_three_nucleon_force else _BASIS_SHARES
+        )
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
         self.warnings = binding_warnings(self.binding_energy) + self._cut_warnings()
@@ -123,13 +129,13 @@ class PairForces:
                     f"{level * self.hbar2_over_m:.4g} MeV in {_describe(wave)}"
                 )
 
-    def _adapt_basis(self) -> PairBasis:
+    def _adapt_basis(self, by_orbital: tuple[float, ...]) -> PairBasis:
         waves = [(self.orbitals[wave], t) for wave, t in self.t_matrices.items()]
         orbitals = range(max(max(orbitals) for orbitals, _ in waves) + 1)
         if self.sizes.preset == "paper":
             splines = paper_pair_mesh(self.sizes)
             return PairBasis(waves, self.grid, splines, dict.fromkeys(orbitals, splines.nodes.size))
-        shares = (_BASIS_SHARES[min(orbital, len(_BASIS_SHARES) - 1)] for orbital in orbitals)
+        shares = (by_orbital[min(orbital, len(by_orbital) - 1)] for orbital in orbitals)
         lengths = dict(enumerate(ceil(share * self.sizes.p_nodes) for share in shares))
         return PairBasis(waves, self.grid, self.grid, lengths)
 

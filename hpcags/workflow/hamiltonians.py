@@ -60,7 +60,10 @@ def build_hamiltonians(
             interaction, about_protons = for_protons(interaction, bound_state)
             warnings += about_protons
         hamiltonians = [
-            Hamiltonian(PairForces(interaction, space, sizes, projectile), three_nucleon)
+            Hamiltonian(
+                PairForces(interaction, space, sizes, projectile, bool(three_nucleon)),
+                three_nucleon,
+            )
             for sizes in meshes
         ]
     warnings += hamiltonians[0].warnings + _range_warnings(meshes[0], settings.energies)
