@@ -1,6 +1,7 @@
 """Imports run one way through the folders, and only hpcags/parallel knows MPI."""
 
 import ast
+import functools
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "hpcags"
@@ -36,11 +37,11 @@ def imports_at_run_time(tree):
             yield from imports(node)
 
 
+@functools.cache
 def modules():
     """Each module's file, its folder or own name, and its syntax tree."""
-    for path in sorted(PACKAGE.rglob("*.py")):
-        file = path.relative_to(PACKAGE)
-        yield file, Path(file.parts[0]).stem, ast.parse(path.read_text(encoding="utf-8"))
+    files = [path.relative_to(PACKAGE) for path in sorted(PACKAGE.rglob("*.py"))]
+    return [(f, Path(f.parts[0]).stem, ast.parse((PACKAGE / f).read_bytes())) for f in files]
 
 
 def test_imports_run_one_way():

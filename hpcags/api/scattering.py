@@ -5,11 +5,13 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Iterable, Sequence
+from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source
+from hpcags.results.file import EmulatorFileError
 from hpcags.results.merge import merge_results
 from hpcags.results.reader import read_result
 from hpcags.results.result import Result
@@ -17,13 +19,16 @@ from hpcags.workflow.collective import Ranks, collective, shared_settings
 from hpcags.workflow.dry_run import DryRun
 from hpcags.workflow.scattering import ScatteringRun
 
+if TYPE_CHECKING:
+    from hpcags.fitting.emulator import Emulator
+
 FileName = str | os.PathLike[str]
 
 
 def _select_energy(settings: Settings, index: int) -> Settings:
-    if not 0 <= index < len(settings.energies):
+    if not (isinstance(index, Integral) and 0 <= index < len(settings.energies)):
         last = len(settings.energies) - 1
-        raise InputError(f"--energy-index must be from 0 to {last} for this input, not {index}")
+        raise InputError(f"--energy-index must be from 0 to {last} for this input, not {index!r}")
     e_lab = settings.energies[index]
     if settings["scattering.deuteron_energies"]:
         settings = settings.replace("scattering.deuteron_energies", (2 * e_lab,))
@@ -77,8 +82,10 @@ def solve(  # type: ignore[misc]
     load             if False, only write `output` and return None, which spares the ranks' memory
     """
     with collective(comm) as world:
-        if groups is not None and groups < 1:
-            raise InputError(f"--groups must be at least 1, not {groups}")
+        if groups is not None and not (isinstance(groups, Integral) and groups >= 1):
+            raise InputError(f"--groups must be a whole number, at least 1, not {groups!r}")
+        if wall_time is not None and not (isinstance(wall_time, Real) and wall_time >= 0):
+            raise InputError(f"wall_time must be a number of seconds, not {wall_time!r}")
         if output is None and not dry_run and (wall_time is not None or not load):
             option = "wall_time" if load else "load=False"
             raise InputError(f"with {option} the work would be lost; name a file, output=...")
@@ -94,9 +101,14 @@ def solve(  # type: ignore[misc]
         return run.solve_to_file(path, overwrite, whole.energies, load)
 
 
-def load(path: FileName) -> Result:
-    """The result stored in a file by `hpcags solve` or by `solve`."""
-    return read_result(path)
+def load(path: FileName) -> Result | Emulator:
+    """The result that `solve` has stored in a file, or the emulator that `emulate` has."""
+    try:
+        return read_result(path)
+    except EmulatorFileError:
+        from hpcags.fitting.emulator_file import read_emulator  # a solve needs none of it
+
+        return read_emulator(path)
 
 
 def merge(results: Iterable[FileName], output: FileName, *, overwrite: bool = False) -> None:

@@ -25,6 +25,10 @@ Contents = dict[str, Any]  # of a group: "path" names a dataset, and "path@name"
 _DAMAGE = (LookupError, ValueError, TypeError, AttributeError, OverflowError, OSError, RuntimeError)
 
 
+class EmulatorFileError(InputError):
+    """An emulator's file was given in place of a result."""
+
+
 def open_file(path: Path, mode: str, **driver: Any) -> h5py.File:
     """Without HDF5's lock, which many cluster file systems refuse; a result never changes."""
     if h5py.version.hdf5_version_tuple >= (1, 10, 7) and h5py.version.hdf5_version != "1.12.0":
@@ -107,6 +111,8 @@ def _check_members(group: h5py.Group, with_large_arrays: bool) -> None:
 
 
 def _check_format(file: h5py.File, path: Path) -> None:
+    if file.attrs.get("format") == "hpcags emulator":
+        raise EmulatorFileError(f"{path} is an emulator, not a result; `hpcags.load` opens it")
     if file.attrs.get("format_version", 0) > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {file.attrs['format_version']}, which is newer than "

@@ -16,12 +16,14 @@ from hpcags.threebody.scattering import energy_meshes
 from hpcags.threebody.solution import Block
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.claims import open_board
-from hpcags.workflow.partial_waves import MAX_TWO_J, needed_two_j
+from hpcags.workflow.partial_waves import MAX_TWO_J, needed_two_j, truncation_warnings
 from hpcags.workflow.progress import STAGES, Progress, plural
 from hpcags.workflow.resources import Resources
 from hpcags.workflow.schedule import assign, team_sizes
 from hpcags.workflow.stores import Store
 from hpcags.workflow.worker import GroupWorker, Pace
+
+_MOST_WARNINGS = 2  # of one kind, each for its energy; the other energies are counted
 
 
 class Coordinator:
@@ -119,6 +121,32 @@ class Coordinator:
                 calculation.warnings.append(warning)
                 self._progress.warn(warning)
         return raised
+
+    def warn_of_truncation(self) -> None:
+        """Warn where the user's own j_max leaves the observables far from converged."""
+        calculation = self._calculation
+        if calculation.settings["basis.j_max"] == "auto":
+            return
+        with self._progress.stage("plan"):
+            own = [
+                (index, warning)
+                for index in self._world.share(len(calculation.energies))
+                for warning in truncation_warnings(
+                    self._blocks(0, index, False),
+                    calculation.kinematics(0, index),
+                    calculation.two_j_max[index],
+                )
+            ]
+        found = sorted(one for share in self._world.gather(own) for one in share)
+        warnings = [warning for _, warning in found[:_MOST_WARNINGS]]
+        if more := [calculation.energies[index] for index, _ in found[_MOST_WARNINGS:]]:
+            where = f"{min(more):g}" + (f" to {max(more):g}" if len(more) > 1 else "")
+            warnings.append(
+                f"j_max is far from converged at {plural(len(more), 'more energy')}, {where} MeV"
+            )
+        for warning in warnings:
+            calculation.warnings.append(warning)
+            self._progress.warn(warning)
 
     def _blocks(self, mesh_index: int, energy_index: int, amplitudes: bool) -> list[Block]:
         keys = self._calculation.keys(mesh_index, energy_index)

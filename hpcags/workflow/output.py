@@ -49,7 +49,7 @@ class Transfer(NamedTuple):
 
 def _array_contents(group: str, members: Mapping[str, str], records: Sequence[Record]) -> Contents:
     """The arrays of an energy's blocks, without the values of the large ones."""
-    contents = {}
+    contents: Contents = {}
     for member, saved_as in members.items():
         if (name := f"{group}/{member}") in LARGE_ARRAYS:
             saved = [record.arrays[saved_as] for record in records]

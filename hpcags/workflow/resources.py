@@ -105,7 +105,7 @@ class Resources:
     def _block_size(self, key: BlockKey, solution: bool) -> int:
         hamiltonian = self._calculation.hamiltonians[key.mesh_index]
         kinematics = self._calculation.kinematics(key.mesh_index, key.energy_index)
-        unknowns = cost.unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
+        unknowns = cost.mesh_unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
         has_amplitude = kinematics.q_breakup > 0 and not kinematics.projectile.is_charged
         per_unknown = 8 * (solution and key.mesh_index == 0) + _AMPLITUDE_BYTES * has_amplitude
         width = len(hamiltonian.space.open_channels(key.two_j, key.parity))

@@ -69,6 +69,7 @@ class ScatteringRun:
             self._world, calculation, resources, MemoryStore(), self._deadline, self._progress
         )
         coordinator.solve_all()
+        coordinator.warn_of_truncation()
         energies = [coordinator.energy_result(k) for k in range(len(calculation.energies))]
         tables = self._settings.as_dict()
         return Result(tables, energies, __version__, calculation.warnings, coordinator.usage())
@@ -117,6 +118,7 @@ class ScatteringRun:
         in_time = self._deadline.allows(size / _WRITING_RATE) or not coordinator.blocks_solved
         if not all(world.gather(in_time)):
             coordinator.stop("the result still to write")
+        coordinator.warn_of_truncation()
         progress.say(f"writing {output}")
         # Waiting for the disk costs some per cent of a short run. It guards against a node that
         # crashes in the next seconds, and makes a network file system report what it has lost.

@@ -71,15 +71,18 @@ def assert_same_as_direct(path, small_input):
         np.testing.assert_allclose(other.dsigma, one.dsigma, rtol=1e-5)
 
 
-@pytest.mark.parametrize("name", ["pbspro", "torque"])
-def test_pbs_job_resubmits_itself_and_goes_on(programs, site, small_input, name):
+@pytest.mark.parametrize(("name", "ranks"), [("pbspro", 2), ("torque", 1)])
+def test_pbs_job_resubmits_itself_and_goes_on(programs, site, small_input, name, ranks):
+    (programs.folder / "nodes").write_text("localhost\n" * ranks)
     script = write_script(programs, name, "input.toml", WALL_TIME="0:00:00")
     first = programs.run("bash", script, cwd="/", env=site)  # PBS starts in the home folder
     assert first.returncode == 0, first.stderr
     assert calls(programs, "qsub") == [
         f"-o login:{programs.folder}/ -v RESTARTS=1,FIRST_HOST=login {script}"
     ]
-    assert calls(programs, "mpiexec")[0].startswith(f"-n 2 -machinefile {programs.folder}/nodes ")
+    assert calls(programs, "mpiexec")[0].startswith(
+        f"-n {ranks} -machinefile {programs.folder}/nodes "
+    )
     assert not (programs.folder / "input.h5").exists()
 
     write_script(programs, name, "input.toml")
@@ -188,7 +191,9 @@ def test_slurm_wall_time_is_the_time_left_less_the_margin(programs, site):
 
 def test_a_file_name_stays_text(programs, site, small_input):
     small_input.rename(programs.folder / f"{HOSTILE}.toml")
-    done = programs.run("bash", write_script(programs, "slurm", "--", f"{HOSTILE}.toml"), env=site)
+    done = programs.run(
+        "bash", write_script(programs, "slurm", "--", f"{HOSTILE}.toml"), env=site | {"TASKS": 1}
+    )
     assert done.returncode == 0, done.stderr
     assert (programs.folder / f"{HOSTILE}.h5").is_file()
     assert not (programs.folder / "owned").exists()

@@ -44,7 +44,10 @@ def test_solve_prints_cross_sections_and_plain_progress(small, command):
     job = command("solve", "in.toml")
     assert f"{hpcags.load('in.h5').at(14.1).sigma_total:.3f}" in job.stdout
     assert "of 12 blocks" in job.stderr
-    assert all(re.fullmatch(r"\[\d+:\d\d:\d\d\] [ -~]+", line) for line in job.stderr.splitlines())
+    assert all(
+        re.fullmatch(r"(\[\d+:\d\d:\d\d\]|warning:) [ -~]+", line)
+        for line in job.stderr.splitlines()
+    )
 
 
 def test_nothing_is_overwritten_unasked(small, command):

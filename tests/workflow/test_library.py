@@ -66,7 +66,7 @@ def test_an_object_serves_as_the_force():
 def test_importing_starts_nothing_and_one_process_needs_no_mpi_or_scipy(programs):
     code = (
         "import sys, hpcags; assert 'numpy' not in sys.modules\n"
-        f"hpcags.solve({tables()}, output='out.h5')\n"
+        f"hpcags.solve({tables(energies=0.01, j_max='auto')}, output='out.h5')\n"
         "assert not {'mpi4py.MPI', 'scipy', 'matplotlib'} & set(sys.modules)"
     )
     job = programs.python("-c", code)
@@ -98,6 +98,32 @@ def test_auto_warns_at_the_limit_of_j(monkeypatch):
     assert result.energies[0].j_max == 2.5 and "limit" in result.warnings[0]
 
 
+def test_a_j_max_that_is_far_too_low_is_warned_of(tmp_path, caplog):
+    """A central force has no analysing power, but with J <= 3/2 it seems to reach -0.6."""
+    energies = [14.1, 42, 20, 30]
+    result = hpcags.solve(tables(energies=energies), output=tmp_path / "out.h5")
+    assert result.at(14.1).ay.min() < -0.5
+    first, second, rest = result.warnings
+    assert (
+        "at 14.1 MeV the cut j_max = 3/2 is far from converged" in first and "at 42 MeV" in second
+    )
+    assert "2 more energies, 20 to 30 MeV" in rest
+    assert all(caplog.text.count(warning) == 1 for warning in result.warnings)
+    assert hpcags.solve(tables()).warnings == [first]
+    assert hpcags.solve(tables(j_max=12.5)).warnings == []
+
+
+def test_load_opens_an_emulator_which_show_refuses(tmp_path, command):
+    settings = tables(energies=2, j_max=0.5, l_max=0) | {"three_nucleon": {"model": "urbana-ix"}}
+    trained = hpcags.emulate(settings, {"repulsion": (0.004, 0.005)}, output=tmp_path / "e.h5")
+    found, expected = (
+        one(repulsion=0.0047).at(2) for one in (hpcags.load(tmp_path / "e.h5"), trained)
+    )
+    assert found.sigma_total == expected.sigma_total
+    refused = command("show", tmp_path / "e.h5")
+    assert refused.returncode == 2 and "is an emulator" in refused.stderr
+
+
 def test_a_cut_in_l_ends_the_series():
     blocks = hpcags.solve(tables(j_max="auto", l_max=0)).energies[0].blocks
     assert [(block.two_j, block.parity) for block in blocks] == [(1, 1), (3, 1)]
@@ -122,9 +148,18 @@ def test_a_dry_run_counts_the_result_that_every_rank_will_hold(tmp_path, monkeyp
     assert size / 2 < held.memory_per_rank - written.memory_per_rank < 2 * size
 
 
-@pytest.mark.parametrize("options", [{"wall_time": 10}, {"load": False}])
-def test_an_option_that_would_lose_the_work_is_refused(options):
-    with pytest.raises(hpcags.InputError, match="output="):
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"wall_time": 10}, "output="),
+        ({"load": False}, "output="),
+        ({"wall_time": "1:00:00"}, "seconds"),
+        ({"groups": 1.5}, "whole number"),
+        ({"energy_index": "0"}, "from 0 to 0"),
+    ],
+)
+def test_a_bad_option_or_one_that_would_lose_the_work_is_refused(options, message):
+    with pytest.raises(hpcags.InputError, match=message):
         hpcags.solve(tables(), **options)
 
 

@@ -18,7 +18,7 @@ def test_the_result_does_not_depend_on_the_split(
 ):
     words = ("--groups", groups) if groups else ()
     job = programs.hpcags("solve", "in.toml", *words, ranks=ranks)
-    assert job.returncode == 0, job.stderr
+    assert job.returncode == 0 and job.stderr.count("on 1 node") == 1, job.stderr
     assert job.stdout.count("sigma_total") == 1 and job.stderr.count("done") == 1
     assert_undisturbed("in.h5")
     run = hpcags.load("in.h5").run
