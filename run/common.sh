@@ -62,6 +62,8 @@ count_cores() {
     fi
 }
 
+parameter_files='' # the text of Open MPI's, once set_mpi_defaults has read them
+
 # Has the user or the site chosen this Open MPI parameter? A list of components to leave out
 # (^a,b) in a file is a choice only if it names the one that we would ask for.
 is_chosen() {
@@ -88,7 +90,7 @@ has_other_hosts() {
 
 # Open MPI 4 reads the OMPI names; version 5 reads the PRTE ones for its launcher.
 set_mpi_defaults() {
-    local file text parameter_files=
+    local file text
     hash mpiexec 2>/dev/null || return 0
     for file in "${HOME:-}"/{.openmpi,.prte}/mca-params.conf \
         {/etc/openmpi,"${BASH_CMDS[mpiexec]%/bin/*}/etc"}/{openmpi,prte}-mca-params.conf; do

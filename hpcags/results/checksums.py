@@ -34,7 +34,8 @@ class Piece(NamedTuple):
 
 def checksum(value: Any) -> int:
     """Of a text, a number or an array."""
-    return zlib.crc32(value.encode() if isinstance(value, str) else np.ascontiguousarray(value))
+    content: Any = value.encode() if isinstance(value, str) else np.ascontiguousarray(value)
+    return zlib.crc32(content)
 
 
 def _checksum_between(file: BinaryIO, start: int, stop: int, running: int = 0) -> int:
