@@ -17,7 +17,10 @@ from hpcags.restart.checkpoint import BlockKey, saving_to
 
 
 class Board:
-    """Without a folder it remembers this rank's claims alone, and groups keep to their plan."""
+    """The blocks that groups have claimed in one round.
+
+    Without a folder it knows this rank's claims alone, and each group keeps to its plan.
+    """
 
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder

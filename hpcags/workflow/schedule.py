@@ -18,8 +18,8 @@ class EnergyWork:
     """Blocks of one energy, with their estimated seconds on one core."""
 
     energy_index: int
-    setup: float  # paid by each group that takes any of them
-    rows: int
+    setup: float  # for the energy's tables, which each group that takes any block must build
+    rows: int  # q nodes, which the ranks of a group share
     costs: dict[BlockKey, float]  # in order of J
 
     @property

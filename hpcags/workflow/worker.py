@@ -39,7 +39,10 @@ class Pace:
 
 @dataclass
 class GroupWorker:
-    """Every rank of the team runs this; the team's rank 0 makes the decisions."""
+    """Solves blocks and saves them in `store`. All ranks of `team` run it; its rank 0 decides.
+
+    `queues` is the planned work of every group, and `group` the number of this one.
+    """
 
     calculation: Calculation
     store: Store
@@ -69,15 +72,15 @@ class GroupWorker:
         if self.board.folder is None:
             return
         others = [*self.queues[self.group + 1 :], *self.queues[: self.group]][:_NEIGHBOURS]
-        others_work = [work for queue in others for work in reversed(queue)]
+        spare = [work for queue in others for work in reversed(queue)]
         current = self._energy_index
-        for work in sorted(others_work, key=lambda work: work.energy_index != current):
+        for work in sorted(spare, key=lambda work: work.energy_index != current):
             left = work.only([key for key in work.costs if not self.board.is_claimed(key)])
             if work.energy_index == self._energy_index or left.total > 2.5 * work.setup:
                 yield left
 
     def _choices(self) -> Iterator[tuple[BlockKey, float]]:
-        """The blocks that the group has won, each with its estimated cost."""
+        """The blocks that this group has claimed, each with its estimated seconds."""
         for work in self._work():
             for key, estimate in work.costs.items():
                 estimate += work.setup * (work.energy_index != self._energy_index)
@@ -108,7 +111,7 @@ class GroupWorker:
             self.progress.say(f"solved {name}; {self._standing()}")
 
     def _standing(self) -> str:
-        """How far all groups are, or this one if it cannot see the others."""
+        """The progress of all groups as text, or of this one if it cannot see the others."""
         queues = self.queues if self.board.folder else [self.queues[self.group]]
         costs = {str(k): c for queue in queues for work in queue for k, c in work.costs.items()}
         taken = self.board.claims() & costs.keys()
