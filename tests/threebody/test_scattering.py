@@ -83,6 +83,30 @@ def test_argonne_v18_above_breakup(forces):
     assert totals["sigma_breakup_direct"] == pytest.approx(totals["sigma_breakup"], rel=2e-3)
 
 
+def test_argonne_v18_with_high_pair_waves_above_breakup(forces):
+    """Computed by a separate program: 10 MeV, I ≤ 4, the first row of S."""
+    blocks = solve(forces("av18", 4, options=STRONG), 10.0, 1)[0]
+    expected = [
+        [-0.335433 - 0.504508j, 0.028481 + 0.006826j],
+        [0.707277 + 0.023383j, -0.198714 + 0.26926j],
+    ]
+    np.testing.assert_allclose([block.s_matrix[0] for block in blocks], expected, atol=2e-4)
+
+
+def test_the_averaged_t_matrix_stands_for_the_full_isospin(forces):
+    """T = 3/2 acts on elastic scattering in second order only; the np force is off in first."""
+    full, average, neutron_proton = (
+        solve(forces("cdbonn", "S+D", isospin), 2.0, 1)[0] for isospin in ("full", "average", "np")
+    )
+    assert largest_difference(average, full) < 0.03 * largest_difference(neutron_proton, full)
+
+
+def test_breakup_with_averaged_isospin_counts_the_flux_to_three_halves(forces):
+    """At 4 MeV that flux is about one per cent of the doublet's breakup."""
+    (block, _), _ = solve(forces("av18", "S+D", "average"), 4.0, 1)
+    assert block.absorption_direct[0] == pytest.approx(block.absorption[0], rel=2e-3)
+
+
 @pytest.mark.parametrize("name", ["3MeV", "10MeV", "65MeV-small"])
 def test_reference_files(forces, shared, name):
     """Computed by a separate program."""

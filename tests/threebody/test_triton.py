@@ -35,6 +35,14 @@ def test_binding_energies_computed_by_a_separate_program(
     assert triton.binding_energy == pytest.approx(expected, abs=2e-3)
 
 
+@pytest.mark.parametrize(("renormalise", "expected"), [(True, 7.977), (False, 8.104)])
+def test_the_triton_of_the_quark_model_stays_as_released(forces, renormalise, expected):
+    """Computed by hpcags 1.0.0, and so a guard against change; no other program has this force."""
+    pair_forces = forces("quark", 4, options=(("renormalise", renormalise),))
+    triton = ground_state(Hamiltonian(pair_forces), Team())
+    assert triton.binding_energy == pytest.approx(expected, abs=1e-3)
+
+
 def full_wave_function(component, p, q):
     """Ψ = ψ(1,2,3) + ψ(2,3,1) + ψ(3,1,2) for J_z = ½, as [3 spins, 3 isospins, point]."""
     total = 0

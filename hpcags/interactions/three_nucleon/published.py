@@ -9,7 +9,8 @@ URBANA_PAIR_FORCE = "av18"
 URBANA_TWO_PION = -0.0293  # MeV
 URBANA_REPULSION = 0.0048  # MeV
 
-TM99_CUTOFFS = {"av18": 657.432, "cdbonn": 616.722}  # MeV: 4.764 and 4.469 pion masses
+# MeV. Fitted by us to a triton of 8.482 MeV: isospin = "full", i_max = 8 and the fine mesh.
+TM99_CUTOFFS = {"av18": 658.5, "cdbonn": 618.6}
 
 
 class ChiralSet(NamedTuple):

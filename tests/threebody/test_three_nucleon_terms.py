@@ -1,0 +1,143 @@
+"""Three-nucleon forces in the solver, against published tritons and a separate program."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import hpcags
+from hpcags.interactions.three_nucleon.urbana import UrbanaIX
+from hpcags.parallel.team import Team
+from hpcags.threebody import cost
+from hpcags.threebody.bound_state import ground_state
+from hpcags.threebody.expectation_values import expectation_values
+from hpcags.threebody.scattering import ScatteringProblem, scattering_lengths
+
+FULL, URBANA = "interaction.isospin=full", "three_nucleon.model=urbana-ix"
+CHIRAL = "three_nucleon.model=chiral"
+STRONG_NP = (
+    "interaction.isospin=np",
+    "interaction.electromagnetic=false",
+    "interaction.hbar2_over_m=41.47",
+)
+
+
+@pytest.mark.parametrize(
+    ("model", "force", "published"),
+    [
+        ("av18", URBANA, 8.478),  # Pieper and Wiringa, nucl-th/0103005
+        ("n3lo-idaho", CHIRAL, 8.474),  # arXiv:1008.1172, second hand
+        ("sms", CHIRAL, 8.483),  # Nogga's index of wave functions
+        ("nnlo-sat", CHIRAL, 8.5175),  # from published matrices in an oscillator basis
+    ],
+)
+def test_published_tritons_and_the_sum_of_their_energies(hamiltonian, model, force, published):
+    forces = hamiltonian(model, 6, FULL, force)
+    triton = ground_state(forces, Team())
+    assert triton.binding_energy == pytest.approx(published, abs=0.01)
+    values = expectation_values(forces, triton)[1]
+    total = values["kinetic_energy"] + values["pair_energy"] + values["three_nucleon_energy"]
+    assert total == pytest.approx(-triton.binding_energy, abs=0.005)
+    assert values["three_nucleon_energy"] < -0.4
+
+
+def test_the_contact_terms_of_nnlo_sat_have_their_slopes(hamiltonian):
+    """Computed from published matrices in an oscillator basis: dE/dc_D and dE/dc_E in MeV."""
+    forces = hamiltonian("nnlo-sat", 2, CHIRAL)
+
+    def slope(name):
+        value = getattr(forces.three_nucleon, name)
+        changed = (replace(forces.three_nucleon, **{name: value + step}) for step in (-0.02, 0.02))
+        low, high = (ground_state(replace(forces, three_nucleon=one), Team()) for one in changed)
+        return (low.binding_energy - high.binding_energy) / 0.04
+
+    assert (slope("c_d"), slope("c_e")) == pytest.approx((0.2746, -1.8736), rel=0.01)
+
+
+def test_the_doublet_length_of_urbana_ix(hamiltonian):
+    """Second hand: 0.578 (arXiv:1103.4263) and 0.595 fm; 1.26 fm without the force."""
+    doublet, quartet = scattering_lengths(hamiltonian("av18", 6, FULL, URBANA), Team())
+    assert 0.575 < doublet < 0.60 and quartet == pytest.approx(6.34, abs=0.01)
+
+
+def test_urbana_ix_above_breakup(hamiltonian):
+    """Computed by a separate program at 10 MeV. The force moves S of J = 1/2+ by 0.13."""
+    forces = hamiltonian("av18", 3, *STRONG_NP, URBANA)
+    problem = ScatteringProblem(forces, 10.0, Team())
+    rows = {1: [-0.217029 - 0.563529j, 0.032102 + 0.011791j]}
+    rows[-1] = [0.702204 + 0.017541j, -0.209715 + 0.276738j]
+    for parity, expected in rows.items():
+        block = problem.solve_block(1, parity)[0]
+        np.testing.assert_allclose(block.s_matrix[0], expected, atol=1e-3)
+        assert block.diagnostics["unknowns"] == cost.unknowns(forces, 10.0, 1, parity)
+
+
+@pytest.mark.parametrize("name", ["av18np-uix-10MeV", "av18np-pd-10MeV", "av14-uix-pd-3MeV"])
+def test_reference_files(shared, name):
+    """Computed by a separate program."""
+    reference = json.loads((shared / f"reference/{name}.json").read_text())
+    (energy,), (expected,) = hpcags.solve(reference["input"]).energies, reference["energies"]
+    np.testing.assert_allclose(energy.dsigma, expected["dsigma"], rtol=2e-3)
+    for key in ("ay", "it11", "t20", "t21", "t22"):
+        np.testing.assert_allclose(getattr(energy, key), expected[key], atol=1e-3)
+    assert energy.sigma_breakup == pytest.approx(expected["sigma_breakup"], rel=2e-3, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("model", "force"), [("av18", URBANA), ("sms", CHIRAL), ("nnlo-sat", CHIRAL), ("mt13", URBANA)]
+)
+def test_the_breakup_amplitude_holds_the_force(hamiltonian, model, force):
+    """Its integral equals the flux lost. Malfliet-Tjon has channels in the box alone."""
+    forces = hamiltonian(model, 3, "interaction.isospin=np", force)
+    block = ScatteringProblem(forces, 65.0, Team()).solve_block(1, 1)[0]
+    assert len(block.breakup.channels) == 26
+    assert block.absorption_direct.sum() == pytest.approx(block.absorption.sum(), rel=2e-3)
+
+
+def test_a_user_s_function_gives_the_result_of_the_built_in_force():
+    def urbana(*positions):
+        """Turned into the xz plane, where the built-in matrix is defined, and back."""
+        first, second = positions[0] - positions[2], positions[1] - positions[2]
+        z = first / np.linalg.norm(first)
+        y = np.linalg.svd([first, second])[2][2]  # normal to the triangle, even if that is flat
+        axes = np.array([np.cross(y, z), y, z])
+        pauli = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
+        up = np.linalg.eigh(np.tensordot(z, pauli, 1))[1][:, 1]
+        turn = np.array([up, np.tensordot(axes[0], pauli, 1) @ up]).T
+        turn = np.kron(np.kron(np.kron(turn, turn), turn), np.eye(8))
+        matrix = UrbanaIX().matrix(np.array([positions]) @ axes.T, np.eye(8))[0]
+        return turn @ matrix @ turn.conj().T
+
+    settings = {
+        "interaction": {"model": "n2lo-opt"},
+        "basis": {"i_max": 1, "j_max": 0.5},
+        "scattering": {"energies": 2.0},
+        "mesh": {"preset": "coarse"},
+    }
+    own, built, without = (
+        hpcags.solve({**settings, "three_nucleon": {"model": model}}).energies[0].blocks[0].s_matrix
+        for model in (urbana, "urbana-ix", "none")
+    )
+    assert np.abs(own - built).max() < 1e-6 < 0.01 < np.abs(own - without).max()
+
+
+@pytest.mark.mpi
+@pytest.mark.parametrize(
+    ("model", "changes"),
+    [
+        ("av18", (URBANA, FULL)),
+        ("sms", (CHIRAL, "scattering.projectile=p")),
+        ("nnlo-sat", (CHIRAL,)),
+    ],
+)
+def test_points_on_several_ranks_give_the_serial_result(hamiltonian, model, changes):
+    from mpi4py import MPI
+
+    forces = hamiltonian(model, 1, *changes, "mesh.preset=coarse")
+    teams = Team(MPI.COMM_WORLD), Team()
+    shared, alone = (ScatteringProblem(forces, 14.0, team).solve_block(1, 1)[0] for team in teams)
+    np.testing.assert_allclose(shared.s_matrix, alone.s_matrix, atol=1e-6)
+    np.testing.assert_allclose(shared.absorption_direct, alone.absorption_direct, atol=1e-6)
+    shared, alone = (ground_state(forces, team).binding_energy for team in teams)
+    assert shared == pytest.approx(alone, abs=1e-6)
