@@ -32,7 +32,8 @@ class BlockKrylov:
         self._width = len(start)
         self._basis = np.empty((10 * self._width, start[0].size), dtype or start.dtype)
         mixing, self.start_factor = self._orthonormalise(self._flat(start))  # B = factorᵀ V_1
-        self._basis[: self._width] = mixing @ self._flat(start)
+        self._first = mixing @ self._flat(start)  # stays real if B is, which halves the first step
+        self._basis[: self._width] = self._first
         self.hessenberg = np.zeros((self._width, 0), self._basis.dtype)
 
     @property
@@ -73,7 +74,8 @@ class BlockKrylov:
         if length == len(self._basis):
             self._basis = np.concatenate([self._basis, np.empty_like(self._basis[: 6 * width])])
         basis, new = self._basis[:length], self._basis[length : length + width]
-        block = self._flat(self._operator(basis[-width:].reshape(self._shape)))
+        newest = basis[-width:] if self.steps else self._first
+        block = self._flat(self._operator(newest.reshape(self._shape)))
         hessenberg = np.zeros((length + width, length), basis.dtype)
         hessenberg[:length, :-width] = self.hessenberg
         for _ in range(self._passes):

@@ -76,7 +76,6 @@ def iterate(
         sources = operator.sources(state)
         rescattering += operator.overlap(operator.dual(sources), krylov.vectors) @ residual
     else:  # Q̃ = 0 and r = P̃
-        state = start.astype(dtype, copy=False)
-        sources = operator.sources(state)
+        state, sources = start.astype(dtype, copy=False), operator.sources(start)
         rescattering = operator.overlap(operator.dual(sources), state)
     return Iteration(state, sources, rescattering, krylov.steps, error, converged)

@@ -97,7 +97,8 @@ class FaddeevOperator:
         for part, own, scale in zip(
             self.parts.split(state)[1:], self._own_scales, self._scales, strict=True
         ):
-            wave = part.astype(self._terms.box_tables.dtype) * (1 / own).astype(self.rows.precision)
+            dtype = self._terms.box_tables.dtype if np.iscomplexobj(state) else self.rows.precision
+            wave = part.astype(dtype) * (1 / own).astype(self.rows.precision)
             rows = self.team.gather_rows(np.moveaxis(wave, -1, 0), scale.shape[1])
             waves.append(np.moveaxis(rows, 0, -1))
         return waves

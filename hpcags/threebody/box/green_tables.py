@@ -36,12 +36,16 @@ class NodeMatrices:
         real, imag = (one[:, :rows].swapaxes(1, 2).copy() for one in (self.real, self.imag))
         return NodeMatrices(real, imag)
 
-    def apply(self, planes: Array) -> Array:
-        """Σ_n planes[q, γ, real or imaginary part, column, n] × matrix[q, n, m]."""
+    def apply(self, planes: Array, like: Array | None = None) -> Array:
+        """Σ_n planes[q, γ, real or imaginary part, column, n] × matrix[q, n, m].
+
+        The result is contiguous, or has its axes in memory as `like` has, an array of its shape.
+        """
         nodes, channels, parts, columns, length = planes.shape
         flat = planes.reshape(nodes, channels * parts * columns, length)
         shape = (channels, parts, columns, self.real.shape[2])
-        result = (flat @ self.real).reshape(nodes, *shape)
+        result = np.empty((nodes, *shape), planes.dtype) if like is None else np.empty_like(like)
+        np.matmul(flat, self.real, out=result.reshape(*flat.shape[:2], shape[3]))
         if count := len(self.imag):
             turned = (flat[:count] @ self.imag).reshape(count, *shape)
             result[:count, :, 0] -= turned[:, :, 1]

@@ -65,13 +65,14 @@ class BoxPropagator:
         `pair_source` is this rank's rows of T, as [column, μ, (γ, j)]. Collective.
         """
         rows, coupling, width = self._tables.rows, self._coupling, self._sections[-1].stop
-        own_rows = to_parts(pair_source, rows.precision).transpose(2, 0, 1, 3)
+        parts = 2 if rows.energy > 0 or np.iscomplexobj(pair_source) else 1
+        own_rows = to_parts(pair_source, rows.precision, parts).transpose(2, 0, 1, 3)
         padded = np.pad(own_rows, ((0, 0), (0, 0), (0, 0), (0, 1)))  # the place -1 holds zero
         on_mesh = rows.team.gather_rows(padded, rows.mesh.nodes.size)  # [μ, part, column, (γ, j)]
         to_mesh = np.zeros_like(on_mesh)
 
         def ordered(coefficients: Array) -> Array:
-            return to_parts(coefficients, rows.precision).transpose(2, 0, 1, 4, 3).copy()
+            return to_parts(coefficients, rows.precision, parts).transpose(2, 0, 1, 4, 3).copy()
 
         own = [ordered(source.own) for source in sources]
         symmetric = all(source.is_symmetric for source in sources)
@@ -81,13 +82,13 @@ class BoxPropagator:
             places = self._places[orbital]
             channels, size = places.shape
             forward, backward = self._tables.matrices(self._boxes, orbital)
-            values = np.empty(
-                (len(coupling), channels, *on_mesh.shape[1:3], size + width), rows.precision
-            )
+            # The many small products below write whole matrices [q, n], so these are contiguous.
+            shape = (channels, *on_mesh.shape[1:3], len(coupling), size + width)
+            values = np.moveaxis(np.empty(shape, rows.precision), 3, 0)
             coarse = on_mesh[..., places].transpose(3, 1, 2, 0, 4).copy()
             np.matmul(coupling, coarse, out=_by_node(values[..., :size]))
             self._to_nodes(own, span, values[..., size:])
-            propagated = forward.apply(values)
+            propagated = forward.apply(values, like=values[..., size:])
             for functions, section, wave in zip(
                 self._spectator_functions, self._sections, waves, strict=True
             ):

@@ -16,7 +16,7 @@ from math import pi, sqrt
 import numpy as np
 
 from hpcags.numerics.angular import clebsch_gordan
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, narrow
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.triangles import CYCLIC_ORDERS, Triangles
 
@@ -152,4 +152,4 @@ class TriangleStates:
             factor = -factor if (orbital + channel.pair_orbital) // 2 % 2 else factor
             pair = self._pair_state(channel)[:, :, (two_spin - top) // 2 :][:, :, : top + 1]
             np.matmul(factor, pair, out=table[:, :, index])
-        return table
+        return narrow(table, self._precision)

@@ -21,14 +21,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcags.errors import HpcagsError
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, narrow
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.kernel import compiled
 from hpcags.threebody.kernel.panels import Panels, lay_out_panels
 from hpcags.threebody.kernel.permutation import Recoupling
-from hpcags.threebody.kernel.tables import KernelTables, narrow
+from hpcags.threebody.kernel.tables import KernelTables
 
 _TILE_POINTS = 16  # (ν, κ) that the compiled loop integrates over at a time
 

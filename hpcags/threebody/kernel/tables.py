@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, narrow
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.threebody.basis.pair_basis import PairBasis
 from hpcags.threebody.kernel.compiled import NUMPY, chosen_loop
@@ -14,15 +14,6 @@ from hpcags.threebody.kernel.permutation import Component, pair_geometry
 
 _SLAB_ROWS = 8  # fill the registers of the compiled loop
 _NUMPY_SLAB_POINTS = 1_000  # keep NumPy's intermediate arrays in the cache
-_FLOOR = 1e-10
-
-
-def narrow(values: Array, precision: type[np.floating]) -> Array:
-    """A copy in the kernel's precision, without the tiny numbers that would make slow denormals."""
-    result = values.astype(precision, order="C")
-    result += _FLOOR
-    result -= _FLOOR
-    return result
 
 
 class TableColumns:

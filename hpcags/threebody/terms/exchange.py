@@ -20,6 +20,8 @@ class ExchangeTerm:
     def __init__(self, pair: PairForces, rows: SpectatorRows) -> None:
         self.pair, self.rows = pair, rows
         self.t_matrices = pair.expand(rows.pair_energies)
+        if rows.energy > 0:  # even if this rank has no open row: the team's sums have one type
+            self.t_matrices.update({wave: t.astype(complex) for wave, t in self.t_matrices.items()})
         # Tables are built when they are first needed, and again when J asks for more x nodes.
         self._interior: KernelTables | None = None
         self._edge: KernelTables | None = None
