@@ -14,6 +14,7 @@ Units: ħ²/M = 1.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -51,7 +52,7 @@ class DeuteronPole:
         """c = 2π q0/3, Eq. (2.13)."""
         return 2 * np.pi * self.q0 / 3
 
-    @property
+    @cached_property
     def inverse(self) -> RealArray:
         """(Z - σ)⁻¹."""
         return np.asarray(np.linalg.inv(self.exchange - self.shift * np.eye(len(self.exchange))))

@@ -92,7 +92,7 @@ def test_the_breakup_amplitude_holds_the_force(hamiltonian, model, force):
     forces = hamiltonian(model, 3, "interaction.isospin=np", force)
     block = ScatteringProblem(forces, 65.0, Team()).solve_block(1, 1)[0]
     assert len(block.breakup.channels) == 26
-    assert block.absorption_direct.sum() == pytest.approx(block.absorption.sum(), rel=2e-3)
+    assert block.absorption_direct == pytest.approx(block.absorption, rel=2e-3)
 
 
 def test_a_user_s_function_gives_the_result_of_the_built_in_force():
