@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 from pathlib import Path
@@ -19,7 +20,7 @@ from hpcags.fitting.fit import Fit, valley
 from hpcags.fitting.objective import Objective
 from hpcags.fitting.targets import energy_indices
 from hpcags.measurements.comparison import ComparedSet, compare_set
-from hpcags.measurements.points import counted
+from hpcags.measurements.points import Measurement, counted
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.elastic import DISTRIBUTIONS, cartesian_analysing_powers
 from hpcags.plotting.uncertainties import Band, Contours, draw_bands, draw_contours
@@ -36,6 +37,12 @@ _REACH = 4.2  # of the contour plots, in standard deviations
 
 def _distributions(values: Any) -> dict[str, RealArray]:
     return {name: values[name] for name in DISTRIBUTIONS} | cartesian_analysing_powers(values)
+
+
+def _normalised(data: Measurement, factor: float) -> Measurement:
+    """The points as the fit sees them, with the factor in their label."""
+    label = data.label + f", divided by {factor:.3f}" * bool(data.normalisation_error)
+    return replace(data, label=label, value=data.value / factor, error=data.error / abs(factor))
 
 
 def _plain(value: float) -> float | None:
@@ -75,6 +82,10 @@ class Calibration:
         energies: Any = self.emulator.evaluate(self._sample, np.zeros(1)).energies
         compared = [compare_set(data, energies, targets.tolerance) for data in targets.sets]
         self.sets: list[ComparedSet] = [one for one in compared if one.points]
+        self._drawn = [
+            _normalised(data, one.normalisation)
+            for data, one in zip(targets.sets, compared, strict=True)
+        ]
         self._unused = [one for one in compared if not one.points]
         points = len(self.properties) + sum(one.points for one in self.sets)
         self.degrees_of_freedom = max(points - len(self.parameters) + len(fit.held), 0)
@@ -240,7 +251,7 @@ class Calibration:
         for index, table in enumerate(tables):
             parts = [
                 data.select(energy_indices(data, emulator.energies, targets.tolerance) == index)
-                for data in targets.sets
+                for data in self._drawn
             ]
             for name in names or fitted or DISTRIBUTIONS:
                 data = [part for part in parts if part.quantity == name and part.value.size]
@@ -258,8 +269,9 @@ class Calibration:
         objective, best, ranges = self._objective, self._fit.point, self._objective.ranges
         reach = _REACH * np.sqrt(self._spread[first, first])
         places = np.linspace(max(best[first] - reach, -1), min(best[first] + reach, 1), 61)
-        floor = valley(objective, best, first, places[::10])
-        fits = np.polynomial.polynomial.polyfit(places[::10], floor, 4)
+        floor = valley(objective, best, first, places[::6])
+        floor = floor if len(floor) > 1 else best + np.outer([-1, 1], self._spread[first]) * reach
+        fits = np.polynomial.polynomial.polyfit(floor[:, first], floor, min(len(floor) - 1, 5))
         grid = np.polynomial.polynomial.polyval(places, fits).T[:, None]
         if second != first:
             given = self._spread[first] / self._spread[first, first]

@@ -40,16 +40,16 @@ class Fit:
 
 
 def valley(objective: Objective, best: RealArray, along: int, places: RealArray) -> RealArray:
-    """The points of least χ² [place, constant] at which one t has given values."""
+    """The points [place, constant] of least χ² for given values of one t, if within the ranges."""
     points = np.tile(best, (len(places), 1))
     points[:, along] = places
-    return np.array([objective.minimise(point, [along]) for point in points])
+    points = np.array([objective.minimise(point, [along]) for point in points])
+    return np.asarray(points[(abs(np.delete(points, along, axis=1)) < _EDGE).all(axis=1)])
 
 
 def _line(objective: Objective, best: RealArray, direction: RealArray, along: int) -> Line:
     ranges = objective.ranges
     points = valley(objective, best, along, np.linspace(-1, 1, _LINE_POINTS))
-    points = points[(abs(np.delete(points, along, axis=1)) < _EDGE).all(axis=1)]
     values = np.round(ranges.centre + ranges.half_widths * points, 12)
     columns = dict(zip(ranges.names, values.T.tolist(), strict=True))
     columns["chi2"] = objective.chi2(points).tolist() if len(points) else []

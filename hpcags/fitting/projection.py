@@ -28,7 +28,9 @@ Point = tuple[float, ...]
 _MOST_SNAPSHOTS = 80
 _SNAPSHOT_RESIDUAL = 0.4  # as a share of the tolerance
 _NEGLIGIBLE = 0.1  # likewise: a part of a snapshot that adds no more to the basis is dropped
+_LEAST_ASYMMETRY = 1e-4  # of the kernel, by its quadrature; one vector would show none
 _CHECKS = 3  # so many snapshots begin as in `solve`, to measure the error that it leaves
+_UNSEEN = 2.0  # by how much that error may be larger at other points
 
 
 class _Basis:
@@ -106,6 +108,7 @@ class _Basis:
         """The block in the present basis, without its matching and its error estimate."""
         form, width = -self._by_monomial(self._form), len(pole.exchange)
         form[0, :width, :width] = pole.inverse
+        inner = form[0, width:, width:]
         return ReducedBlock(
             gram=self._by_monomial(self._gram),
             form=(form + form.swapaxes(1, 2)) / 2,
@@ -114,6 +117,7 @@ class _Basis:
             phase_space=pole.phase_space,
             connection=np.tile(np.array(NO_SCREENING)[:, None], width),
             snapshots=len(self.ends) - 1,
+            asymmetry=max(float(np.linalg.norm(inner - inner.T)), _LEAST_ASYMMETRY),
         )
 
 
@@ -207,7 +211,7 @@ class BlockProjection:
             emulated = _evaluate(block, np.array([point])).s_matrix[0, 0]
             slack = min(solver_tolerance / max(found.residual, 1e-300), 10 if found.steps else 2)
             errors.append(float(np.linalg.norm(solved - emulated)) * slack**2)
-        return max(errors) / (2 * block.phase_space)
+        return _UNSEEN * max(errors) / (2 * block.phase_space)
 
     def train(
         self, name: str, solve: Callable[..., Iteration] | None = None, solver_tolerance: float = 0

@@ -21,7 +21,6 @@ from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.threebody.matching import Matched
 from hpcags.twobody.screening import Connection
 
-_ASYMMETRY = 1e-4  # of the kernel, by its quadrature and the cut in partial waves; first order
 _SMALL_BASIS = 6  # blocks with no more vectors are evaluated apart from the others
 NO_SCREENING = Connection(0.0, 0.0, 1.0, 0.0, 0.0)  # type: ignore[arg-type]
 
@@ -37,8 +36,10 @@ class ReducedBlock:
     phase_space: float  # c
     connection: RealArray  # [field of Connection, open channel]; NO_SCREENING for a neutron
     snapshots: int = 0  # how many solutions the basis was made of
-    error_factor: float = 0.0  # the error of U is this times the squared residual,
-    error_floor: float = 0.0  # plus this, which is what `solve` leaves; both are Frobenius norms
+    # With the residual r, the error of U is error_factor r² + asymmetry r + error_floor.
+    error_factor: float = 0.0
+    asymmetry: float = 0.0  # of the kernel, mostly by the Coulomb force's cut in partial waves
+    error_floor: float = 0.0  # what `solve` leaves
 
     @property
     def width(self) -> int:
@@ -165,9 +166,10 @@ class Amplitudes:
 
     def errors(self) -> RealArray:
         """[sample, block]: the estimated Frobenius norm of the error of U."""
-        factor, floor = np.array([(b.error_factor, b.error_floor) for b in self._stack.blocks]).T
+        terms = [(one.error_factor, one.asymmetry, one.error_floor) for one in self._stack.blocks]
+        factor, asymmetry, floor = np.transpose(terms)
         residual = np.linalg.norm(self.residuals, axis=-1)
-        return np.asarray((factor * residual + _ASYMMETRY) * residual + floor)
+        return np.asarray((factor * residual + asymmetry) * residual + floor)
 
     def derivatives(self) -> ComplexArray:
         """dU/dt as [constant, sample, block, :, :].
