@@ -70,8 +70,12 @@ def speed(overrides: list[str]) -> bool:
     for name, (call, count) in calls.items():
         number = 1 + 50 // count
         seconds[name] = min(timeit.repeat(call, number=number, repeat=5)) / number / count
-        say(f"{name:28} {1e3 * seconds[name]:5.2f} ms, {solving / seconds[name]:6.0f} times as fast")
-    return solving / seconds["one sample"] >= LEAST_SPEED_UP and training <= MOST_SOLUTIONS * solving
+        say(
+            f"{name:28} {1e3 * seconds[name]:5.2f} ms, {solving / seconds[name]:6.0f} times as fast"
+        )
+    return (
+        solving / seconds["one sample"] >= LEAST_SPEED_UP and training <= MOST_SOLUTIONS * solving
+    )
 
 
 def solved(overrides: list[str], constants: dict[str, float]) -> list:

@@ -272,7 +272,7 @@ class Calibration:
         floor = valley(objective, best, first, places[::6])
         floor = floor if len(floor) > 1 else best + np.outer([-1, 1], self._spread[first]) * reach
         fits = np.polynomial.polynomial.polyfit(floor[:, first], floor, min(len(floor) - 1, 5))
-        grid = np.polynomial.polynomial.polyval(places, fits).T[:, None]
+        grid = np.asarray(np.polynomial.polynomial.polyval(places, fits), float).T[:, None]
         if second != first:
             given = self._spread[first] / self._spread[first, first]
             across = self._spread[second] - given * self._spread[first, second]

@@ -95,7 +95,7 @@ def checked_angles(angles: ArrayLike) -> RealArray:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class EmulatedEnergy(_Estimates, EnergyResult):  # type: ignore[override]
+class EmulatedEnergy(_Estimates, EnergyResult):
     """One energy at one set of constants. It has no breakup amplitudes and no wave function."""
 
     _model: EnergyModel
@@ -108,8 +108,8 @@ class EmulatedEnergy(_Estimates, EnergyResult):  # type: ignore[override]
         observables = model.observables(s_matrices, angles).items()
         values: dict[str, Any] = {name: sample.shaped(one) for name, one in observables}
         blocks = model.blocks_with(s_matrices[0])
-        known = {"theta_cm": angles.copy(), "_model": model, "_sample": sample}
-        return cls(model.kinematics, blocks, model.meshes, **values | known)
+        values |= {"theta_cm": angles.copy(), "_model": model, "_sample": sample}
+        return cls(model.kinematics, blocks, model.meshes, **values)
 
     def with_angles(self, angles: ArrayLike) -> EmulatedEnergy:
         """The same result at other angles, with its errors and derivatives."""

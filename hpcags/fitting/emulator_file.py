@@ -118,6 +118,7 @@ def nucleus_arrays(model: NucleusModel) -> Arrays:
     if binding := model.binding:
         constants = np.array([binding.hbar2_over_m, binding.deuteron_binding_energy])
         own = {"momenta": binding.momenta, "constants": constants}
+        own["has_deeper_state"] = np.array([binding.has_deeper_state], dtype=int)
         arrays |= inside("binding", own | _reduced_arrays(binding.blocks))
     return arrays
 
@@ -127,7 +128,9 @@ def nucleus_model(arrays: Arrays) -> NucleusModel:
     binding = None
     if own := below("binding", arrays):
         blocks = list(_reduced_blocks(own).values())
-        binding = BindingModel(own["momenta"], blocks, *own["constants"].tolist())
+        hbar2_over_m, deuteron = own["constants"].tolist()
+        is_deeper = bool(own["has_deeper_state"].item())
+        binding = BindingModel(own["momenta"], blocks, hbar2_over_m, deuteron, is_deeper)
     lengths = [
         LengthModel(
             _kinematics(one["kinematics"]),

@@ -170,8 +170,13 @@ class EnergyModel:
             self._tables[key] = _AngleTables(_planes(amplitude), harmonics, is_finite, self._series)
         return self._tables[key]
 
+    def _independent(self, matrices: Array) -> Array:
+        """[sample, element] of symmetric matrices [sample, block, final, initial]."""
+        block, final, initial = self._elements
+        return matrices[:, block, final, initial]
+
     def _amplitude(self, s_matrices: ComplexArray, tables: _AngleTables) -> RealArray:
-        planes = tables.change(s_matrices[(slice(None), *self._elements)] - self._reference)
+        planes = tables.change(self._independent(s_matrices) - self._reference)
         planes += tables.reference
         return planes
 
@@ -216,7 +221,7 @@ class EnergyModel:
         products = _traces(amplitude)
         norm, derivatives = np.maximum(products[0], 1e-300), []
         for change in amplitudes.matched_derivatives(matched):
-            moved = tables.change(change[(slice(None), *self._elements)])
+            moved = tables.change(self._independent(change))
             slopes = (_traces(amplitude + moved) - _traces(amplitude - moved)) / 2  # exactly
             slopes[1:] = (slopes[1:] - products[1:] / norm * slopes[0]) / norm
             slopes[0] *= MB_PER_FM2 / _ROWS
@@ -237,7 +242,7 @@ class EnergyModel:
         amplitudes, tables = Amplitudes(self._stack, points), self._at(angles)
         matched = self._matched(amplitudes)
         errors = amplitudes.matched_errors(matched) * self._is_open / self._stack.width
-        variance = errors[(slice(None), *self._elements)] ** 2 @ tables.sensitivity
+        variance = self._independent(errors) ** 2 @ tables.sensitivity
         norm = (self._amplitude(matched.value, tables) ** 2).sum(axis=1)
         share = 2 * np.sqrt(variance / np.maximum(norm, 1e-300)) + self.truncation
         share *= tables.is_finite

@@ -45,13 +45,14 @@ class BindingModel:
     blocks: Sequence[ReducedBlock]
     hbar2_over_m: float
     deuteron_binding_energy: float
+    has_deeper_state: bool = False  # somewhere in the ranges; the model follows the centre's state
 
     @cached_property
     def _stack(self) -> BlockStack:
         return BlockStack(self.blocks)
 
     def momentum(self, points: RealArray) -> tuple[Estimate, RealArray]:
-        """κ of the bound state, and the part of its error that more energies would remove."""
+        """κ of the bound state, and how far it would move without the furthest energy."""
         amplitudes, sign = Amplitudes(self._stack, points), 2 * self.blocks[0].pole.real
         misses = -(1 + sign * amplitudes.amplitude[..., 0, 0].real / 2) / 2  # [sample, block]
         offsets = self.momenta - self.momenta[0]
@@ -64,7 +65,8 @@ class BindingModel:
             step = polynomial.polyval(root, powers, tensor=False) / slope
             root = root - step
         weights = polynomial.polyvander(root, len(offsets) - 1) @ to_powers / slope[:, None]
-        last_term = abs(powers[-1] * (root[:, None] - offsets[:-1]).prod(axis=1) / slope)
+        distances = np.sort(abs(root[:, None] - offsets), axis=1)
+        last_term = abs(powers[-1] / slope) * distances[:, :-1].prod(axis=1)
         error = last_term + abs(step) + (abs(weights) * amplitudes.errors()).sum(axis=1) / 4
         derivatives = sign / 4 * (weights * amplitudes.derivatives()[..., 0, 0].real).sum(axis=2)
         return Estimate(self.momenta[0] + root, error, derivatives), last_term
@@ -116,8 +118,8 @@ class NucleusModel:
     @property
     def blocks(self) -> list[ReducedBlock]:
         """All its reduced blocks."""
-        models = [self.binding] if self.binding else []
-        return [block for model in (*models, *self.lengths) for block in model.blocks]
+        of_lengths = [block for model in self.lengths for block in model.blocks]
+        return [*(self.binding.blocks if self.binding else ()), *of_lengths]
 
     def estimate(self, quantity: str, points: RealArray) -> Estimate:
         """One of `QUANTITIES` at points [sample, constant]."""

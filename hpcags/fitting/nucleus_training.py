@@ -1,33 +1,36 @@
 """Training the models of `nucleus_model`. All ranks of the team share each solution."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from hpcags.fitting.block_training import TrainingProblem, VariedForce, hamiltonian_at
 from hpcags.fitting.nucleus_model import BindingModel, LengthModel
-from hpcags.fitting.projection import BlockProjection
+from hpcags.fitting.projection import BlockProjection, Point
 from hpcags.fitting.ranges import Ranges
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.bound_state import BoundStateProblem
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.noyes_kowalski import DeuteronPole
-from hpcags.threebody.operator import OperatorTerms
+from hpcags.threebody.operator import FaddeevOperator, OperatorTerms
 from hpcags.threebody.scattering import _LOW_ENERGIES, _ZERO_ENERGY
 from hpcags.threebody.terms import box_terms
 from hpcags.threebody.terms.base import TermContext
 
 _SECOND_MOMENTUM = 0.03  # fm⁻¹ above the first
-_LEAST_MOMENTUM, _LEAST_SPACING, _LARGEST_STEP = 0.02, 0.003, 0.15  # fm⁻¹
-_MOST_MOMENTA = 10
+_LEAST_MOMENTUM, _LEAST_SPACING, _LARGEST_STEP = 0.02, 0.01, 0.15  # fm⁻¹
+_MOST_MOMENTA = 12
 _MOMENTUM_ERROR = 5e-6  # fm⁻¹; 0.15 keV for the triton
 
 
 def train_binding(
     hamiltonian: Hamiltonian, team: Team, ranges: Ranges, tolerance: float
 ) -> BindingModel:
-    """Each further energy is that of the candidate whose binding energy is least certain."""
+    """Each further energy is near that of the candidate whose binding energy is least certain."""
     hamiltonian = hamiltonian_at(hamiltonian, ranges, (0.0,) * len(ranges.names))
     pair, problem = hamiltonian.pair, BoundStateProblem(hamiltonian, team)
     operator, state = problem.solve()
@@ -37,25 +40,28 @@ def train_binding(
     momenta, blocks = [float(np.sqrt(threshold - operator.rows.energy))], []
     context = TermContext(hamiltonian, None, team, operator.rows.precision)
     boxes, force = box_terms(context), VariedForce(context, ranges)
+
+    def operators(momentum: float) -> Callable[[Point], FaddeevOperator]:
+        rows = SpectatorRows(problem.mesh, team, threshold - momentum**2, None, context.precision)
+        return partial(force.operator, OperatorTerms(pair, rows, boxes), two_j=1, parity=1)
+
+    wave, steps = state / np.sqrt(abs(norm)), hamiltonian.sizes.max_steps
     while True:
-        energy = threshold - momenta[-1] ** 2
-        terms = OperatorTerms(
-            pair, SpectatorRows(problem.mesh, team, energy, None, context.precision), boxes
-        )
         projection = BlockProjection(
-            partial(force.operator, terms, two_j=1, parity=1),
-            state / np.sqrt(abs(norm)),
-            pole,
-            ranges.candidates,
-            tolerance,
-            hamiltonian.sizes.max_steps,
+            operators(momenta[-1]), wave, pole, ranges.candidates, tolerance, steps
         )
         blocks.append(projection.train(f"the {hamiltonian.projectile.nucleus}"))
         model = BindingModel(np.array(momenta), blocks, pair.hbar2_over_m, pair.binding_energy)
         momentum = team.broadcast(_next_momentum(model, ranges))
         if momentum is None:
-            return model
+            break
         momenta.append(momentum)
+    # The binding energy is convex in the constants, so a deeper state would show at a corner.
+    deepest = np.clip(model.momentum(ranges.candidates)[0].value.max(), momenta[0], 2)
+    below_all = operators(team.broadcast(float(deepest)) + _SECOND_MOMENTUM)
+    corners = product((-1.0, 1.0), repeat=len(ranges.names))
+    eigenvalues = (problem.eigenvalue(below_all(corner), wave)[0] for corner in corners)
+    return replace(model, has_deeper_state=any(value > 1 for value in eigenvalues))
 
 
 def _next_momentum(model: BindingModel, ranges: Ranges) -> float | None:
@@ -63,12 +69,14 @@ def _next_momentum(model: BindingModel, ranges: Ranges) -> float | None:
     if len(momenta) == 1:
         return float(momenta[0] + _SECOND_MOMENTUM)
     kappa, errors = model.momentum(ranges.candidates)
-    lowest = max(momenta.min() - _LARGEST_STEP, _LEAST_MOMENTUM)
-    places = np.clip(kappa.value, lowest, momenta.max() + _LARGEST_STEP)
-    errors = np.where(abs(places[:, None] - momenta).min(axis=1) > _LEAST_SPACING, errors, 0)
+    if momenta.min() < _LEAST_MOMENTUM + _LEAST_SPACING:
+        errors = np.where(kappa.value > _LEAST_MOMENTUM, errors, 0)  # not bound, or hardly
     if errors.max() < _MOMENTUM_ERROR or len(momenta) == _MOST_MOMENTA:
         return None
-    return float(places[errors.argmax()])
+    lowest = max(momenta.min() - _LARGEST_STEP, _LEAST_MOMENTUM)
+    places = np.linspace(lowest, momenta.max() + _LARGEST_STEP, 400)
+    places = places[abs(places[:, None] - momenta).min(axis=1) > _LEAST_SPACING]
+    return float(places[abs(places - kappa.value[errors.argmax()]).argmin()])
 
 
 def train_lengths(

@@ -19,7 +19,7 @@ from hpcags.fitting.reduced_block import (
 )
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.threebody.gmres import BlockKrylov
-from hpcags.threebody.iteration import Iteration
+from hpcags.threebody.iteration import Iteration, residual_gain
 from hpcags.threebody.noyes_kowalski import DeuteronPole
 from hpcags.threebody.operator import FaddeevOperator
 
@@ -162,7 +162,7 @@ class BlockProjection:
         self._operator_at = lru_cache(count + 2)(operator_at)
         axes = [self._operator_at(tuple(row)) for row in np.eye(count + 1)[:, 1:].tolist()]
         self._incoming = incoming.astype(complex if axes[0].rows.energy > 0 else float)
-        self._pole, self._team = pole, axes[0].team
+        self._pole, self._team, self._two_j = pole, axes[0].team, axes[0].layout.two_j
         self._start = pole.inverse @ self._incoming
         self._basis = _Basis(axes, self._incoming, self._start)
         self._checks: list[tuple[Point, Iteration]] = []
@@ -199,19 +199,22 @@ class BlockProjection:
             state, mixing = coefficients.T @ self._basis.vectors, guess.normalisation[0, 0]
         state = self._refined(operator, state, mixing)
         if not np.iscomplexobj(state):  # below breakup the basis stays real
-            mixing = np.linalg.qr(np.hstack([mixing.real, mixing.imag]).T, "r").T
+            mixing = np.transpose(np.linalg.qr(np.hstack([mixing.real, mixing.imag]).T, "r"))
         negligible = _NEGLIGIBLE * self._tolerance if block.size else 0.0
         self._basis.add(mixing.T @ state, negligible)
 
     def _iteration_error(self, block: ReducedBlock, solver_tolerance: float) -> float:
         """What `solve` may leave: its errors, scaled to the largest residual that it accepts."""
         errors = [0.0]
+        gain = residual_gain(self._pole.q0, self._two_j)
+        second_order = block.error_factor * block.width * solver_tolerance**2 / gain
         for point, found in self._checks:
             solved = self._pole.on_shell((found.rescattering + found.rescattering.T) / 2).s_matrix
             emulated = _evaluate(block, np.array([point])).s_matrix[0, 0]
             slack = min(solver_tolerance / max(found.residual, 1e-300), 10 if found.steps else 2)
-            errors.append(float(np.linalg.norm(solved - emulated)) * slack**2)
-        return _UNSEEN * max(errors) / (2 * block.phase_space)
+            error = float(np.linalg.norm(solved - emulated)) / (2 * block.phase_space)
+            errors += [error, min(error * slack**2, second_order)]  # rounding does not scale
+        return _UNSEEN * max(errors)
 
     def train(
         self, name: str, solve: Callable[..., Iteration] | None = None, solver_tolerance: float = 0
@@ -235,6 +238,9 @@ class BlockProjection:
                     "Narrow the ranges or raise the tolerance"
                 )
             point = tuple(self._candidates[worst].tolist())
-        factor = _error_factor(block, self._basis.ends, self._candidates)
+        block = replace(
+            block, error_factor=_error_factor(block, self._basis.ends, self._candidates)
+        )
         floor = self._iteration_error(block, solver_tolerance) if solve else 0.0
-        return self._team.broadcast(replace(block, error_factor=factor, error_floor=floor))
+        block = self._team.broadcast(replace(block, error_floor=floor))
+        return block

@@ -174,13 +174,21 @@ class TrainingRun(ScatteringRun):
         nuclei: dict[str, Arrays] = {}
         for name, arrays in self._nucleus_parts(calculation, store, coordinator):
             nuclei.setdefault(name, {}).update(arrays)
+        models = {name: nucleus_model(arrays) for name, arrays in nuclei.items()}
+        for name, model in models.items():
+            if model.binding and model.binding.has_deeper_state:
+                calculation.warnings.append(
+                    f"at a corner of the ranges a second state lies below the {name}, which the "
+                    "emulator's binding energy ignores; narrow the ranges"
+                )
+                self._progress.warn(calculation.warnings[-1])
         indices = range(len(calculation.energies))
         return Emulator(
             input=self._settings.as_dict(),
             varied=self._plan.ranges,
             tolerance=self._plan.tolerance,
             models=[_energy_model(calculation, store, index) for index in indices],
-            nuclei={name: nucleus_model(arrays) for name, arrays in nuclei.items()},
+            nuclei=models,
             program_version=__version__,
             warnings=calculation.warnings,
         )

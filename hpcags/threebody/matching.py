@@ -100,7 +100,7 @@ def true_reactance(connection: Connection, s_matrix: Array) -> Matched:
     tangents, secants = np.tan(connection.true_phase), 1 / np.cos(connection.true_phase)
     nuclear, gain = _resummed(connection, s_matrix, tangents)
     value = np.eye(tangents.shape[-1]) * tangents[..., None] + _between(secants, nuclear)
-    return Matched(value, gain * secants[..., None, :])
+    return Matched(np.asarray(value), gain * secants[..., None, :])
 
 
 def _resummed(connection: Connection, s_matrix: Array, shift: complex | RealArray) -> Matched:

@@ -1,0 +1,39 @@
+"""One small emulator for most tests. Its references are full solutions of the same input."""
+
+import copy
+
+import pytest
+
+import hpcags
+
+SETTINGS = {
+    "interaction": {"model": "n3lo-idaho"},
+    "three_nucleon": {"model": "chiral"},
+    "basis": {"i_max": "S+D", "j_max": 1.5},
+    "scattering": {"energies": [2.0, 14.1], "angles": "0:180:10"},
+    "mesh": {"preset": "coarse"},
+}
+
+
+@pytest.fixture(scope="session")
+def settings_with():
+    """The input, with some keys of its tables changed."""
+
+    def changed(**tables):
+        return {
+            name: table | tables.get(name, {}) for name, table in copy.deepcopy(SETTINGS).items()
+        }
+
+    return changed
+
+
+@pytest.fixture(scope="session")
+def emulator_path(tmp_path_factory):
+    path = tmp_path_factory.mktemp("fitting") / "emulator.h5"
+    hpcags.emulate(SETTINGS, {"c_d": (-4, 6), "c_e": (-1, 1)}, triton=True, output=path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def emulator(emulator_path):
+    return hpcags.load_emulator(emulator_path)
