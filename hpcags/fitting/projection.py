@@ -242,5 +242,5 @@ class BlockProjection:
             block, error_factor=_error_factor(block, self._basis.ends, self._candidates)
         )
         floor = self._iteration_error(block, solver_tolerance) if solve else 0.0
-        block = self._team.broadcast(replace(block, error_floor=floor))
-        return block
+        trained: ReducedBlock = self._team.broadcast(replace(block, error_floor=floor))
+        return trained

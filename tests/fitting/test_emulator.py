@@ -121,7 +121,7 @@ def test_helion_and_the_pd_lengths():
         "interaction": {"model": "mt13"},
         "three_nucleon": {"model": "urbana-ix", "repulsion": 0.0043},
         "basis": {"i_max": "S"},
-        "mesh": {"preset": "coarse"},
+        "mesh": {"preset": "coarse", "tolerance": 4e-3},  # the default's
     }
     emulator = hpcags.emulate(settings, {"repulsion": (0.004, 0.005)}, helion=True)
     assert_nucleus(emulator.helion(), hpcags.helion(settings))
