@@ -40,15 +40,21 @@ class BoxPropagator:
                 table.astype(tables.rows.precision)[spectators, None, None]
             )
         self._spans: dict[int, slice] = {}
-        # For each λ, the place [γ, j] in a state of the mesh; -1 where the pair force vanishes.
-        self._places: dict[int, Array] = {}
+        # The mesh's (γ, j) are taken in the boxes' order of channels, with this range for each λ.
+        self._ranges: dict[int, slice] = {}
+        places: list[int] = []  # in a state of the mesh; its length where the pair force vanishes
         starts = dict(zip(layout.channels, layout.offsets.tolist(), strict=False))
         for orbital, run in groupby(range(len(channels)), lambda k: channels[k].pair_orbital):
-            members = list(run)
+            members, first = list(run), len(places)
+            size = tables.pair.basis.sizes.get(orbital, 0)
+            for start in (starts.get(channels[k]) for k in members):
+                places += [layout.size] * size if start is None else range(start, start + size)
             self._spans[orbital] = slice(members[0], members[-1] + 1)
-            first = np.array([starts.get(channels[k], -1) for k in members])[:, None]
-            offsets = np.arange(tables.pair.basis.sizes.get(orbital, 0))
-            self._places[orbital] = np.where(first < 0, -1, first + offsets)
+            self._ranges[orbital] = slice(first, len(places))
+        self._from_mesh = np.array(places, np.intp)
+        to_mesh = np.full(layout.size + 1, len(places))
+        to_mesh[self._from_mesh] = np.arange(len(places))
+        self._to_mesh = to_mesh[:-1]
 
     def _to_nodes(self, coefficients: Sequence[Array], span: slice, values: Array) -> None:
         """Fill values[q, γ, part, column, a] with Σ_b ṽ_b(q) F[γ, part, column, b, a]."""
@@ -67,9 +73,9 @@ class BoxPropagator:
         rows, coupling, width = self._tables.rows, self._coupling, self._sections[-1].stop
         parts = 2 if rows.energy > 0 or np.iscomplexobj(pair_source) else 1
         own_rows = to_parts(pair_source, rows.precision, parts).transpose(2, 0, 1, 3)
-        padded = np.pad(own_rows, ((0, 0), (0, 0), (0, 0), (0, 1)))  # the place -1 holds zero
-        on_mesh = rows.team.gather_rows(padded, rows.mesh.nodes.size)  # [μ, part, column, (γ, j)]
-        to_mesh = np.zeros_like(on_mesh)
+        # [μ, part, column, (γ, j)]
+        on_mesh = rows.team.gather_rows(_take(own_rows, self._from_mesh), rows.mesh.nodes.size)
+        to_mesh = np.empty(on_mesh.shape, rows.precision)
 
         def ordered(coefficients: Array) -> Array:
             return to_parts(coefficients, rows.precision, parts).transpose(2, 0, 1, 4, 3).copy()
@@ -77,32 +83,41 @@ class BoxPropagator:
         own = [ordered(source.own) for source in sources]
         symmetric = all(source.is_symmetric for source in sources)
         total = [] if symmetric else [ordered(source.total) for source in sources]
-        waves = [np.empty_like(coefficients) for coefficients in own]
+        waves = [np.empty((parts, *one.own.shape), rows.precision) for one in sources]
         for orbital, span in self._spans.items():
-            places = self._places[orbital]
-            channels, size = places.shape
+            places, channels = self._ranges[orbital], span.stop - span.start
+            size = (places.stop - places.start) // channels
             forward, backward = self._tables.matrices(self._boxes, orbital)
             # The many small products below write whole matrices [q, n], so these are contiguous.
             shape = (channels, *on_mesh.shape[1:3], len(coupling), size + width)
             values = np.moveaxis(np.empty(shape, rows.precision), 3, 0)
-            coarse = on_mesh[..., places].transpose(3, 1, 2, 0, 4).copy()
-            np.matmul(coupling, coarse, out=_by_node(values[..., :size]))
+            coarse = on_mesh[..., places].reshape(*on_mesh.shape[:3], channels, size)
+            np.matmul(coupling, coarse.transpose(3, 1, 2, 0, 4), out=_by_node(values[..., :size]))
             self._to_nodes(own, span, values[..., size:])
             propagated = forward.apply(values, like=values[..., size:])
             for functions, section, wave in zip(
                 self._spectator_functions, self._sections, waves, strict=True
             ):
                 at_nodes = _by_node(propagated[: functions.shape[3], ..., section])
-                np.matmul(functions[span].swapaxes(3, 4), at_nodes, out=wave[span])
+                target = np.moveaxis(wave, 2, 0)[span]
+                np.matmul(at_nodes.swapaxes(3, 4), functions[span], out=target)
             if not symmetric:
                 self._to_nodes(total, span, values[..., size:])
             back = backward.apply(values[..., size:])
             summed = coupling.T @ back.reshape(len(back), coarse.size // coupling.shape[1])
             summed = summed.reshape(len(summed), *back.shape[1:]).transpose(0, 2, 3, 1, 4)
-            to_mesh[..., places] = 3 * summed if symmetric else summed
-        to_rows = rows.team.sum(to_mesh)[rows.own, ..., :-1].transpose(1, 2, 0, 3)
-        coefficients = [from_parts(rows.team.sum(wave).transpose(1, 2, 0, 4, 3)) for wave in waves]
+            to_mesh[..., places].reshape(summed.shape)[...] = summed
+        to_rows = _take(rows.team.sum(to_mesh)[rows.own], self._to_mesh).transpose(1, 2, 0, 3)
+        if symmetric:
+            to_rows *= 3
+        coefficients = [from_parts(rows.team.sum(wave)) for wave in waves]
         return from_parts(to_rows), coefficients
+
+
+def _take(values: Array, places: Array) -> Array:
+    """values[…, places], with zero for the place just beyond the end."""
+    padded = np.concatenate([values, np.zeros((*values.shape[:-1], 1), values.dtype)], axis=-1)
+    return np.asarray(padded.take(places, axis=-1))
 
 
 def _by_node(values: Array) -> Array:
