@@ -1,7 +1,6 @@
 """From the settings to the forces that the solver takes, on one mesh or on two."""
 
 import dataclasses
-from collections.abc import Sequence
 from typing import Any
 
 from hpcags.input.pair_force import build_interaction
@@ -26,9 +25,11 @@ def second_mesh(sizes: MeshSizes) -> MeshSizes:
     return dataclasses.replace(second, **changes)
 
 
-def _range_warnings(sizes: MeshSizes, energies: Sequence[float]) -> list[str]:
-    """Energies for which a mesh was not made."""
-    warnings = []
+def _range_warnings(sizes: MeshSizes, settings: Settings) -> list[str]:
+    """Energies and forces for which a mesh was not made."""
+    warnings, energies = [], settings.energies
+    if sizes.preset == "paper" and settings.projectile.is_charged and energies:
+        warnings.append("the paper's mesh is too coarse for pd; compare with the default mesh")
     if sizes.preset == "paper" and min(energies, default=1) < 1:
         warnings.append("the paper's mesh is too coarse below 1 MeV; compare with the default mesh")
     if sizes.preset == "default" and max(energies, default=0) > 200:
@@ -66,5 +67,5 @@ def build_hamiltonians(
             )
             for sizes in meshes
         ]
-    warnings += hamiltonians[0].warnings + _range_warnings(meshes[0], settings.energies)
+    warnings += hamiltonians[0].warnings + _range_warnings(meshes[0], settings)
     return hamiltonians, [*settings.warnings, *warnings]
