@@ -12,9 +12,12 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 from hpcags.parallel.environment import THREAD_VARIABLES
 
@@ -36,7 +39,7 @@ BANDWIDTH = 10e9  # bytes per second into one rank
 FILE_BANDWIDTH = 5e9  # bytes per second into the file system
 SMALL_WRITE = 2e-4  # seconds for one small write, or one operation on a file's name
 NAME_OPERATIONS = 2e4  # per second, for all ranks together
-OPERATIONS_PER_BLOCK = 7  # on its checkpoint: create, rename, four opens, and remove
+OPERATIONS_PER_BLOCK = 9  # its claim: create, remove; its checkpoint: also rename, and four opens
 
 
 @dataclass(frozen=True)
@@ -65,15 +68,18 @@ SAT = ND.plus("nd, NNLOsat, 28 MeV", "interaction.model=nnlo-sat")
 SAT_NONLOCAL = SAT.plus("nd, NNLOsat with its 3N force", CHIRAL)
 
 
+def timed(work: Callable[[], Any]) -> tuple[float, Any]:
+    """The wall time of a call in seconds, and its value."""
+    start = time.perf_counter()
+    value = work()
+    return time.perf_counter() - start, value
+
+
 def dgemm_rates(size: int = 1200) -> list[float]:
     """GFlop/s of one core in each of three products."""
     matrix = np.random.default_rng(0).random((size, size))
-    other, product, seconds = matrix.copy(), matrix.copy(), []
-    for _ in range(3):
-        start = time.perf_counter()
-        np.matmul(matrix, other, out=product)
-        seconds.append(time.perf_counter() - start)
-    return [2e-9 * size**3 / one for one in seconds]
+    product = partial(np.matmul, matrix, matrix.copy(), out=matrix.copy())
+    return [2e-9 * size**3 / timed(product)[0] for _ in range(3)]
 
 
 @dataclass(frozen=True)
@@ -272,6 +278,26 @@ class Benchmark:
             launched, plain = np.median(rounds, axis=0)
             print(f"{ND.name}, {ranks} rank(s): run/launch {launched:.2f} s, plain {plain:.2f} s")
 
+    def emulator(self) -> None:
+        """Training for c_D and c_E, and a sample, against a solution; all in this process."""
+        settings = {
+            "interaction": {"model": "n3lo-idaho"},
+            "three_nucleon": {"model": "chiral"},
+            "basis": {"i_max": 2, "j_max": 3.5} if self.short else {},
+            "scattering": {"energies": [10]},
+        }
+        solution, _ = timed(lambda: hpcags.solve(settings))
+        training, model = timed(lambda: hpcags.emulate(settings, {"c_d": (-4, 6), "c_e": (-1, 1)}))
+        points = np.random.default_rng(0).uniform((-4, -1), (6, 1), (200, 2))
+        alone = median(timed(partial(model, c_d=d, c_e=e))[0] for d, e in points[:20])
+        together = timed(lambda: model(c_d=points[:, 0], c_e=points[:, 1]))[0] / len(points)
+        print(
+            f"emulator, 10 MeV{', I_max = 2, J ≤ 7/2' * self.short}: a solution takes "
+            f"{solution:.1f} s, training {training / solution:.1f} solutions (target 20); a sample "
+            f"is {solution / alone:.0f} times as fast, or {solution / together:.0f} times in an "
+            "array (target 1000)"
+        )
+
     def model(self) -> None:
         """A model of large runs, from the times and counts of runs on one rank."""
         for job, multiples in ((TABLE_I, (1, 10, 100)), (PD_URBANA, (1, 100))):
@@ -317,7 +343,8 @@ def block_seconds(run: Measurement, repeated: float, copies: int, ranks: int, si
 
 def other_seconds(run: Measurement, copies: int, ranks: int) -> dict[str, float]:
     """Modelled seconds outside the blocks: the start, rank 0's own work, and the file system."""
-    record, energies = run.result.run[0], len(run.result.energies)
+    record = {name: values[0] for name, values in run.result.run.items()}
+    energies = len(run.result.energies)
     operations = OPERATIONS_PER_BLOCK * copies * sum(len(one.blocks) for one in run.result.energies)
     # Each energy is finished by one rank, of at most 256; rank 0 then copies its small arrays.
     finishing = (

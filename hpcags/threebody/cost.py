@@ -22,7 +22,7 @@ _BOX_TABLE_BYTES = 6e4  # for each function u and each fm of a box's radius
 _TABLE_BYTE = 5e-9  # byte of the kernel's tables
 _KERNEL_PRODUCT = 4e-10  # point (μ, ν, κ) and row (γ, i), for one plane and one step
 _FIXED_UNKNOWN = 1e-7  # unknown on the mesh, for one plane
-_BOX_VALUE = 8e-8  # point and channel of a box, for one plane and one step
+_BOX_VALUE = 1.1e-7  # point and channel of a box, for one plane and one step
 _BOX_SETUP = 3e-5  # pair of functions u v and fm of a box's radius
 
 
