@@ -102,7 +102,7 @@ def _copy_energy(part: _Part, energy_index: int, first: _Part, target: h5py.Grou
     write_contents(target, contents)
     pieces = []
     for name, arrays in large.items():
-        places, values = reserve_values(target, name), target[f"{name}/values"]
+        places, values = reserve_values(target, name, contents), target[f"{name}/values"]
         for (start, piece), array in zip(places, arrays, strict=True):
             values[start : start + array.size] = array.ravel()
             pieces.append(piece)

@@ -6,7 +6,8 @@ nearly all of a file, also have `checksums`, one for each block, and are written
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import h5py
@@ -42,21 +43,31 @@ def large_contents(
     return {f"{name}/index": _index(shapes), f"{name}/checksums": np.array(checksums, np.uint32)}
 
 
-def reserve_values(energy: h5py.Group, name: str) -> list[tuple[int, Piece]]:
+@cache
+def _stored_type(name: str) -> h5py.h5t.TypeID:
+    return h5py.h5t.py_create(LARGE_ARRAYS[name], logical=True)
+
+
+def reserve_values(
+    energy: h5py.Group, name: str, contents: Mapping[str, Array]
+) -> list[tuple[int, Piece]]:
     """Give a large array's values their place in the file, so that filling it changes no metadata.
 
-    For each block it returns the start in `values`, and the bytes that belong there.
+    `contents` has its other datasets. For each block it returns the start in `values`, and the
+    bytes that belong there. One rank does this for all energies, hence h5py's quick low level.
     """
-    group, dtype = energy[name], LARGE_ARRAYS[name]
-    spans = [(start, math.prod(shape)) for start, *shape in group["index"][()].tolist()]
+    spans = [(start, math.prod(shape)) for start, *shape in contents[f"{name}/index"].tolist()]
     properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
     properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
     properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-    values = group.create_dataset("values", (sum(spans[-1]),), dtype, dcpl=properties)
-    offset = values.id.get_offset() or 0
+    properties.set_obj_track_times(False)
+    space, path = h5py.h5s.create_simple((sum(spans[-1]),)), f"{name}/values".encode()
+    values = h5py.h5d.create(energy.id, path, _stored_type(name), space, dcpl=properties)
+    offset, size = values.get_offset() or 0, LARGE_ARRAYS[name].itemsize
+    checksums = contents[f"{name}/checksums"].tolist()
     return [
-        (start, Piece(offset + start * dtype.itemsize, count * dtype.itemsize, expected))
-        for (start, count), expected in zip(spans, group["checksums"][()].tolist(), strict=True)
+        (start, Piece(offset + start * size, count * size, expected))
+        for (start, count), expected in zip(spans, checksums, strict=True)
     ]
 
 

@@ -62,7 +62,8 @@ def _array_contents(group: str, members: Mapping[str, str], records: Sequence[Re
 def deal_out(transfers: Sequence[Transfer], ranks: int) -> list[list[Transfer]]:
     """Runs of consecutive transfers of about equal size, one for each rank that is to write."""
     starts = [0, *accumulate(transfer.piece.size for transfer in transfers)]
-    writers = min(ranks, MOST_WRITERS, max(2, starts[-1] // WRITE_BYTES))
+    energies = len({transfer.key.energy_index for transfer in transfers})
+    writers = min(ranks, MOST_WRITERS, max(2, energies, starts[-1] // WRITE_BYTES))
     shares: list[list[Transfer]] = [[] for _ in range(writers)]
     for transfer, start in zip(transfers, starts, strict=False):
         shares[(start + transfer.piece.size // 2) * writers // (starts[-1] + 1)].append(transfer)
@@ -182,20 +183,32 @@ class ResultWriter:
                     contents |= _array_contents("solution", _SOLUTION, records)
         return contents
 
-    def _energy_image(self, energy_index: int) -> bytes:
-        """The bytes of an HDF5 file that holds an energy's group alone, as "energy"."""
-        name = f"{self.path.name}-{energy_index}"
+    def _build_in_memory(self, energy_index: int) -> tuple[bytes, Contents]:
+        """An HDF5 file that holds an energy's group as "energy", and that group's large arrays."""
+        contents, name = self._energy_contents(energy_index), f"{self.path.name}-{energy_index}"
+        large = {key: one for key, one in contents.items() if key.startswith((*LARGE_ARRAYS,))}
         with h5py.File(name, "w", driver="core", backing_store=False) as file:
-            write_contents(file.create_group("energy"), self._energy_contents(energy_index))
+            write_contents(file.create_group("energy"), contents)
             file.flush()
-            return bytes(file.id.get_file_image())
+            return bytes(file.id.get_file_image()), large
 
-    def _reserve(self, group: h5py.Group, energy_index: int) -> Iterator[Transfer]:
+    def _add_energy(
+        self, energies: h5py.Group, energy_index: int, image: bytes, contents: Contents
+    ) -> Iterator[Transfer]:
+        """Put an energy's group into the file, from another rank's image or from its contents."""
+        if image:
+            source = h5py.h5f.open_file_image(image)
+            h5py.h5o.copy(source, b"energy", energies.id, b"%d" % energy_index)
+            source.close()
+            group = energies[str(energy_index)]
+        else:
+            group = energies.create_group(str(energy_index))
+            write_contents(group, contents)
         for name in LARGE_ARRAYS:
-            if name in group:
+            if f"{name}/index" in contents:
                 keys = self._calculation.keys(int(name.startswith("second_mesh")), energy_index)
-                for key, (start, piece) in zip(keys, reserve_values(group, name), strict=True):
-                    yield Transfer(key, name, start, piece)
+                for key, place in zip(keys, reserve_values(group, name, contents), strict=True):
+                    yield Transfer(key, name, *place)
 
     def _lay_out(self) -> list[Transfer]:
         """Step 1. Every rank gets what is left to write, in the order of the file."""
@@ -207,18 +220,16 @@ class ResultWriter:
                 if world.rank == 0:
                     energies = stack.enter_context(writing(self.path, "w")).create_group("energies")
             for first in range(0, count, builders):
-                indices, image = range(first, min(first + builders, count)), b""
+                indices = range(first, min(first + builders, count))
+                built: tuple[bytes, Contents] = (b"", {})
                 with world.together(), saving_to(self._work_folder):
-                    if world.rank == 0:
-                        group = energies.create_group(str(first))
-                        write_contents(group, self._energy_contents(first))
+                    if world.rank == 0:  # while the others build theirs
+                        own = self._energy_contents(first)
+                        transfers += self._add_energy(energies, first, b"", own)
                     elif world.rank < len(indices):
-                        image = self._energy_image(indices[world.rank])
-                for index, received in zip(indices, world.gather_on_root(image), strict=False):
-                    if received:
-                        with h5py.File(h5py.h5f.open_file_image(received)) as source:
-                            source.copy("energy", energies, str(index))
-                    transfers += self._reserve(energies[str(index)], index)
+                        built = self._build_in_memory(indices[world.rank])
+                for index, other in zip(indices[1:], world.gather_on_root(built)[1:], strict=False):
+                    transfers += self._add_energy(energies, index, *other)
         return world.broadcast(transfers)
 
     def _fill_alone(self, transfers: Sequence[Transfer]) -> None:
