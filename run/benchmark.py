@@ -100,6 +100,11 @@ class Measurement:
         return sum(block.diagnostics[name] for one in self.result.energies for block in one.blocks)
 
     @property
+    def blocks(self) -> int:
+        """The number of (energy, J^π) blocks."""
+        return sum(len(energy.blocks) for energy in self.result.energies)
+
+    @property
     def megabytes(self) -> float:
         """The largest peak memory of a rank."""
         return float(self.result.run["peak_memory"].max()) / 1e6
@@ -300,6 +305,8 @@ class Benchmark:
 
     def model(self) -> None:
         """A model of large runs, from the times and counts of runs on one rank."""
+        table = self._measure(TABLE_I, 1)  # its planning is taken as serial, and as all per block
+        planning = table.result.run["seconds_plan"][0] / table.blocks
         for job, multiples in ((TABLE_I, (1, 10, 100)), (PD_URBANA, (1, 100))):
             run, repeated = self._measure(job, 1), min(max(self._repeated_share(job), 0), 1)
             print(
@@ -313,7 +320,7 @@ class Benchmark:
                     blocks, size = min(
                         (block_seconds(run, repeated, copies, ranks, n), n) for n in range(1, 49)
                     )
-                    parts = {"blocks": blocks, **other_seconds(run, copies, ranks)}
+                    parts = {"blocks": blocks, **other_seconds(run, planning, copies, ranks)}
                     print(
                         f"  model, {len(job.energies) * copies:4} energies, {ranks:5} ranks in "
                         f"groups of {size:2}: {sum(parts.values()):6.1f} s =",
@@ -341,19 +348,19 @@ def block_seconds(run: Measurement, repeated: float, copies: int, ranks: int, si
     return float(max(total / groups, max(blocks) + max(setups)))
 
 
-def other_seconds(run: Measurement, copies: int, ranks: int) -> dict[str, float]:
+def other_seconds(run: Measurement, planning: float, copies: int, ranks: int) -> dict[str, float]:
     """Modelled seconds outside the blocks: the start, rank 0's own work, and the file system."""
     record = {name: values[0] for name, values in run.result.run.items()}
     energies = len(run.result.energies)
-    operations = OPERATIONS_PER_BLOCK * copies * sum(len(one.blocks) for one in run.result.energies)
+    operations = OPERATIONS_PER_BLOCK * copies * run.blocks
     # Each energy is finished by one rank, of at most 256; rank 0 then copies its small arrays.
     finishing = (
         record["seconds_writing"] / energies * math.ceil(copies * energies / min(ranks, 256))
     )
     return {
-        "start": record["seconds_start"] + record["seconds_forces"],
+        "start": record["seconds_start"] + record["seconds_forces"] + record["seconds_plan"],
         "observables": finishing,
-        "rank 0": copies * (record["seconds_plan"] + run.layout_seconds),
+        "rank 0": copies * (planning * run.blocks + run.layout_seconds),
         "small writes": 2 * copies * run.small_arrays * SMALL_WRITE  # a header and the values
         + operations * max(1 / NAME_OPERATIONS, SMALL_WRITE / ranks),
         # The checkpoint is written and read, and the result written and read back.
