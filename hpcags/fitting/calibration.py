@@ -278,6 +278,11 @@ class Calibration:
             across = self._spread[second] - given * self._spread[first, second]
             steps = np.linspace(-_REACH, _REACH, 31)[:, None]
             grid = grid + steps * across / np.sqrt(across[second])
+        if others := [k for k in range(len(best)) if k not in (first, second)]:
+            inverse = np.linalg.pinv(objective.jacobian(best)[:, others], rcond=1e-6)
+            for _ in range(2):  # Gauss-Newton steps, since the valley is curved
+                residuals = objective.residuals(grid.reshape(-1, len(best)))
+                grid[..., others] -= (residuals @ inverse.T).reshape(*grid.shape[:2], -1)
         values = ranges.centre + ranges.half_widths * grid
         excess = np.where(abs(grid).max(axis=-1) <= 1.001, objective.chi2(grid) - self.chi2, np.nan)
         names = ranges.names[first], ranges.names[second]

@@ -89,12 +89,12 @@ def _draw_band(top: Axes, bottom: Axes, band: Band) -> None:
     is_relative = band.quantity == "dsigma"
     shown = np.isfinite(band.value)
     angles, value, error = band.angles[shown], band.value[shown], band.error[shown]
-    top.fill_between(angles, value - error, value + error, color=_SHADES[1], linewidth=0)
+    top.fill_between(
+        angles, value - error, value + error, color=_SHADES[1], lw=0, label=r"$\pm 1\sigma$"
+    )
     top.plot(angles, value, color=_SHADES[0], linewidth=0.9)
     width = 100 * error / value if is_relative else error
-    bottom.fill_between(
-        angles, -width, width, color=_SHADES[1], linewidth=0, label=r"$\pm 1\sigma$"
-    )
+    bottom.fill_between(angles, -width, width, color=_SHADES[1], lw=0)
     for data, marker in zip(band.data, "os^vD<>" * len(band.data), strict=False):
         assert data.theta_cm is not None
         theory = np.interp(data.theta_cm, angles, value)
@@ -110,9 +110,7 @@ def _draw_band(top: Axes, bottom: Axes, band: Band) -> None:
     if is_relative:
         top.set_yscale("log")
         top.set_ylim(0.7 * value.min(), 2 * value[angles >= 15].max())
-    if band.data:
-        top.legend()
-    bottom.legend(loc="upper left")
+    top.legend()
     top.set(title=band.title, ylabel=axis_label(band.quantity), xlim=(0, 180))
     top.tick_params(labelbottom=False)
     bottom.set(xlabel=r"$\theta_\mathrm{c.m.}$ (deg)", xticks=range(0, 181, 30))
