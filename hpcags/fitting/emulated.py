@@ -19,6 +19,7 @@ from hpcags.observables.amplitude import scattering_angles
 from hpcags.observables.elastic import DISTRIBUTIONS
 from hpcags.results.result import EnergyResult, Result
 from hpcags.results.summary import with_error
+from hpcags.threebody.solution import Block
 
 _CHUNK = 16  # samples at a time, so that the work arrays stay in the processor's cache
 
@@ -30,16 +31,21 @@ class Sample:
     ranges: Ranges
     values: RealArray
 
-    @property
+    @cached_property
     def points(self) -> RealArray:
         """t[sample, constant], with the leading axes as one."""
         return self.ranges.points(self.values.reshape(-1, self.values.shape[-1]))
 
+    @cached_property
+    def reach(self) -> float:
+        """The largest |t|, which is at most 1 within the ranges."""
+        return float(abs(self.points).max())
+
     @property
     def parameters(self) -> dict[str, Any]:
         """The constants by name."""
-        columns = self.values.reshape(-1, self.values.shape[-1]).T
-        return dict(zip(self.ranges.names, map(self.shaped, columns), strict=True))
+        columns = np.moveaxis(self.values, -1, 0) if self.values.ndim > 1 else self.values.tolist()
+        return dict(zip(self.ranges.names, columns, strict=True))
 
     def shaped(self, values: RealArray) -> Any:
         """[sample, …] with the leading axes of the call; a float if no axis is left."""
@@ -105,11 +111,18 @@ class EmulatedEnergy(_Estimates, EnergyResult):
     def of(cls, model: EnergyModel, sample: Sample, angles: RealArray) -> EmulatedEnergy:
         """Evaluate a model."""
         s_matrices = model.s_matrices(sample.points)
-        observables = model.observables(s_matrices, angles).items()
-        values: dict[str, Any] = {name: sample.shaped(one) for name, one in observables}
-        blocks = model.blocks_with(s_matrices[0])
-        values |= {"theta_cm": angles.copy(), "_model": model, "_sample": sample}
-        return cls(model.kinematics, blocks, model.meshes, **values)
+        energy = cls.__new__(cls)  # the constructor would need `blocks` now
+        fields = vars(energy)
+        for name, values in model.observables(s_matrices, angles).items():
+            fields[name] = values[0] if values.ndim > 1 else values.item()
+        fields.update(kinematics=model.kinematics, meshes=model.meshes, theta_cm=angles.copy())
+        fields.update(_model=model, _sample=sample)
+        return energy
+
+    @cached_property  # type: ignore[misc]
+    def blocks(self) -> list[Block]:
+        """The S matrices, which a sampler seldom asks for."""
+        return self._model.blocks_with(self._model.s_matrices(self._sample.points)[0])
 
     def with_angles(self, angles: ArrayLike) -> EmulatedEnergy:
         """The same result at other angles, with its errors and derivatives."""

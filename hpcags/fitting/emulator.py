@@ -82,8 +82,11 @@ class Emulator:
             raise InputError(f"this emulator varies {' and '.join(names)}, but not {name}")
         given = [constants.get(name, self.input["three_nucleon"][name]) for name in names]
         try:
-            arrays = np.broadcast_arrays(*given)
-            values = np.stack(arrays, axis=-1).astype(float, casting="same_kind")
+            if all(isinstance(value, float | int) for value in given):  # the quick, usual case
+                values = np.array(given, dtype=float)
+            else:
+                arrays = np.broadcast_arrays(*given)
+                values = np.stack(arrays, axis=-1).astype(float, casting="same_kind")
         except (TypeError, ValueError):
             raise InputError(
                 f"{' and '.join(names)} must be real numbers, or arrays of one shape"
@@ -94,9 +97,9 @@ class Emulator:
 
     def _outside(self, sample: Sample) -> list[str]:
         """A warning for each constant that leaves its range."""
-        distances = abs(sample.points)
-        if distances.max() <= _EDGE:
+        if sample.reach <= _EDGE:
             return []
+        distances = abs(sample.points)
         return [
             f"{name} = {np.ravel(sample.parameters[name])[column.argmax()]:g} lies outside the "
             f"emulator's range, {low:g} to {high:g}; its error estimate is less sure there"

@@ -32,9 +32,13 @@ _WEIGHTS = np.hstack([_OPERATORS.diagonal(0, 1, 2).real, _CORNER.real, -_CORNER.
 _KEPT_ANGLES = 64  # sets of angles whose tables are kept
 
 
-def _planes(amplitude: ComplexArray) -> RealArray:
-    """M[…, x, final, initial] as real numbers […, (initial along y, Re or Im, final), x]."""
-    turned = (amplitude[..., :_ROWS, :] @ _ALONG_Y).swapaxes(-1, -3)
+def _turned(amplitude: ComplexArray) -> ComplexArray:
+    """M[…, x, final, initial] as […, initial along y, first final states, x]."""
+    return np.ascontiguousarray((amplitude[..., :_ROWS, :] @ _ALONG_Y).swapaxes(-1, -3))
+
+
+def _planes(turned: ComplexArray) -> RealArray:
+    """`_turned` amplitudes as real numbers […, (initial, Re or Im, final), x]."""
     parts = np.concatenate([turned.real, turned.imag], axis=-2)
     return parts.reshape(*parts.shape[:-3], 12 * _ROWS, parts.shape[-1])
 
@@ -54,8 +58,9 @@ def _traces(planes: RealArray) -> RealArray:
 
 def absorption(s_matrices: ComplexArray, kinematics: Kinematics) -> RealArray:
     """The breakup probability of each incoming channel, from S[…, final, initial]."""
-    loss = 1 - (s_matrices.real**2 + s_matrices.imag**2).sum(axis=-2)
-    return np.asarray(np.maximum(loss, 0) * (kinematics.q_breakup > 0))
+    if kinematics.energy <= 0:
+        return np.zeros(s_matrices.shape[:-1])
+    return np.asarray(np.maximum(1 - (abs(s_matrices) ** 2).sum(axis=-2), 0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +68,19 @@ class _AngleTables:
     reference: RealArray  # [plane, angle]: the amplitude at the centre of the ranges
     harmonics: RealArray  # [harmonic, angle]
     is_finite: Array  # [angle]; False for a proton at 0°, where the other tables are zero
-    series: RealArray  # see `EnergyModel._series`
+    series: ComplexArray  # see `EnergyModel._series`
 
     def change(self, elements: ComplexArray) -> RealArray:
         """The change [sample, plane, angle] of M, from the change [sample, element] of S."""
-        series = np.ascontiguousarray(elements).view(float) @ self.series
-        planes = series.reshape(-1, len(self.harmonics)) @ self.harmonics
+        count = len(self.harmonics)
+        series = _planes((elements @ self.series).reshape(-1, 6, _ROWS, count))
+        planes = series.reshape(-1, count) @ self.harmonics
         return np.asarray(planes.reshape(len(elements), *self.reference.shape))
 
     @cached_property
     def sensitivity(self) -> RealArray:
         """[element of S, angle]: the squared change of all planes with it."""
-        return np.asarray((self.change(np.eye(len(self.series) // 2, dtype=complex)) ** 2).sum(1))
+        return np.asarray((self.change(np.eye(len(self.series), dtype=complex)) ** 2).sum(1))
 
 
 class EnergyModel:
@@ -139,8 +145,8 @@ class EnergyModel:
         return np.vstack([np.cos(phases), np.sin(phases[1:])])
 
     @cached_property
-    def _series(self) -> RealArray:
-        """dM/dS as [(element of S, Re or Im), (plane, harmonic)]. M is linear in S."""
+    def _series(self) -> ComplexArray:
+        """dM/dS as [element of S, (initial, final, harmonic)], `_turned`. M is linear in S."""
         count = self._degree + 1
         degrees = (np.arange(count) + 0.5) * 180 / count
         empty = elastic_amplitude([], self.kinematics, degrees)
@@ -156,7 +162,7 @@ class EnergyModel:
             for part in np.split(self._harmonics(degrees), [count])
         )
         series = np.concatenate([even * ~_IS_ODD, odd * _IS_ODD], axis=1)
-        return _planes(np.stack([series, 1j * series], axis=1)).reshape(2 * len(series), -1)
+        return _turned(series).reshape(len(series), -1)
 
     def _at(self, angles: RealArray) -> _AngleTables:
         key = angles.tobytes()
@@ -167,7 +173,8 @@ class EnergyModel:
             is_finite = np.isfinite(amplitude[:, 0, 0])
             amplitude[~is_finite] = 0
             harmonics = self._harmonics(angles) * is_finite
-            self._tables[key] = _AngleTables(_planes(amplitude), harmonics, is_finite, self._series)
+            reference = _planes(_turned(amplitude))
+            self._tables[key] = _AngleTables(reference, harmonics, is_finite, self._series)
         return self._tables[key]
 
     def _independent(self, matrices: Array) -> Array:
@@ -183,7 +190,7 @@ class EnergyModel:
     def _matched(self, amplitudes: Amplitudes) -> Matched:
         if self.kinematics.projectile.is_charged:
             return true_s_matrix(self._stack.connection, amplitudes.s_matrix)
-        return Matched(amplitudes.s_matrix, np.eye(self._stack.width, dtype=complex))
+        return Matched(amplitudes.s_matrix, self._stack.unit)
 
     def s_matrices(self, points: RealArray) -> ComplexArray:
         """[sample, block, final, initial] of the blocks that vary, padded to one width."""
@@ -207,7 +214,7 @@ class EnergyModel:
         products = _traces(self._amplitude(s_matrices, tables))
         products[1:] /= np.maximum(products[0], 1e-300)
         products[0] = np.where(tables.is_finite, MB_PER_FM2 / _ROWS * products[0], np.inf)
-        scattered = (abs(s_matrices - np.eye(self._stack.width)) ** 2).sum(axis=-2)
+        scattered = (abs(s_matrices - self._stack.unit) ** 2).sum(axis=-2)
         elastic = fixed["sigma_elastic"] + self._summed(scattered)
         breakup = fixed["sigma_breakup"] + self._summed(absorption(s_matrices, self.kinematics))
         totals = (elastic + breakup, elastic, breakup, breakup + self._direct)
@@ -227,7 +234,7 @@ class EnergyModel:
             slopes[0] *= MB_PER_FM2 / _ROWS
             elastic, kept = (
                 self._summed(2 * (matrix.conj() * change).real.sum(axis=-2))
-                for matrix in (s_matrices - np.eye(self._stack.width), s_matrices)
+                for matrix in (s_matrices - self._stack.unit, s_matrices)
             )
             distributions = dict(zip(DISTRIBUTIONS, slopes, strict=True))
             derivatives.append(self._totals(elastic, -kept) | distributions)
@@ -248,7 +255,7 @@ class EnergyModel:
         share *= tables.is_finite
         elastic, breakup = (
             self._summed(2 * (abs(matrix) * errors).sum(axis=-2))
-            for matrix in (matched.value - np.eye(self._stack.width), matched.value)
+            for matrix in (matched.value - self._stack.unit, matched.value)
         )
         distributions = {name: share.copy() for name in ANALYSERS}
         dsigma = MB_PER_FM2 / _ROWS * norm * share

@@ -81,7 +81,7 @@ class _Group:
     """Blocks of similar size, padded to one shape so that NumPy treats them at once."""
 
     def __init__(self, blocks: Sequence[ReducedBlock], places: list[int], width: int) -> None:
-        self.places, self.width = places, width
+        self.places, self.width, self._unit = np.array(places), width, np.eye(width)
         members = [blocks[place] for place in places]
         length = width + max(block.size for block in members)
         dtype = np.result_type(*(block.gram for block in members))
@@ -104,7 +104,7 @@ class _Group:
         """u[sample, block, :, open channel]."""
         width = self.width
         solution = np.empty((*gram.shape[:-1], width), gram.dtype)
-        solution[..., :width, :] = np.eye(width)
+        solution[..., :width, :] = self._unit
         solution[..., width:, :] = -np.linalg.solve(
             gram[..., width:, width:], gram[..., width:, :width]
         )
@@ -127,6 +127,7 @@ class BlockStack:
         for index, block in enumerate(blocks):
             table[:, index, : block.width] = block.connection
         self.connection = Connection(*table)
+        self.unit: ComplexArray = np.eye(self.width, dtype=complex)
         self.is_open = np.arange(self.width) < np.array([[block.width] for block in blocks])
 
 
@@ -137,7 +138,7 @@ class Amplitudes:
         self._stack, self._factors = stack, _with_one(points)
         first, second = monomial_pairs(points.shape[1])
         monomials = self._factors[:, first] * self._factors[:, second]
-        unit = np.eye(stack.width)
+        unit = stack.unit
         reduced = np.empty((len(points), len(stack.blocks), *unit.shape), complex)
         self.solutions = []  # H, F u and u of each group
         for group in stack.groups:
@@ -153,7 +154,7 @@ class Amplitudes:
     @property
     def s_matrix(self) -> ComplexArray:
         """S = 1 - 2ic U; for pd, that of the screened force."""
-        return np.asarray(np.eye(self._stack.width) - 2j * self._stack.phase_space * self.amplitude)
+        return np.asarray(self._stack.unit - 2j * self._stack.phase_space * self.amplitude)
 
     @cached_property
     def residuals(self) -> RealArray:
