@@ -5,6 +5,7 @@ import logging
 from pathlib import Path
 
 import numpy as np
+from matplotlib.ticker import LogLocator, NullFormatter
 
 import hpcags
 from hpcags.measurements.reader import read_data
@@ -136,7 +137,7 @@ def coulomb_mesh():
 
 def draw(name, panels, columns):
     """Each panel is (energy, observable, range of angles, range of values or None)."""
-    measured = read_data(options.data).sets
+    measured = read_data([options.data, options.data / "exfor"]).sets
     rows = -(-len(panels) // columns)
     with canvas(options.figures / name, 3.6 * columns, 2.8 * rows + 0.4) as figure:
         for axes, (e_lab, quantity, span, limits) in zip(
@@ -153,9 +154,11 @@ def draw(name, panels, columns):
                 near = np.isclose(one.e_lab, e_lab, rtol=0.006)
                 if one.quantity == quantity and one.projectile == "p" and near.any():
                     near &= (span[0] <= one.theta_cm) & (one.theta_cm <= span[1])
-                    points.setdefault(one.label, (one.theta_cm[near], one.value[near]))
+                    points.setdefault(one.label, []).append([one.theta_cm[near], one.value[near]])
             handles = [
-                axes.plot(*both, marker, color="black", fillstyle="none", ms=3, label=label)[0]
+                axes.plot(
+                    *np.hstack(both), marker, color="black", fillstyle="none", ms=3, label=label
+                )[0]
                 for (label, both), marker in zip(points.items(), "os^vD<>", strict=False)
             ]
             axes.legend(handles=handles, fontsize=7)
@@ -163,6 +166,9 @@ def draw(name, panels, columns):
             axes.set(
                 ylabel=AXIS_LABELS[quantity], yscale="log" if quantity == "dsigma" else "linear"
             )
+            if quantity == "dsigma":
+                axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+                axes.yaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
             if limits:
                 axes.set_ylim(limits)
         figure.legend(handles=axes.lines[:4], loc="outside upper center", ncols=4)
@@ -173,7 +179,7 @@ AXIS_LABELS.update(t20="T20", t21="T21", t22="T22")
 
 
 def figures():
-    """pd and dp data from 0.65 to 135 MeV, with and without Coulomb and three-nucleon forces."""
+    """nd, pd and dp data, with and without Coulomb and three-nucleon forces."""
     whole = (5, 180)
     minima = [(65, "dsigma", (60, 180), None), (135, "dsigma", (60, 180), None)]
     draw("cross-section-minimum.png", minima, 2)
@@ -188,6 +194,15 @@ def figures():
     high += [(65, "dsigma", whole, (0.5, 150)), (65, "ay", whole, None), (65, "t20", whole, None)]
     high += [(135, "dsigma", whole, (0.1, 80)), (135, "ay", whole, None), (65, "t22", whole, None)]
     draw("pd-high-energies.png", high, 3)
+    nd = options.results / "nd.h5"
+    if not nd.exists():
+        energies = [1, 1.5, 2, 3, 3.5, 4, 5, 6.5, 8.5, 10, 12, 14.1, 18, 22.5, 28, 35, 46, 65]
+        hpcags.solve({**tables("av18"), "scattering": {"energies": energies}}, output=nd)
+    totals = [options.data.glob(f"nd_{kind}_*") for kind in ("total", "elastic", "breakup")]
+    totals = sorted(path for paths in totals for path in paths)
+    hpcags.plot(nd, totals, output=options.figures / "total-cross-sections.png")
+    powers, output = sorted(options.data.glob("nd_ay_*")), options.figures / "analysing-powers.png"
+    hpcags.plot(nd, powers, energies=[3, 10, 22.5], output=output)
     sagara = next(s for s in read_data(options.data / "pd_dsdo_sagara1994.csv").sets)
     at = np.isclose(sagara.e_lab, 5)
     for label, (projectile, force) in CURVES.items():
@@ -212,7 +227,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="+", choices=PARTS)
     parser.add_argument("--results", type=Path, default=Path("validation"), help="their folder")
-    parser.add_argument("--data", type=Path, help="a folder of measurements, for the figures")
+    parser.add_argument("--data", type=Path, help="measurements: tables, and entries in exfor/")
     parser.add_argument("--figures", type=Path, default=Path("docs/figures"), help="their folder")
     parser.parse_args(namespace=options)
     if "figures" in options.parts and options.data is None:
