@@ -22,9 +22,10 @@ from hpcags.twobody.tmatrix import TMatrix
 
 # The length of the p basis for λ = 0, 1, 2, … relative to `p_nodes`; the last serves all higher λ.
 _BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
-# A three-nucleon force drives F waves to short distances: the shorter basis would overbind the
-# triton of v18 with Urbana IX by 7 keV.
-_THREE_NUCLEON_SHARES = (1, 0.83, 0.83, 0.83, 0.5, 0.41)
+# The same with a force in a box. A three-nucleon force drives F waves to short distances, where
+# the shorter basis would overbind the triton of v18 with Urbana IX by 7 keV. The higher waves
+# need theirs at 135 MeV.
+_LONGER_SHARES = (1, 0.83, 0.83, 0.83, 0.66, 0.58)
 _HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 
@@ -92,7 +93,7 @@ class PairForces:
         deuteron = self.t_matrices[DEUTERON]
         self.binding_energy = float(-deuteron.levels[0] * self.hbar2_over_m)
         self.basis = self._adapt_basis(
-            _THREE_NUCLEON_SHARES if with_three_nucleon_force else _BASIS_SHARES
+            _LONGER_SHARES if with_three_nucleon_force or projectile.is_charged else _BASIS_SHARES
         )
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
