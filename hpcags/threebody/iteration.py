@@ -27,7 +27,7 @@ class Iteration:
 
 
 def residual_gain(q0: float, two_j: int) -> float:
-    """A bound on the share of a residual that is left after one more step.
+    """A bound on the share of a residual that is left after one more step, for nuclear forces.
 
     Beyond the J that reach the force, the centrifugal barrier weakens the kernel by more than a
     factor 2 for each J.
@@ -55,7 +55,8 @@ def iterate(
         return operator.propagate(sources)
 
     krylov = BlockKrylov(kernel, start, team, 1 if sizes.precision is np.float32 else 2, dtype)
-    gain, goals = residual_gain(pole.q0, operator.layout.two_j), None
+    gains = [term.least_gain for term in operator.box_terms]
+    gain, goals = max([residual_gain(pole.q0, operator.layout.two_j), *gains]), None
     while True:
         projected = krylov.start_factor.T @ np.hstack(projections)  # ⟨P̃, V⟩
         solution, residual = krylov.minimise(shifted.T @ projected)

@@ -32,6 +32,7 @@ class BoxTerm(ABC):
 
     name: str  # of its expectation value in a bound state
     box: Box
+    least_gain = 0.0  # a floor to `iteration.residual_gain`, for a force of long range
 
     def pair_reach(self, two_j: int) -> float:
         """The largest angular momentum I of the pair that it needs at this J; negative if none."""

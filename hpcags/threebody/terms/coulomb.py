@@ -51,6 +51,7 @@ class CoulombTerm(BoxTerm):
     """The triangles are dealt to the ranks of a team by their size."""
 
     name = "coulomb_energy"
+    least_gain = 0.3  # the errors of many high J add up where Rutherford's amplitude interferes
 
     def __init__(self, context: TermContext) -> None:
         hamiltonian, self._team = context.hamiltonian, context.team
