@@ -81,7 +81,8 @@ def test_kills_at_random_moments(small, programs, case):
         if "already written" not in line:
             resumed = re.search(r"resuming with (\d+)", line)
             assert int(resumed[1] if resumed else 0) == saved, line
-        if kills < wanted:
+        # A run with nothing left but to write must often get through, or all kills would hit there.
+        if kills < wanted and (saved < total or chance.random() < 0.4):
             if chance.random() < 0.3:  # writing is brief, and has the most to go wrong
                 while line and "writing" not in line:
                     line = job.stderr.readline()
