@@ -171,6 +171,7 @@ class Benchmark:
     def __init__(self, repeat: int, short: bool) -> None:
         self.repeat, self.short = repeat, short
         self._measured: dict[tuple[Job, int, int], Measurement] = {}
+        self._repeated: dict[Job, float] = {}
 
     def _measure(self, job: Job, ranks: int = 2, groups: int = 0) -> Measurement:
         """The median of `repeat` runs, or of as many as begin within some seconds."""
@@ -240,12 +241,17 @@ class Benchmark:
         Two ranks that share its rows take (1 + r)/2 of the time of one. Both runs keep both cores
         busy, so that contention for the memory does not count as repeated work.
         """
-        shared, apart = (self._measure(job, 2, groups) for groups in (1, 0))
-        return 2 * shared.total("seconds_total") / apart.total("seconds_total") - 1
+        if job not in self._repeated:  # in turns, so that a drifting machine treats both alike
+            rounds = [
+                [run_once(job, 2, groups).total("seconds_total") for groups in (1, 2)]
+                for _ in range(1 if self.short else 3)
+            ]
+            self._repeated[job] = median(2 * shared / apart - 1 for shared, apart in rounds)
+        return self._repeated[job]
 
     def sharing(self) -> None:
         """The work that is repeated when ranks share the rows of a block."""
-        for job in (TABLE_I, PD_URBANA):
+        for job in (FEW, PD_URBANA):
             share = 100 * self._repeated_share(job)
             print(f"{job.name}: every rank of a group repeats {share:.0f} % of a block (target 10)")
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import h5py
 
-from hpcags.api.scattering import FileName, _refuse_to_replace_input
+from hpcags.api.scattering import FileName, refuse_to_replace_input
 from hpcags.errors import InputError
 from hpcags.fitting.calibration import Calibration
 from hpcags.fitting.emulator import Emulator
@@ -132,7 +132,7 @@ def emulate(
         if output is None:
             return run.train_in_memory()
         path = world.broadcast(Path(output))
-        _refuse_to_replace_input(path, settings, chosen["interaction.file"])
+        refuse_to_replace_input(path, settings, chosen["interaction.file"])
         run.solve_to_file(path, overwrite, chosen.energies, load=False)
         return world.on_root(lambda: read_emulator(path))
 

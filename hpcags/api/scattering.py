@@ -35,7 +35,7 @@ def _select_energy(settings: Settings, index: int) -> Settings:
     return settings.replace("scattering.energies", (e_lab,))
 
 
-def _refuse_to_replace_input(output: Path, *inputs: object) -> None:
+def refuse_to_replace_input(output: Path, *inputs: object) -> None:
     for source in inputs:
         if isinstance(source, str | os.PathLike) and Path(source).resolve() == output.resolve():
             raise InputError(f"{output} is an input of this run; name another output")
@@ -97,7 +97,7 @@ def solve(  # type: ignore[misc]
         if output is None:
             return run.solve_in_memory()
         path = world.broadcast(Path(output))
-        _refuse_to_replace_input(path, path_or_dict, settings["interaction.file"])
+        refuse_to_replace_input(path, path_or_dict, settings["interaction.file"])
         return run.solve_to_file(path, overwrite, whole.energies, load)
 
 

@@ -6,7 +6,7 @@ import argparse
 import contextlib
 import errno
 import gc
-import importlib.util
+import importlib
 import io
 import logging
 import os
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 # Each is a module here, with its help as docstring, `add_arguments(parser)` and `run(arguments)`.
-_PLANNED = (
+COMMANDS = (
     "solve",
     "show",
     "plot",
@@ -43,7 +43,6 @@ _PLANNED = (
     "jobscript",
     "doctor",
 )
-COMMANDS = tuple(name for name in _PLANNED if importlib.util.find_spec(f"hpcags.cli.{name}"))
 # The others run on rank 0 alone.
 ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "paper", "doctor")
 RESUMABLE = ("solve", "emulate", "paper")

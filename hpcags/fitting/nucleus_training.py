@@ -17,7 +17,7 @@ from hpcags.threebody.bound_state import BoundStateProblem
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.noyes_kowalski import DeuteronPole
 from hpcags.threebody.operator import FaddeevOperator, OperatorTerms
-from hpcags.threebody.scattering import _LOW_ENERGIES, _ZERO_ENERGY
+from hpcags.threebody.scattering import LOW_ENERGIES, ZERO_ENERGY
 from hpcags.threebody.terms import box_terms
 from hpcags.threebody.terms.base import TermContext
 
@@ -83,9 +83,9 @@ def train_lengths(
     hamiltonian: Hamiltonian, team: Team, ranges: Ranges, tolerance: float
 ) -> list[LengthModel]:
     """The energies and their weights are those of `threebody.scattering.scattering_lengths`."""
-    weights = {_ZERO_ENERGY: 1.0}
+    weights = {ZERO_ENERGY: 1.0}
     if hamiltonian.projectile.is_charged:
-        near, far = _LOW_ENERGIES
+        near, far = LOW_ENERGIES
         weights = {near: far / (far - near), far: -near / (far - near)}
     s_waves = [
         [channel.orbital for channel in hamiltonian.space.open_channels(two_j, 1)].index(0)

@@ -24,8 +24,8 @@ from hpcags.threebody.stopwatch import Stopwatch
 from hpcags.threebody.terms import box_terms
 from hpcags.threebody.terms.base import TermContext
 
-_ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
-_LOW_ENERGIES = (1e-3, 2e-3)  # MeV: from these the pd scattering lengths are extrapolated
+ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
+LOW_ENERGIES = (1e-3, 2e-3)  # MeV: from these the pd scattering lengths are extrapolated
 _STAGES = ("driving", "tables", "kernel", "box", "breakup")
 
 
@@ -198,9 +198,9 @@ def _proton_length(problem: ScatteringProblem, two_j: int) -> float:
 def scattering_lengths(hamiltonian: Hamiltonian, team: Team) -> tuple[float, float]:
     """The doublet and the quartet scattering length in fm; for pd, relative to Coulomb waves."""
     if not hamiltonian.projectile.is_charged:
-        problem = ScatteringProblem(hamiltonian, _ZERO_ENERGY, team)
+        problem = ScatteringProblem(hamiltonian, ZERO_ENERGY, team)
         return _neutron_length(problem, 1), _neutron_length(problem, 3)
-    problems = (ScatteringProblem(hamiltonian, e_lab, team) for e_lab in _LOW_ENERGIES)
+    problems = (ScatteringProblem(hamiltonian, e_lab, team) for e_lab in LOW_ENERGIES)
     near, far = np.array([[_proton_length(one, two_j) for two_j in (1, 3)] for one in problems])
     doublet, quartet = team.broadcast((2 * near - far).tolist())
     return doublet, quartet

@@ -10,7 +10,7 @@ import numpy as np
 
 from hpcags.restart.checkpoint import BlockKey
 
-_UNSHARED = 0.25  # the part of a block's work that every rank of a team repeats
+_UNSHARED = 0.35  # the part of a block's work that every rank of a team repeats
 
 
 @dataclass(frozen=True)
