@@ -7,6 +7,7 @@ from pathlib import Path
 
 import hpcags
 from hpcags.cli.emulate import add_training_arguments, interval, varied
+from hpcags.cli.options import add_tolerance_argument
 
 
 def _measured(text: str) -> float | tuple[float, float]:
@@ -50,13 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--normalisation-error", _per_cent, "[SET=]PERCENT", "in place of the file's"),
     ):
         add(option, action="append", type=kind, default=[], metavar=metavar, help=text)
-    add(
-        "--tolerance",
-        type=float,
-        default=3.0,
-        metavar="PERCENT",
-        help="how far a measured energy may lie from a computed one; default 3",
-    )
+    add_tolerance_argument(parser)
     add("--contours", type=Path, metavar="FIGURE.png", help="draw the contours of chi-squared")
     add("--bands", type=Path, metavar="FIGURE.png", help="draw the fitted observables with bands")
     add("--json", action="store_true", help="print JSON, and the summary on standard error")

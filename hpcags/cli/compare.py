@@ -4,6 +4,8 @@ import argparse
 import json
 import sys
 
+from hpcags.cli.options import add_tolerance_argument
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """The options of `hpcags compare`."""
@@ -18,13 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="measured points: tables, EXFOR entries or folders of them",
     )
     add("--json", action="store_true", help="print JSON, and the summary on standard error")
-    add(
-        "--tolerance",
-        type=float,
-        default=3.0,
-        metavar="PERCENT",
-        help="how far a measured energy may lie from a computed one; default 3",
-    )
+    add_tolerance_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

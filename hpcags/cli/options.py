@@ -28,3 +28,14 @@ def add_error_argument(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="solve on a second mesh too, and give each value's change as its error",
     )
+
+
+def add_tolerance_argument(parser: argparse.ArgumentParser) -> None:
+    """The window in which measured energies match computed ones, in per cent, as `tolerance`."""
+    parser.add_argument(
+        "--tolerance",
+        type=float,
+        default=3.0,
+        metavar="PERCENT",
+        help="how far a measured energy may lie from a computed one; default 3",
+    )

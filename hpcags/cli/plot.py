@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from hpcags.cli.options import add_tolerance_argument
 from hpcags.cli.show import parse_angles
 from hpcags.errors import InputError
 
@@ -70,13 +71,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="centre-of-mass degrees: draw against the energy at each of these angles",
     )
     add_label_arguments(parser)
-    add(
-        "--tolerance",
-        type=float,
-        default=3.0,
-        metavar="PERCENT",
-        help="how far a measured energy may lie from a computed one; default 3",
-    )
+    add_tolerance_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import angular_nodes
-from hpcags.threebody.box.sizes import BoxSizes, coulomb_sizes, three_nucleon_sizes
+from hpcags.threebody.box.sizes import BoxSizes
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.tables import TableColumns
 from hpcags.threebody.scattering import spectator_mesh
@@ -38,17 +38,11 @@ def _block_size(hamiltonian: Hamiltonian, two_j: int, parity: int) -> int:
     )
 
 
-def _boxes(hamiltonian: Hamiltonian, q0: float) -> list[BoxSizes]:
-    preset, force = hamiltonian.sizes.preset, hamiltonian.three_nucleon
-    boxes = [three_nucleon_sizes(preset, q0, force.regulator)] if force else []
-    return boxes + ([coulomb_sizes(preset, q0)] if hamiltonian.projectile.is_charged else [])
-
-
 def _boxes_of_block(
     hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int
 ) -> tuple[list[BoxSizes], int]:
     """The boxes that a block has, and their number of channels."""
-    boxes = _boxes(hamiltonian, hamiltonian.kinematics(e_lab).q0)
+    boxes = hamiltonian.box_sizes(e_lab)
     boxes = [box for box in boxes if box.pair_reach(two_j) >= 0]
     if not boxes:
         return [], 0
@@ -88,8 +82,10 @@ def _table_bytes(hamiltonian: Hamiltonian, rows: int, columns: int, x_nodes: int
 
 def setup_cost(hamiltonian: Hamiltonian, e_lab: float) -> float:
     """Core seconds for the t-matrices and tables of one energy."""
-    nodes, q0 = row_count(hamiltonian, e_lab), hamiltonian.kinematics(e_lab).q0
-    boxes = sum(_BOX_SETUP * prod(box.functions) * box.radius for box in _boxes(hamiltonian, q0))
+    nodes = row_count(hamiltonian, e_lab)
+    boxes = sum(
+        _BOX_SETUP * prod(box.functions) * box.radius for box in hamiltonian.box_sizes(e_lab)
+    )
     tables = _table_bytes(hamiltonian, nodes, nodes, hamiltonian.sizes.x_nodes)
     return 0.02 + _TABLE_BYTE * tables + boxes
 

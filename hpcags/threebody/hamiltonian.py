@@ -9,6 +9,7 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import Channel, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes
+from hpcags.threebody.box.sizes import BoxSizes, coulomb_sizes, three_nucleon_sizes
 from hpcags.threebody.box.states import isospin_states
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.solution import Kinematics
@@ -61,6 +62,12 @@ class Hamiltonian:
     def kinematics(self, e_lab: float) -> Kinematics:
         """The on-shell momenta at a laboratory energy of the nucleon in MeV."""
         return Kinematics(e_lab, self.pair.hbar2_over_m, self.pair.binding_energy, self.projectile)
+
+    def box_sizes(self, e_lab: float) -> list[BoxSizes]:
+        """The boxes of the three-nucleon and the Coulomb force at an energy, as far as they act."""
+        preset, force, q0 = self.sizes.preset, self.three_nucleon, self.kinematics(e_lab).q0
+        boxes = [three_nucleon_sizes(preset, q0, force.regulator)] if force else []
+        return boxes + ([coulomb_sizes(preset, q0)] if self.projectile.is_charged else [])
 
     def channels(self, two_j: int, parity: int) -> tuple[Channel, ...]:
         """The channels of a J^π block in which the pair force acts."""

@@ -74,6 +74,10 @@ class Calculation:
             for index in world.share(len(self.energies))
             for name, array in energy_meshes(hamiltonian, self.energies[index]).items()
         }
+        for e_lab in self.energies[world.rank :: world.size]:
+            if boxes := hamiltonian.box_sizes(e_lab):
+                sizes = [value for box in boxes for value in dataclasses.astuple(box)]
+                meshes[f"the boxes at {e_lab:.10g} MeV"] = np.hstack(sizes)
         if world.rank == 0:
             meshes |= hamiltonian.meshes()
             table = channel_table(hamiltonian.channels(1, 1) + hamiltonian.channels(1, -1))

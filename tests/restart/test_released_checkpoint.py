@@ -1,9 +1,11 @@
 """A checkpoint of format 1 resumes, and one is tied to the discretisation, not to the program.
 
 format-1/checkpoint was left by hpcags 1.0.0 for format-1/in.toml, with two of its four blocks: one
-from two ranks and one from a single rank. Never replace it.
+from two ranks and one from a single rank. format-2/checkpoint was left by
+hpcags 1.1.0, with one of two blocks of pd with a three-nucleon force. Never replace either.
 """
 
+import dataclasses
 import json
 import shutil
 from pathlib import Path
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 
 import hpcags
+from hpcags.threebody import hamiltonian
 from hpcags.workflow import calculation
 
 FIXTURE = Path(__file__).with_name("format-1")
@@ -84,3 +87,18 @@ def test_the_meshes_count_and_the_program_s_version_does_not(output, monkeypatch
         )
         hpcags.solve(INPUT, output=output)
     assert hpcags.solve(INPUT, output=output).run["blocks"].sum() == 1
+
+
+def test_format_2_resumes_unless_a_box_has_changed(tmp_path, monkeypatch):
+    fixture, output = FIXTURE.with_name("format-2"), tmp_path / "out.h5"
+    shutil.copytree(fixture / "checkpoint", tmp_path / "out.h5.partial")
+    sizes = hamiltonian.coulomb_sizes
+    with monkeypatch.context() as patch, pytest.raises(hpcags.InputError, match="the boxes at 2"):
+        patch.setattr(
+            hamiltonian, "coulomb_sizes", lambda *a: dataclasses.replace(sizes(*a), radius=31)
+        )
+        hpcags.solve(fixture / "in.toml", output=output)
+    resumed, direct = (hpcags.solve(fixture / "in.toml", output=one) for one in (output, None))
+    assert resumed.run["blocks"].sum() == 1
+    for block, other in zip(resumed.energies[0].blocks, direct.energies[0].blocks, strict=True):
+        assert np.abs(block.s_matrix - other.s_matrix).max() < 1e-4
