@@ -24,7 +24,7 @@ from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, wigner_d
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.threebody.basis.channels import Channel
-from hpcags.threebody.kernel.permutation import cyclic_overlap, ls_overlap
+from hpcags.threebody.kernel.permutation import cyclic_overlap, ls_overlaps
 from hpcags.twobody.grid import momentum_grid
 
 # At large K, ψ is narrow at α = 0, where the spectator is slow. P moves that peak to α = π/3.
@@ -49,15 +49,14 @@ class CoupledState(NamedTuple):
 
 def ls_coupling(channels: Sequence[Channel]) -> tuple[list[CoupledState], RealArray]:
     """The coupled states that the channels reach, sorted, and their overlaps [state, channel]."""
-    overlaps = {}
+    overlaps, couplings = {}, ((0, 1), (1, 1), (1, 3), (2, 3))  # L and 2 S
+    table = ls_overlaps(channels, 1, *zip(*couplings, strict=True)).tolist()
     for column, channel in enumerate(channels):
         labels = (channel.spectator_orbital, channel.pair_orbital, channel.pair_spin)
-        for two_spin in range(1, 2 * channel.pair_spin + 2, 2):
-            for orbital in (two_spin // 2, two_spin // 2 + 1):
-                if overlap := ls_overlap(channel, 1, orbital, two_spin):
-                    conserved = (orbital, two_spin, channel.two_isospin)
-                    state = CoupledState(*conserved, *labels, channel.pair_isospin)
-                    overlaps[state, column] = overlap
+        for coupling, overlap in zip(couplings, table[column], strict=True):
+            if overlap:
+                state = CoupledState(*coupling, channel.two_isospin, *labels, channel.pair_isospin)
+                overlaps[state, column] = overlap
     reached = {state for state, _ in overlaps}
     # Telling S from S' needs Ψ for both pair spins, even if the channels have only one of them.
     partners = {

@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from scipy.linalg import expm
 from scipy.special import factorial, lpmv
 
+from hpcags.input.keys import MAX_I
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
+from hpcags.numerics.angular_arrays import clebsch_gordans, six_js
 
 
 def projections(two_j):
@@ -51,6 +53,27 @@ def test_six_j_recouples_three_momenta(a, b, c, ab, bc, j):
     factor = (-1) ** ((a + b + c + j) // 2) * np.sqrt((ab + 1) * (bc + 1))
     assert abs(overlap) > 0.01
     assert factor * six_j(a, b, ab, c, j, bc) == pytest.approx(overlap, abs=1e-13)
+
+
+def assert_same_values_and_zeros(values, exact):
+    assert np.count_nonzero(exact) > 20
+    np.testing.assert_allclose(values, exact, rtol=0, atol=1e-12 * abs(exact).max())
+    np.testing.assert_array_equal(values == 0, exact == 0)
+
+
+@pytest.mark.parametrize("large", [0, 3, 20, 58])
+def test_arrays_of_coefficients_equal_the_exact_sums(large):
+    near, small = range(2 * large, 2 * large + 20, 2), range(0, 2 * MAX_I + 4, 2)
+    a, b, m, c = np.ix_(near, small, small, near[:3])
+    exact = np.vectorize(clebsch_gordan)(*(one.astype(object) for one in (a, 0 * a, b, m, c, m)))
+    assert_same_values_and_zeros(clebsch_gordans(a, 0, b, m, c), exact)
+    momenta = np.ix_(near, small, near[:3], [1, 3], [2 * large + 3], range(1, 2 * MAX_I + 3, 2))
+    exact = np.vectorize(six_j)(*(one.astype(object) for one in momenta))
+    assert_same_values_and_zeros(six_js(*momenta), exact)
+
+
+def test_arrays_of_coefficients_may_all_vanish():
+    assert not clebsch_gordans([2, 4], 0, 2, 0, 10).any() and not six_js([0], 0, 2, 0, 0, 0).any()
 
 
 @pytest.mark.parametrize("orbital", [0, 1, 4, 40])

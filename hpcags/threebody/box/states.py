@@ -16,6 +16,7 @@ from math import pi, sqrt
 import numpy as np
 
 from hpcags.numerics.angular import clebsch_gordan
+from hpcags.numerics.angular_arrays import clebsch_gordans
 from hpcags.numerics.arrays import Array, RealArray, narrow
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.triangles import CYCLIC_ORDERS, Triangles
@@ -135,21 +136,15 @@ class TriangleStates:
         turns = (turns * sqrt(2 / (two_j + 1))).astype(self._precision)
         width = 8 * self._isospins.shape[-1]
         table = np.empty((*turns.shape[:2], len(channels), turns.shape[2], width), self._precision)
-        spectators: dict[tuple[int, int], Array] = {}
-        for index, channel in enumerate(channels):
-            orbital, two_spin = channel.spectator_orbital, channel.two_channel_spin
-            top = min(two_spin, reach)
-            if (orbital, two_spin) not in spectators:
-                couplings = sqrt((2 * orbital + 1) / (4 * pi)) * np.array(
-                    [
-                        clebsch_gordan(2 * orbital, 0, two_spin, two_k, two_j, two_k)
-                        for two_k in range(-top, top + 1, 2)
-                    ]
-                )
-                used = turns[..., (reach - top) // 2 : (reach + top) // 2 + 1]
-                spectators[orbital, two_spin] = used * couplings.astype(self._precision)
-            factor = spectators[orbital, two_spin]
-            factor = -factor if (orbital + channel.pair_orbital) // 2 % 2 else factor
+        spectators, pairs, *_, two_spins, _ = np.array(channels).T[..., None]
+        couplings = clebsch_gordans(
+            2 * spectators, 0, two_spins, range(-reach, reach + 1, 2), two_j
+        )
+        couplings *= np.sqrt((2 * spectators + 1) / (4 * pi)) * (-1) ** ((spectators + pairs) // 2)
+        for index, (channel, row) in enumerate(zip(channels, couplings, strict=True)):
+            two_spin, top = channel.two_channel_spin, min(channel.two_channel_spin, reach)
+            used = np.s_[(reach - top) // 2 : (reach + top) // 2 + 1]
+            factor = turns[..., used] * row[used].astype(self._precision)
             pair = self._pair_state(channel)[:, :, (two_spin - top) // 2 :][:, :, : top + 1]
             np.matmul(factor, pair, out=table[:, :, index])
         return narrow(table, self._precision)

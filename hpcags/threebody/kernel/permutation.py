@@ -15,14 +15,16 @@ parity of λ, which picks one of those two states, with an M ≥ 0. P then acts 
 small matrix over the components, which depends on x alone.
 """
 
+from collections.abc import Sequence
 from functools import cache, cached_property, lru_cache
 from itertools import product
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
+from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, wigner_d
+from hpcags.numerics.angular_arrays import clebsch_gordans, six_js
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.threebody.basis.channels import Channel
 
@@ -78,46 +80,48 @@ def _symmetry_states(two_spin: int, two_isospin: int) -> tuple[RealArray, RealAr
     return states, np.einsum("nos,ospt,npt->nop", states, overlap, states)
 
 
-def ls_overlap(channel: Channel, two_j: int, orbital: int, two_spin: int) -> float:
-    """⟨(ℓ λ) L (s ½) S; J | γ⟩, by two 6j symbols."""
-    two_l, two_lambda = 2 * channel.spectator_orbital, 2 * channel.pair_orbital
-    two_s, two_i = 2 * channel.pair_spin, 2 * channel.pair_total
-    two_sc = channel.two_channel_spin
+def ls_overlaps(
+    channels: Sequence[Channel], two_j: int, orbitals: ArrayLike, two_spins: ArrayLike
+) -> RealArray:
+    """⟨(ℓ λ) L (s ½) S; J | γ⟩ as [channel, (L, S)], by two 6j symbols."""
+    labels = np.array(channels).T[..., None]
+    (two_l, two_lambda, two_s, two_i), two_sc = 2 * labels[:4], labels[5]
+    two_orbital, two_spin = 2 * np.array(orbitals), np.array(two_spins)
     exponent = (two_s + 1 + two_sc + two_l + two_spin + two_j) // 2
-    norm = sqrt((two_i + 1) * (two_spin + 1) * (2 * orbital + 1) * (two_sc + 1))
-    spins = six_j(two_lambda, two_s, two_i, 1, two_sc, two_spin)
-    orbits = spins and six_j(two_l, two_lambda, 2 * orbital, two_spin, two_j, two_sc)
-    return (-1.0) ** exponent * norm * spins * orbits
+    norm = np.sqrt((two_i + 1) * (two_spin + 1) * (two_orbital + 1) * (two_sc + 1))
+    spins = six_js(two_lambda, two_s, two_i, 1, two_sc, two_spin)
+    orbits = six_js(two_l, two_lambda, two_orbital, two_spin, two_j, two_sc)
+    return np.asarray((-1.0) ** exponent * norm * spins * orbits)
 
 
-@cache
-def _body_frame(spectator: int, pair: int, orbital: int) -> tuple[float, ...]:
-    """a_ℓλ^LM for M = 0, …, λ."""
-    projections = range(0, 2 * pair + 1, 2)
-    couplings = [clebsch_gordan(2 * spectator, 0, 2 * pair, m, 2 * orbital, m) for m in projections]
-    norm = sqrt((2 * spectator + 1) / (2 * orbital + 1))
-    return tuple(norm * coupling for coupling in couplings)
+def _body_frames(spectators: Array, pairs: Array, orbitals: Array) -> RealArray:
+    """a_ℓλ^LM as [M, L, channel], for M = 0, …, the largest λ."""
+    # Many channels have the same ℓ and λ.
+    size = pairs.max() + 1
+    distinct, places = np.unique(size * spectators + pairs, return_inverse=True)
+    two_l, two_lambda = 2 * np.array(np.divmod(distinct, size))
+    two_m, two_orbital = 2 * np.arange(size)[:, None, None], 2 * orbitals[:, None]
+    couplings = clebsch_gordans(two_l, 0, two_lambda, two_m, two_orbital)
+    return np.asarray((np.sqrt((two_l + 1) / (two_orbital + 1)) * couplings)[..., places])
 
 
-@cache
-def _symmetry_shares(two_spin: int, two_isospin: int, odd: int, spin: int) -> dict[int, float]:
-    """The amplitude of a pair's spin in the states of each symmetry that it reaches."""
-    shares = _symmetry_states(two_spin, two_isospin)[0][:, odd, spin].tolist()
-    return {symmetry: share for symmetry, share in enumerate(shares) if share}
-
-
-def _sector_weights(channel: Channel, two_j: int) -> dict[tuple[int, int, int, int], float]:
-    """A channel's amplitude in each sector that it reaches, but for the factor a_ℓλ^LM."""
+def _sector_weights(channels: Sequence[Channel], two_j: int) -> tuple[list[Sector], RealArray]:
+    """The sectors that are reached, and the amplitudes [sector, channel] but for a_ℓλ^LM."""
+    _, pairs, spins, _, _, _, isospins = np.array(channels).T
+    couplings = sorted(
+        (orbital, two_spin)
+        for two_spin in (1, 3)
+        for orbital in range(abs(two_j - two_spin) // 2, (two_j + two_spin) // 2 + 1)
+    )
+    overlaps = ls_overlaps(channels, two_j, *zip(*couplings, strict=True))
     weights = {}
-    spectator, pair, isospin = channel.spectator_orbital, channel.pair_orbital, channel.two_isospin
-    for two_spin in range(1, 2 * channel.pair_spin + 2, 2):
-        shares = _symmetry_shares(two_spin, isospin, pair % 2, channel.pair_spin)
-        lowest = max(abs(spectator - pair), abs(two_j - two_spin) // 2)
-        for orbital in range(lowest, min(spectator + pair, (two_j + two_spin) // 2) + 1):
-            if overlap := ls_overlap(channel, two_j, orbital, two_spin):
-                for symmetry, share in shares.items():
-                    weights[orbital, two_spin, isospin, symmetry] = share * overlap
-    return weights
+    for (orbital, two_spin), overlap in zip(couplings, overlaps.T, strict=True):
+        for two_isospin in sorted(set(isospins.tolist())):
+            shares = _symmetry_states(two_spin, two_isospin)[0][:, pairs % 2, spins]
+            for symmetry, amplitudes in enumerate(shares * overlap * (isospins == two_isospin)):
+                if amplitudes.any():
+                    weights[Sector(orbital, two_spin, two_isospin, symmetry)] = amplitudes
+    return list(weights), np.array(list(weights.values()))
 
 
 class Recoupling:
@@ -129,23 +133,16 @@ class Recoupling:
 
     def __init__(self, channels: tuple[Channel, ...], two_j: int, parity: int) -> None:
         self.channels, self.parity = channels, parity
-        weights = [_sector_weights(channel, two_j) for channel in channels]
-        self.sectors = [Sector(*sector) for sector in sorted(set().union(*weights))]
-        orbitals = np.array([channel.pair_orbital for channel in channels])
-        self.members = {int(one): np.flatnonzero(orbitals == one) for one in sorted(set(orbitals))}
+        self.sectors, weights = _sector_weights(channels, two_j)
+        spectators, pairs = np.array([channel[:2] for channel in channels]).T
+        self.members = {one: np.flatnonzero(pairs == one) for one in sorted(set(pairs.tolist()))}
         totals = sorted({sector.orbital for sector in self.sectors})
         places = [totals.index(sector.orbital) for sector in self.sectors]
-        self.matrices: dict[int, RealArray] = {}
-        for orbital, members in self.members.items():
-            amplitudes = [
-                [weights[one].get(sector, 0) for sector in self.sectors] for one in members
-            ]
-            frames = [
-                [_body_frame(channels[one].spectator_orbital, orbital, total) for total in totals]
-                for one in members
-            ]
-            matrix = np.array(frames)[:, places] * np.array(amplitudes)[..., None]
-            self.matrices[orbital] = np.ascontiguousarray(matrix.T[: totals[-1] + 1])
+        whole = _body_frames(spectators, pairs, np.array(totals))[:, places] * weights
+        self.matrices: dict[int, RealArray] = {
+            orbital: whole[: min(orbital, totals[-1]) + 1].take(members, axis=2)
+            for orbital, members in self.members.items()
+        }
         self.components = sorted(
             {
                 Component(orbital % 2, projection)
