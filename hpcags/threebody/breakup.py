@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, narrow, precision_of
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import Channel
@@ -29,7 +29,7 @@ class _Side(NamedTuple):
     """What takes T from the amplitude's nodes α to the bra's or the ket's points (x, ψ)."""
 
     nodes: Array  # the α that it needs
-    tables: dict[Component, RealArray]  # y_λM times the interpolation, as [λ, α, point]
+    tables: dict[Component, Array]  # y_λM times the interpolation, as [λ, α, point]
 
 
 class BreakupShell:
@@ -40,7 +40,10 @@ class BreakupShell:
     ) -> None:
         """`inner` is the part of the q mesh that covers the shell."""
         self.kinematics, self.team, forces = kinematics, team, hamiltonian.pair
-        self.mesh = amplitude_mesh(kinematics, forces.sizes)
+        self.mesh, self._precision = (
+            amplitude_mesh(kinematics, forces.sizes),
+            forces.sizes.precision,
+        )
         self._own = team.share(self.mesh.nodes.size)
         angles = self.mesh.nodes[self._own]
         momenta = np.sqrt(kinematics.energy) * np.sin(angles)
@@ -81,8 +84,9 @@ class BreakupShell:
         basis = self.mesh.basis(np.arccos(np.minimum(q, 1)).ravel()).T
         nodes = np.flatnonzero(basis.any(axis=1))
         factors = harmonics.reshape(orbital_max + 1, orbital_max + 1, 1, q.size)
+        factors, basis = factors.astype(self._precision), narrow(basis[nodes], self._precision)
         tables = {
-            Component(lowest % 2, projection): factors[lowest::2, projection] * basis[nodes]
+            Component(lowest % 2, projection): factors[lowest::2, projection] * basis
             for projection in range(orbital_max + 1)
             for lowest in (projection, projection + 1)
         }
@@ -103,9 +107,10 @@ class BreakupShell:
         """
         count = self._from_nodes.shape[1]
         own = state[:, : len(self.team.share(count))].swapaxes(0, 1)
-        nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(float)
-        on_shell = np.tensordot(self._from_nodes, nodal, 1).view(complex).swapaxes(0, 1)
-        values = layout.evaluate(self._t_matrices, on_shell)
+        nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(precision_of(state))
+        on_shell = np.tensordot(self._from_nodes.astype(nodal.dtype), nodal, 1)
+        on_shell = on_shell.view(state.dtype).swapaxes(0, 1)
+        values = layout.evaluate(self._t_matrices, on_shell).astype(complex)
         channels, recoupling = layout.channels, layout.recoupling
         if in_boxes:
             if set(box_channels) != set(channels):
@@ -129,13 +134,15 @@ class BreakupShell:
 
     def _exchange(self, values: Array, recoupling: Recoupling) -> RealArray:
         """This rank's part of ⟨T| δ P |T⟩ / q_M⁴ for each open channel, from T[α, γ, column]."""
-        planes = np.ascontiguousarray(values).view(float)
+        scales = np.maximum(abs(values).max(axis=(0, 1)), 1e-150)  # a high J would underflow
+        planes = narrow(values / scales, self._precision).view(self._precision)
         sectors, (nodes, _, width) = len(recoupling.sectors), planes.shape
         by_channel = np.ascontiguousarray(planes.transpose(1, 2, 0)).reshape(-1, width * nodes)
         orbitals = max(recoupling.matrices) + 1
-        coupled = np.zeros((orbitals, orbitals, sectors * width, nodes))  # [M, λ, ·, α]
+        # [M, λ, (sector, plane), α]
+        coupled = np.zeros((orbitals, orbitals, sectors * width, nodes), planes.dtype)
         for orbital, matrix in recoupling.matrices.items():
-            product = matrix @ by_channel[recoupling.members[orbital]]
+            product = matrix.astype(planes.dtype) @ by_channel[recoupling.members[orbital]]
             coupled[: len(matrix), orbital] = product.reshape(len(matrix), -1, nodes)
 
         shape = (len(recoupling.components), sectors, width, *self._points)
@@ -143,16 +150,17 @@ class BreakupShell:
             _in_body_frame(coupled, recoupling.components, side).reshape(shape)
             for side in (self._bra, self._ket)
         )
-        mixed, order = np.empty(shape), (1, 2, 3, 0, 4)  # stacks of matrices [component, ψ]
-        permutation = recoupling.permutation(self._cosines)[:, None]
+        mixed, order = np.empty_like(ket), (1, 2, 3, 0, 4)  # stacks of matrices [component, ψ]
+        permutation = narrow(recoupling.permutation(self._cosines), self._precision)[:, None]
         np.matmul(permutation, ket.transpose(order), out=mixed.transpose(order))
-        return np.asarray(np.einsum("cspxa,cspxa->p", bra, mixed).reshape(-1, 2).sum(axis=1))
+        sums = np.einsum("cspxa,cspxa->csp", bra, mixed).reshape(-1, len(scales), 2)
+        return np.asarray(sums.sum(axis=(0, 2), dtype=float) * scales**2)
 
 
-def _in_body_frame(coupled: RealArray, components: Sequence[Component], side: _Side) -> RealArray:
+def _in_body_frame(coupled: Array, components: Sequence[Component], side: _Side) -> Array:
     """Σ_λ y_λM T as [component, (sector, plane), point], from T[M, λ, (sector, plane), α]."""
     height, points = coupled.shape[2], side.tables[components[0]].shape[2]
-    result = np.empty((len(components), height, points))
+    result = np.empty((len(components), height, points), coupled.dtype)
     for component, target in zip(components, result, strict=True):
         odd, projection = component
         parts = coupled[projection, projection + (projection + odd) % 2 :: 2].swapaxes(0, 1)

@@ -1,12 +1,11 @@
 """Block Arnoldi and block GMRES for vectors whose rows are distributed over a team."""
 
 from collections.abc import Callable
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from hpcags.numerics.arrays import Array
+from hpcags.numerics.arrays import Array, in_precision, inner_products, narrow, precision_of
 from hpcags.parallel.team import Team
 
 
@@ -15,7 +14,8 @@ class BlockKrylov:
 
     Vectors are arrays [column, …]. However long the basis is, a step takes one reduction for
     each pass of classical Gram-Schmidt, and one to orthonormalise the new block. One pass serves
-    down to residuals of about 10⁻⁶, and two serve for all.
+    down to residuals of about 10⁻⁶, and two serve for all. The basis may be in single precision;
+    its overlaps and all small matrices are in double precision.
     """
 
     def __init__(
@@ -25,16 +25,24 @@ class BlockKrylov:
         team: Team,
         passes: int = 2,
         dtype: DTypeLike | None = None,
+        piece: int = 1024,
     ) -> None:
-        """`start` is B, and `dtype` that of the operator's results if it differs from B's."""
-        self._operator, self._team, self._passes = operator, team, passes
+        """`start` is B, and `dtype` that of the basis if it differs from B's.
+
+        The ranks hold whole pieces of a vector, `piece` numbers each; see `inner_products`.
+        """
+        self._operator, self._team, self._passes, self._piece = operator, team, passes, piece
         self._shape = start.shape
         self._width = len(start)
         self._basis = np.empty((10 * self._width, start[0].size), dtype or start.dtype)
+        self._precision = precision_of(self._basis)
         mixing, self.start_factor = self._orthonormalise(self._flat(start))  # B = factorᵀ V_1
-        self._first = mixing @ self._flat(start)  # stays real if B is, which halves the first step
+        # It stays real if B is, which halves the first step.
+        self._first = mixing @ self._flat(start)
+        if self._precision is np.float32:
+            self._first = narrow(self._first, np.float32)
         self._basis[: self._width] = self._first
-        self.hessenberg = np.zeros((self._width, 0), self._basis.dtype)
+        self.hessenberg: Array = np.zeros((self._width, 0), np.result_type(self._basis, float))
 
     @property
     def vectors(self) -> Array:
@@ -44,7 +52,7 @@ class BlockKrylov:
     @property
     def steps(self) -> int:
         """How often the operator has been applied."""
-        return self.hessenberg.shape[1] // self._width
+        return int(self.hessenberg.shape[1]) // self._width
 
     def _flat(self, vectors: Array) -> Array:
         return vectors.reshape(self._width, vectors.size // self._width)
@@ -52,19 +60,15 @@ class BlockKrylov:
     def _orthonormalise(self, block: Array) -> tuple[Array, Array]:
         """M and R such that V = M block is orthonormal, and block = Rᵀ V.
 
-        A direction that the block lacks becomes a zero vector.
+        A direction whose length is lost in the rounding of the overlaps becomes a short vector.
         """
-        upper = np.zeros((self._width, self._width), block.dtype)
-        for row, column in combinations_with_replacement(range(self._width), 2):
-            upper[row, column] = np.vdot(block[row], block[column])  # faster than a thin matmul
-        gram = self._team.sum(upper + np.triu(upper, 1).conj().T)
+        gram = self._team.sum(inner_products(block.conj(), block, self._piece))
         norms = np.sqrt(gram.diagonal().real)
-        norms[norms == 0] = 1
-        squares, directions = np.linalg.eigh(gram / np.outer(norms, norms))
-        lengths = np.sqrt(np.where(squares > 1e-14, squares, 0))
-        inverse = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
+        divisors = np.where(norms > 0, norms, 1)
+        squares, directions = np.linalg.eigh(gram / np.outer(divisors, divisors))
+        lengths = np.sqrt(np.maximum(squares, 50 * float(np.finfo(block.dtype).eps)))
         mixing, factor = self._team.broadcast(
-            np.array([(directions * inverse).T / norms, (directions * lengths).conj().T * norms])
+            np.array([(directions / lengths).T / divisors, (directions * lengths).conj().T * norms])
         )
         return mixing, factor
 
@@ -76,20 +80,21 @@ class BlockKrylov:
         basis, new = self._basis[:length], self._basis[length : length + width]
         newest = basis[-width:] if self.steps else self._first
         block = self._flat(self._operator(newest.reshape(self._shape)))
-        hessenberg = np.zeros((length + width, length), basis.dtype)
+        hessenberg = np.zeros((length + width, length), self.hessenberg.dtype)
         hessenberg[:length, :-width] = self.hessenberg
         for _ in range(self._passes):
-            overlaps = self._team.sum(basis @ np.conjugate(block, out=new).T).conj()
-            projection = overlaps.T @ basis
+            np.conjugate(block, out=new)
+            overlaps = self._team.sum(inner_products(basis, new, self._piece)).conj()
+            projection = in_precision(overlaps.T, self._precision) @ basis
             block = np.subtract(block, projection, out=projection)
             hessenberg[:length, -width:] += overlaps
         mixing, hessenberg[length:, -width:] = self._orthonormalise(block)
-        np.matmul(mixing, block, out=new)
+        np.matmul(in_precision(mixing, self._precision), block, out=new)
         self.hessenberg = hessenberg
 
     def combine(self, coefficients: Array) -> Array:
         """The vectors Σ_k coefficients[k, column] V_k, over the leading part of the basis."""
-        total = coefficients.T @ self._basis[: len(coefficients)]
+        total = in_precision(coefficients.T, self._precision) @ self._basis[: len(coefficients)]
         return np.asarray(total.reshape(len(total), *self._shape[1:]))
 
     def minimise(self, subtracted: Array | None = None) -> tuple[Array, Array]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array
+from hpcags.numerics.arrays import Array, number_type
 from hpcags.threebody.basis.meshes import MeshSizes
 from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.noyes_kowalski import DeuteronPole
@@ -40,7 +40,7 @@ def iterate(
 ) -> Iteration:
     """Solve (1 - W t̃) Q̃ = P̃, Eq. (2.33), for the incoming wave of each open channel."""
     team = operator.team
-    dtype = complex if operator.rows.energy > 0 else float
+    dtype = number_type(sizes.precision, operator.rows.energy > 0)
     start = pole.inverse @ incoming  # P̃, Eq. (2.32)
     shifted = pole.exchange - pole.shift * np.eye(len(start))  # P|φ⟩ = (Z - σ) P̃
     bras: list[Array] = []  # the dual of the Krylov basis's first block, which spans P̃
@@ -54,7 +54,8 @@ def iterate(
         projections.append(operator.overlap(bras[0], state))
         return operator.propagate(sources)
 
-    krylov = BlockKrylov(kernel, start, team, 1 if sizes.precision is np.float32 else 2, dtype)
+    passes = 1 if sizes.precision is np.float32 else 2
+    krylov = BlockKrylov(kernel, start, team, passes, dtype, operator.layout.size)
     gains = [term.least_gain for term in operator.box_terms]
     gain, goals = max([residual_gain(pole.q0, operator.layout.two_j), *gains]), None
     while True:
@@ -77,6 +78,6 @@ def iterate(
         sources = operator.sources(state)
         rescattering += operator.overlap(operator.dual(sources), krylov.vectors) @ residual
     else:  # Q̃ = 0 and r = P̃
-        state, sources = start.astype(dtype, copy=False), operator.sources(start)
+        state, sources = start.astype(krylov.hessenberg.dtype), operator.sources(start)
         rescattering = operator.overlap(operator.dual(sources), state)
     return Iteration(state, sources, rescattering, krylov.steps, error, converged)

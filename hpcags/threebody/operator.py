@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, in_precision, inner_products, precision_of
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.box.green_tables import GreenTables
@@ -45,7 +45,8 @@ class OperatorTerms:
 class FaddeevOperator:
     """K in one J^π block. A call changes nothing, and is collective on the team.
 
-    The rows of Q are dealt to the ranks by μ, and those of ψ[γ, a, b] by b.
+    The rows of Q are dealt to the ranks by μ, and those of ψ[γ, a, b] by b. What K makes of a
+    state has the precision of that state.
     """
 
     def __init__(
@@ -88,7 +89,8 @@ class FaddeevOperator:
 
     def _state(self, on_mesh: Array, waves: Sequence[Array]) -> Array:
         """A state from this rank's rows of Q and all coefficients of ψ in each box."""
-        pairs = zip(waves, self._own_scales, strict=True)
+        scales = (scale.astype(precision_of(on_mesh)) for scale in self._own_scales)
+        pairs = zip(waves, scales, strict=True)
         return self.parts.join([on_mesh, *(self._share(wave) * scale for wave, scale in pairs)])
 
     def box_waves(self, state: Array) -> list[Array]:
@@ -97,8 +99,7 @@ class FaddeevOperator:
         for part, own, scale in zip(
             self.parts.split(state)[1:], self._own_scales, self._scales, strict=True
         ):
-            dtype = self._terms.box_tables.dtype if np.iscomplexobj(state) else self.rows.precision
-            wave = part.astype(dtype) * (1 / own).astype(self.rows.precision)
+            wave = in_precision(part, self.rows.precision) * (1 / own).astype(self.rows.precision)
             rows = self.team.gather_rows(np.moveaxis(wave, -1, 0), scale.shape[1])
             waves.append(np.moveaxis(rows, 0, -1))
         return waves
@@ -133,9 +134,10 @@ class FaddeevOperator:
 
     def dual(self, sources: Sources) -> Array:
         """The array whose `overlap` with any state x is ⟨x', x⟩, from the sources of x'."""
-        pairs = zip(sources.boxes, self._own_scales, strict=True)
-        return self.parts.join([sources.pair, *(self._share(f.total) * (1 / s) for f, s in pairs)])
+        inverses = ((1 / scale).astype(precision_of(sources.pair)) for scale in self._own_scales)
+        pairs = zip(sources.boxes, inverses, strict=True)
+        return self.parts.join([sources.pair, *(self._share(f.total) * s for f, s in pairs)])
 
     def overlap(self, dual: Array, state: Array) -> Array:
         """[column of `dual`, column of `state`], summed over the team."""
-        return self.team.sum(dual @ state.T)
+        return self.team.sum(inner_products(dual, state, self.layout.size))

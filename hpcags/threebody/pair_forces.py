@@ -1,7 +1,6 @@
 """The two-nucleon input of the three-nucleon equations, prepared once for all energies."""
 
 from collections.abc import Mapping
-from functools import cached_property
 from itertools import compress
 from math import ceil
 from typing import Any
@@ -11,7 +10,7 @@ import numpy as np
 from hpcags.errors import InputError
 from hpcags.interactions.base import Interaction, Wave, checked_matrix
 from hpcags.numerics.angular import clebsch_gordan
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, narrow, precision_of
 from hpcags.system import NEUTRON, Projectile
 from hpcags.threebody.basis.channels import SINGLET, Channel, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes, paper_pair_mesh
@@ -51,18 +50,24 @@ def _charge_weights(isospin: str, projectile: Projectile) -> dict[str, RealArray
 class WaveMatrices(dict[Wave, Array]):
     """For each wave, a stack of matrices [μ, j, i] that multiply row vectors. Fill it once."""
 
-    @cached_property
-    def on_parts(self) -> dict[Wave, RealArray]:
-        """The same as real matrices [μ, (j, part), (i, part)] on real and imaginary parts.
+    def __init__(self) -> None:
+        self._real_forms: dict[np.dtype[Any], dict[Wave, Array]] = {}
+
+    def real_form(self, like: Array) -> dict[Wave, Array]:
+        """Real matrices in the precision of `like`; [μ, (j, part), (i, part)] if that is complex.
 
         BLAS multiplies small real matrices much faster than complex ones.
         """
-        real = {}
-        for wave, matrices in self.items():
-            count, inputs, outputs = matrices.shape
-            parts = np.stack([matrices, 1j * matrices], axis=2).view(float)
-            real[wave] = parts.reshape(count, 2 * inputs, 2 * outputs)
-        return real
+        if like.dtype not in self._real_forms:
+            form = self._real_forms[like.dtype] = {}
+            for wave, matrices in self.items():
+                count, inputs, outputs = matrices.shape
+                if np.iscomplexobj(like):
+                    parts = np.stack([matrices, 1j * matrices], axis=2).view(float)
+                    matrices = parts.reshape(count, 2 * inputs, 2 * outputs)
+                is_single = precision_of(like) is np.float32
+                form[wave] = narrow(matrices, np.float32) if is_single else matrices
+        return self._real_forms[like.dtype]
 
 
 class PairForces:

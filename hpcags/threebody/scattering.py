@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcags.errors import ConvergenceError
-from hpcags.numerics.arrays import Array, ComplexArray, RealArray
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray, in_precision, precision_of
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import OpenChannel, block_name
@@ -127,8 +127,9 @@ class ScatteringProblem:
         found = self.iterate(operator, incoming, pole)
         result = pole.on_shell((found.rescattering + found.rescattering.T) / 2)
         mixing = result.normalisation.T  # from Q̃ to G0 U|φ⟩
-        solution = np.tensordot(mixing, operator.parts.split(found.state)[0], 1)
-        solution.view(float)[...] *= 1 / rows.measure
+        on_mesh, precision = operator.parts.split(found.state)[0], precision_of(found.state)
+        solution = np.tensordot(in_precision(mixing, precision), on_mesh, 1)
+        solution.view(precision)[...] *= (1 / rows.measure).astype(precision)
         s_matrix, absorption = result.s_matrix, result.absorption
         amplitude, direct = None, np.zeros(len(solution))
         if self.hamiltonian.projectile.is_charged:  # its breakup amplitude would depend on the box

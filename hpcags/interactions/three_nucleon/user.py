@@ -76,7 +76,7 @@ class UserForce:
             raise _refusal("is not finite", triangle)
         return matrix
 
-    def _check_symmetries(self, triangle: RealArray, random: np.random.Generator) -> None:
+    def _check_symmetries(self, triangle: RealArray, random: "np.random.Generator") -> None:
         matrix = self._at(triangle)
         flat = self._at(triangle * [1, 0, 1])
         allowed = TOLERANCE * max(np.abs(matrix).max(), np.abs(flat).max()) + 1e-12

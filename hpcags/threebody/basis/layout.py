@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcags.interactions.base import Wave
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, number_type, precision_of
 from hpcags.threebody.kernel.permutation import Recoupling
 from hpcags.threebody.pair_forces import PairForces, WaveMatrices
 from hpcags.twobody.deuteron import DEUTERON
@@ -56,42 +56,44 @@ class BlockLayout:
         )
         self.size = int(self.offsets[-1])
 
-    def _multiply(
-        self, matrices: WaveMatrices, state: Array, targets: Mapping[Wave, slice], result: Array
-    ) -> Array:
-        """Fill the `targets` of `result` with each wave's part of the state times its matrices."""
-        parts = 2 if np.iscomplexobj(result) else 1
-        # By μ first, so that each matrix serves all columns while it is in the cache.
-        source = state.astype(result.dtype, copy=False)
-        if source.strides[2] != source.itemsize:
-            source = np.ascontiguousarray(source)
-        source, target = (array.view(float).swapaxes(0, 1) for array in (source, result))
-        for wave, matrix in (matrices.on_parts if parts == 2 else matrices).items():
-            if wave in targets:
-                inputs, outputs = self._spans[wave], targets[wave]
-                part = source[..., parts * inputs.start : parts * inputs.stop]
-                out = target[..., parts * outputs.start : parts * outputs.stop]
-                shape = (*part.shape[:2], part.shape[2] // matrix.shape[1])
-                np.matmul(
-                    part.reshape(*shape, matrix.shape[1]),
-                    matrix[:, None],
-                    out=out.reshape(*shape, matrix.shape[2]),
-                )
+    def _multiply(self, matrices: WaveMatrices, state: Array, spans: Mapping[Wave, slice]) -> Array:
+        """Each wave's part of the state times its matrices, side by side in these spans."""
+        is_complex = any(map(np.iscomplexobj, (state, *matrices.values())))
+        precision, parts = precision_of(state), 1 + is_complex
+        state = state.astype(number_type(precision, is_complex), copy=False)
+        if state.strides[2] != state.itemsize:
+            state = np.ascontiguousarray(state)
+        columns, rows = state.shape[:2]
+        result = np.empty((columns, rows, max(span.stop for span in spans.values())), state.dtype)
+        source, target = (array.view(precision).swapaxes(0, 1) for array in (state, result))
+        real = matrices.real_form(state)
+        for wave, outputs in spans.items():
+            inputs, out = (
+                self._spans[wave],
+                target[..., parts * outputs.start : parts * outputs.stop],
+            )
+            if (matrix := real.get(wave)) is None:
+                out[...] = 0
+                continue
+            # One product for each μ takes all columns and (S_c, ℓ); that repays the two copies.
+            part = source[..., parts * inputs.start : parts * inputs.stop]
+            height = columns * part.shape[2] // matrix.shape[1]
+            out[...] = (part.reshape(rows, height, matrix.shape[1]) @ matrix).reshape(out.shape)
         return result
 
     def apply(self, matrices: WaveMatrices, state: Array) -> Array:
-        """Σ_j t[μ, i, j] state[column, μ, γ j], for the matrices of `PairForces.expand`."""
-        result = np.empty(state.shape, np.result_type(state, *matrices.values()))
-        return self._multiply(matrices, state, self._spans, result)
+        """Σ_j t[μ, i, j] state[column, μ, γ j], for the matrices of `PairForces.expand`.
+
+        The result has the precision of the state.
+        """
+        return self._multiply(matrices, state, self._spans)
 
     def evaluate(self, matrices: WaveMatrices, state: Array) -> Array:
         """t times a state at one p for each μ, as [μ, γ, column]; see `PairForces.at_momenta`.
 
         The result is zero in waves that have no matrix.
         """
-        shape = (*state.shape[:2], len(self.channels))
-        result = np.zeros(shape, np.result_type(state, *matrices.values()))
-        return self._multiply(matrices, state, self._channel_spans, result).transpose(1, 2, 0)
+        return self._multiply(matrices, state, self._channel_spans).transpose(1, 2, 0)
 
     def deuteron_states(self, form_factor: RealArray) -> RealArray:
         """G0⁻¹|φ⟩ of each open channel, Eq. (2.16), as a state on the single node q0."""

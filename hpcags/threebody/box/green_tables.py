@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import Array, RealArray, number_type
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.basis.rows import SpectatorRows
@@ -58,7 +58,7 @@ class GreenTables:
 
     def __init__(self, boxes: Sequence[Box], pair: PairForces, rows: SpectatorRows) -> None:
         self.pair, self.rows = pair, rows
-        self.dtype = np.result_type(rows.precision, np.complex64 if rows.energy > 0 else np.float32)
+        self.dtype = number_type(rows.precision, rows.energy > 0)
         fine = FineSpectatorRule(boxes, rows.mesh, rows.energy, rows.q0)
         own = rows.team.share(fine.nodes.size)
         self.nodes, self._weights = fine.nodes[own], fine.weights[own]

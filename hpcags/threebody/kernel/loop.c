@@ -49,18 +49,6 @@ PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
     if (count == LANES) UNROLLED (int l = 0; l < LANES; l++) statement; \
     else for (ptrdiff_t l = 0; l < count; l++) statement
 
-/* to[k] = from[k] between the two precisions, in pieces that the compiler vectorises. */
-#define CONVERT(to, from, count) \
-    do { \
-        ptrdiff_t k = 0; \
-        for (; k + 8 <= count; k += 8) { \
-            double piece[8]; \
-            UNROLLED (int l = 0; l < 8; l++) piece[l] = (from)[k + l]; \
-            UNROLLED (int l = 0; l < 8; l++) (to)[k + l] = piece[l]; \
-        } \
-        for (; k < count; k++) (to)[k] = (from)[k]; \
-    } while (0)
-
 /* The tables do not fit the cache, so each product fetches a share of the next ones as it goes. */
 typedef struct {
     const char *next;
@@ -288,15 +276,16 @@ TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, 
 TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, ptrdiff_t orbitals,
                            ptrdiff_t channel_step, ptrdiff_t sector_step, ptrdiff_t height,
                            const int32_t *shapes, const real *matrices, const int32_t *origins,
-                           const int32_t *targets, double *channels, real *sectors, real *scratch) {
+                           const int32_t *targets, real *channels, real *sectors, real *scratch) {
     FLUSH_DENORMALS;
     memset(scratch, 0, height * 64);
     real *row = scratch + height * LANES;
+    const size_t bytes = channel_step * sizeof(real);
     for (ptrdiff_t mu = 0; mu < rows; mu++, channels += channel_step, sectors += sector_step) {
         if (!back) {
             memset(sectors, 0, sector_step * sizeof(real));
             for (ptrdiff_t c = 0; c < columns; c++)
-                CONVERT(row + c * channel_step, channels + c * rows * channel_step, channel_step);
+                memcpy(row + c * channel_step, channels + c * rows * channel_step, bytes);
         }
         Prefetch ahead = {(const char *)(sectors + sector_step), 1024};
         const real *matrix = matrices, *from = back ? sectors : row;
@@ -317,7 +306,7 @@ TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, pt
         }
         if (back)
             for (ptrdiff_t c = 0; c < columns; c++)
-                CONVERT(channels + c * rows * channel_step, row + c * channel_step, channel_step);
+                memcpy(channels + c * rows * channel_step, row + c * channel_step, bytes);
     }
     RESTORE_DENORMALS;
 }

@@ -21,7 +21,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcags.errors import HpcagsError
-from hpcags.numerics.arrays import Array, RealArray, narrow
+from hpcags.numerics.arrays import Array, in_precision, narrow, number_type, precision_of
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
@@ -55,7 +55,7 @@ class _NumpyProducts:
         self._spans = [tables.columns.spans[component] for component in recoupling.components]
         self._mixing = narrow(recoupling.permutation(tables.cosines), tables.precision)
 
-    def to_sectors(self, planes: RealArray) -> Array:
+    def to_sectors(self, planes: Array) -> Array:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
         panels, rows = self.panels, planes.shape[1]
         values = narrow(planes.swapaxes(1, 2), self.tables.precision)
@@ -65,14 +65,14 @@ class _NumpyProducts:
             result[target] = np.tensordot(matrix, values[origin], 1)
         return np.ascontiguousarray(result.T).reshape(rows, *panels.shape)
 
-    def to_channels(self, sectors: Array) -> RealArray:
+    def to_channels(self, sectors: Array) -> Array:
         """The transpose of `to_sectors`."""
         panels, rows = self.panels, len(sectors)
         values = np.ascontiguousarray(sectors.reshape(rows, prod(panels.shape)).T)
         result = np.empty((prod(self._row_shape), rows), values.dtype)
         for matrix, target, origin in self._couplings:
             result[target] = np.tensordot(matrix.T, values[origin], 1)
-        return np.ascontiguousarray(result.reshape(*self._row_shape, rows).swapaxes(1, 2), float)
+        return np.ascontiguousarray(result.reshape(*self._row_shape, rows).swapaxes(1, 2))
 
     def permute(self, source: Array) -> Array:
         """The three products: from all nodes ν to this rank's rows μ, both in sectors."""
@@ -154,7 +154,7 @@ class _CompiledProducts:
         self._recouple = compiled.function("recouple", tables.loop, precision)
         self._factors = _lane_factors(recoupling, panels, tables.cosines.size, np.dtype(precision))
 
-    def _run_recoupling(self, planes: RealArray, sectors: Array, back: bool) -> None:
+    def _run_recoupling(self, planes: Array, sectors: Array, back: bool) -> None:
         panels, rows, step = self.panels, len(sectors), self.panels.row_size
         plan = (self._factors.to_sectors, panels.in_channels, panels.in_sectors)
         if back:
@@ -165,16 +165,16 @@ class _CompiledProducts:
         sizes = (back, len(planes), rows, len(panels.sizes), step, prod(panels.shape), height)
         self._recouple(*compiled.arguments(*sizes, panels.sizes, *plan, planes, sectors, scratch))
 
-    def to_sectors(self, planes: RealArray) -> Array:
+    def to_sectors(self, planes: Array) -> Array:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
         shape = (planes.shape[1], *self.panels.shape)
         sectors = compiled.aligned_empty(shape, self.tables.precision)
         self._run_recoupling(planes, sectors, back=False)
         return sectors
 
-    def to_channels(self, sectors: Array) -> RealArray:
+    def to_channels(self, sectors: Array) -> Array:
         """The transpose of `to_sectors`."""
-        planes = np.empty((self._columns, len(sectors), self.panels.row_size))
+        planes = np.empty((self._columns, len(sectors), self.panels.row_size), sectors.dtype)
         self._run_recoupling(planes, sectors, back=True)
         return planes
 
@@ -220,7 +220,7 @@ class Kernel:
 
     def _prepare(
         self, state: Array, team: Team
-    ) -> tuple[_NumpyProducts | _CompiledProducts, RealArray]:
+    ) -> tuple[_NumpyProducts | _CompiledProducts, Array]:
         """The stages for a state, and its planes [column, μ, (γ, i, part)]."""
         if state.shape[2] != self.layout.size:
             raise ValueError(f"a state of shape {state.shape} for rows of {self.layout.size}")
@@ -235,17 +235,20 @@ class Kernel:
                 )
             kind = _NumpyProducts if is_numpy else _CompiledProducts
             self._products[key] = kind(self.tables, self.layout, *key)
-        planes = np.ascontiguousarray(state, complex if parts == 2 else float).view(float)
+        precision = self.tables.precision
+        planes = np.ascontiguousarray(state, number_type(precision, parts == 2)).view(precision)
         return self._products[key], planes
 
     def apply(self, state: Array, team: Team) -> Array:
         """This rank's rows of G0 P T, from the team's shares of T; both [column, μ, (γ, i)].
 
-        The result is complex if the state or the weights are. It takes one gather.
+        The result is complex if the state or the weights are, and has the precision of the state.
+        It takes one gather.
         """
         products, planes = self._prepare(state, team)
         source = team.gather_rows(products.to_sectors(planes), self.tables.shape[1])
         if len(source) != self.tables.shape[1]:
             raise ValueError(f"a state on {len(source)} nodes for tables {self.tables.shape}")
         result = products.to_channels(products.permute(np.ascontiguousarray(source)))
-        return result if planes.shape == state.shape else result.view(complex)
+        result = result.view(number_type(self.tables.precision, planes.shape != state.shape))
+        return in_precision(result, precision_of(state))
