@@ -13,13 +13,14 @@ from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import angular_nodes
 from hpcags.threebody.box.sizes import BoxSizes
 from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.kernel.compiled import NUMPY, chosen_loop
 from hpcags.threebody.kernel.tables import TableColumns
 from hpcags.threebody.scattering import spectator_mesh
 
 _WORKSPACE_BYTES = 6e6  # slabs, the driving term's tables and file buffers
 _BOX_TABLE_BYTES = 6e4  # for each function u and each fm of a box's radius
 # Seconds for one of each:
-_TABLE_BYTE = 5e-9  # byte of the kernel's tables
+_TABLE_BYTE = 7e-9  # byte of the kernel's tables
 _KERNEL_PRODUCT = 4e-10  # point (μ, ν, κ) and row (γ, i), for one plane and one step
 _FIXED_UNKNOWN = 1e-7  # unknown on the mesh, for one plane
 _BOX_VALUE = 1.1e-7  # point and channel of a box, for one plane and one step
@@ -77,7 +78,9 @@ def _steps(hamiltonian: Hamiltonian, e_lab: float, two_j: int) -> float:
 
 def _table_bytes(hamiltonian: Hamiltonian, rows: int, columns: int, x_nodes: int) -> int:
     entry = np.dtype(hamiltonian.sizes.precision).itemsize
-    return 2 * rows * columns * x_nodes * TableColumns(hamiltonian.pair.basis).size * entry
+    order = TableColumns(hamiltonian.pair.basis)
+    at_point = order.size if chosen_loop() == NUMPY else order.factors
+    return 2 * rows * columns * x_nodes * at_point * entry
 
 
 def setup_cost(hamiltonian: Hamiltonian, e_lab: float) -> float:
@@ -120,7 +123,8 @@ def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> f
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
     nodes = mesh.nodes.size
     rows, x_nodes = ceil(nodes / team_size), angular_nodes(kinematics.q0, hamiltonian.sizes, 23)
-    state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * (16 if kinematics.q_breakup else 8)
+    entry = np.dtype(hamiltonian.sizes.precision).itemsize
+    state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * entry * (2 if kinematics.q_breakup else 1)
     states = (_steps(hamiltonian, e_lab, 3) + 13) * rows / nodes + 4  # own, and gathered
     tables = _table_bytes(hamiltonian, rows, nodes, x_nodes)
     return _WORKSPACE_BYTES + tables + states * state + _box_bytes(hamiltonian, e_lab, team_size)

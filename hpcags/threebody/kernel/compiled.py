@@ -19,6 +19,7 @@ Argument = ctypes.c_void_p | ctypes.c_ssize_t
 
 NUMPY = "numpy"
 PANEL_BYTES = 64
+POINTS = 16  # as in loop.c
 _SOURCE = Path(__file__).with_name("loop.c")
 
 

@@ -32,6 +32,7 @@ PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
 #endif
 #define LANES ((ptrdiff_t)(64 / sizeof(real))) /* numbers in a panel */
 #define PARTS (64 / BYTES)                     /* registers in a panel */
+#define POINTS 16                              /* of the tables that are taken at a time */
 #define MIXED (ROWS * PARTS / 2)               /* values of M that are mixed at a time */
 
 /* Expands to `call` with the constant N equal to `count`, so that its sums stay in registers. */
@@ -49,10 +50,10 @@ PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
     if (count == LANES) UNROLLED (int l = 0; l < LANES; l++) statement; \
     else for (ptrdiff_t l = 0; l < count; l++) statement
 
-/* The tables do not fit the cache, so each product fetches a share of the next ones as it goes. */
+/* The tables do not fit the cache, so a share of the next ones is fetched with each entry. */
 typedef struct {
     const char *next;
-    ptrdiff_t pace; /* in 1/256 byte for each multiplication of a panel */
+    ptrdiff_t pace; /* in bytes */
 } Prefetch;
 
 /* The library carries its own source, by which compiled.py recognises a stale build. */
@@ -123,20 +124,14 @@ const char *instruction_sets(void) { return TEXT(SET); }
 #define vector NAME(vector)
 typedef real vector __attribute__((vector_size(BYTES), aligned(sizeof(real)), may_alias));
 
-INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, ptrdiff_t a_step,
-                               const real *b, real *c, int add, Prefetch *ahead) {
-    const ptrdiff_t stride = (rows * ahead->pace + 255) >> 8;
-    const char *next = ahead->next;
+INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, ptrdiff_t k_step,
+                               const int r_step, const real *b, real *c, int add) {
     vector sums[ROWS][PARTS], *out = (vector *)c;
     UNROLLED (int r = 0; r < rows; r++)
         UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] = (vector){0};
-    for (; depth; depth--) {
+    for (; depth; depth--, a += k_step, b += LANES)
         UNROLLED (int r = 0; r < rows; r++)
-            UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] += a[r] * ((const vector *)b)[p];
-        __builtin_prefetch(next, 0, 2);
-        a += a_step, b += LANES, next += stride;
-    }
-    ahead->next = next;
+            UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] += a[r * r_step] * ((const vector *)b)[p];
     if (add)
         UNROLLED (int r = 0; r < rows; r++)
             UNROLLED (int p = 0; p < PARTS; p++) sums[r][p] += out[r * PARTS + p];
@@ -145,12 +140,36 @@ INLINE void NAME(product_tile)(const int rows, ptrdiff_t depth, const real *a, p
 }
 
 /* c[r] = Σ_k a[k, r] b[k], or += if `add`. The b[k] and c[r] are panels. */
-static TARGET void NAME(product)(ptrdiff_t rows, ptrdiff_t depth, const real *a, ptrdiff_t a_step,
-                                 const real *b, real *c, int add, Prefetch *ahead) {
+INLINE void NAME(product)(ptrdiff_t rows, ptrdiff_t depth, const real *a, ptrdiff_t k_step,
+                          const int r_step, const real *b, real *c, int add) {
     while (rows) {
         const ptrdiff_t count = rows <= ROWS ? rows : MIN(ROWS, (rows + 1) / 2);
-        WITH_CONSTANT(count, ROWS, NAME(product_tile)(N, depth, a, a_step, b, c, add, ahead))
-        rows -= count, a += count, c += count * LANES;
+        WITH_CONSTANT(count, ROWS, NAME(product_tile)(N, depth, a, k_step, r_step, b, c, add))
+        rows -= count, a += count * r_step, c += count * LANES;
+    }
+}
+
+/* table[i, point] = y[point] s[i, point]. */
+INLINE void NAME(scale)(const int count, const vector *y, const vector *s, vector *table) {
+    enum { WIDE = POINTS * PARTS / LANES };
+    UNROLLED (int p = 0; p < WIDE; p++) {
+        const vector factor = y[p];
+        UNROLLED (int i = 0; i < count; i++) table[i * WIDE + p] = factor * s[i * WIDE + p];
+    }
+}
+
+/* table[n, point] = y_λM S_i for the `size` entries of a component, from factors[place, point]. */
+INLINE void NAME(expand)(ptrdiff_t size, const int32_t *places, const real *factors, real *table,
+                         Prefetch *ahead) {
+    const char *next = ahead->next;
+    for (ahead->next += size * ahead->pace; next < ahead->next; next += 64)
+        __builtin_prefetch(next, 0, 2);
+    while (size) {
+        const ptrdiff_t count = MIN(places[2], 16);
+        const vector *y = (const vector *)(factors + places[0] * POINTS);
+        const vector *s = (const vector *)(factors + places[1] * POINTS);
+        WITH_CONSTANT(count, 16, NAME(scale)(N, y, s, (vector *)table))
+        size -= count, places += 3 * count, table += count * POINTS;
     }
 }
 
@@ -199,65 +218,73 @@ INLINE void NAME(mix)(const int count, ptrdiff_t depth, ptrdiff_t rows, const re
 #undef AT
 }
 
-/* The three products on one slab of rows μ.
+/* The three products on one slab of at most POINTS/2 rows μ, with an even number of κ.
  *
- *   interpolation [ν, κ/2, length, κ%2, μ]    source [ν, panel, length, lane]
+ *   interpolation [ν, κ/2, factor, POINTS]    source [ν, panel, length, lane]
  *   weights [ν, κ, μ, (re, im)]               rotations [panel, κ, M', M, lane]
- *   integration [ν, κ, μ, length]             cycles [panel, odd, odd', lane]
- *                                             result [μ, panel, length, lane]
+ *   integration [tile, μ, factor, POINTS]     cycles [panel, odd, odd', lane]
+ *   places [length, (y, S, run)]              result [μ, panel, length, lane]
  *
- * A panel needs counts[panel] ≤ width values of M, and spans[panel, M, odd, (first, size)] places
- * its components along `length`. `tile` columns ν are taken at a time, for which `scratch` holds
- * rows × (2 width × (tile × cosines + 3) + 1) panels.
+ * The points of `interpolation` begin with (κ%2, μ), and those of a tile are consecutive (ν, κ).
+ * Both tables hold y_λM and S_i apart, which halves them; multiplying the two takes no longer than
+ * fetching all products would. A panel needs counts[panel] ≤ width values of M, and
+ * spans[panel, M, odd, (first, size)] places its components along `length`. `scratch` holds
+ * rows × (2 width × (POINTS + 3) + 1) panels, and then length × POINTS numbers.
  */
 TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, ptrdiff_t length,
-                          ptrdiff_t panels, ptrdiff_t width, ptrdiff_t tile, const int32_t *counts,
-                          const int32_t *spans, const real *rotations, const real *cycles,
-                          const real *source, real *scratch, const real *interpolation,
-                          const real *weights, const real *integration, real *result) {
+                          ptrdiff_t factors, ptrdiff_t panels, ptrdiff_t width,
+                          const int32_t *places, const int32_t *counts, const int32_t *spans,
+                          const real *rotations, const real *cycles, const real *source,
+                          real *scratch, const real *interpolation, const real *weights,
+                          const real *integration, real *result) {
     FLUSH_DENORMALS;
     /* The extra panels keep the steps from being multiples of the cache's period. */
-    const ptrdiff_t before_step = 2 * rows * LANES, after_step = (tile * cosines + 1) * LANES;
-    const ptrdiff_t row_step = 2 * width * after_step + LANES, pairs = (cosines + 1) / 2;
+    const ptrdiff_t before_step = 2 * rows * LANES, after_step = (POINTS + 1) * LANES;
+    const ptrdiff_t row_step = 2 * width * after_step + LANES, step = factors * POINTS;
     real *before = scratch, *after = scratch + 2 * width * before_step;
+    real *table = after + rows * row_step;
     ptrdiff_t needed = 0;
     for (ptrdiff_t c = 0; c < panels * 2 * width; c++) needed += spans[2 * c + 1];
-    const ptrdiff_t pace = 256 * sizeof(real) * length / needed, points = rows * length;
-    for (ptrdiff_t first = 0; first < columns; first += tile) {
-        const ptrdiff_t last = MIN(first + tile, columns);
-        Prefetch incoming = {(const char *)(interpolation + last * pairs * 2 * points), pace};
-        Prefetch outgoing = {(const char *)(integration + last * cosines * points), pace};
+    const ptrdiff_t pace = sizeof(real) * step / needed + 1;
+    for (ptrdiff_t first = 0; first < columns * cosines; first += POINTS) {
+        const ptrdiff_t last = MIN(first + POINTS, columns * cosines);
+        Prefetch incoming = {(const char *)(interpolation + last / 2 * step), pace};
+        Prefetch outgoing = {(const char *)(integration + last / POINTS * rows * step), pace};
         for (ptrdiff_t panel = 0; panel < panels; panel++) {
             const int32_t *span = spans + 4 * width * panel;
             const ptrdiff_t count = counts[panel];
-            for (ptrdiff_t nu = first; nu < last; nu++)
-                for (ptrdiff_t x = 0; x < cosines; x++) {
-                    const real *values = source + (nu * panels + panel) * length * LANES;
-                    const real *table = interpolation + (nu * pairs * 2 + x) * points;
-                    if (x % 2 == 0) /* two κ at a time fill the registers */
-                        for (ptrdiff_t c = 0; c < 2 * count; c++)
-                            NAME(product)(2 * rows, span[2 * c + 1], table + span[2 * c] * 2 * rows,
-                                          2 * rows, values + span[2 * c] * LANES,
-                                          before + c * before_step, 0, &incoming);
-                    const real *rotation = rotations + (panel * cosines + x) * width * width * LANES;
-                    real *out = after + ((nu - first) * cosines + x) * LANES;
-                    for (ptrdiff_t m = 0; m < count; m += MIXED)
-                        for (ptrdiff_t l = 0; l < LANES; l += LANES / PARTS)
-                            WITH_CONSTANT(MIN(MIXED, count - m), MIXED, NAME(mix)(
-                                N, count, rows, rotation + m * LANES + l, width,
-                                cycles + 4 * panel * LANES + l,
-                                weights + 2 * (nu * cosines + x) * rows,
-                                before + x % 2 * rows * LANES + l, before_step,
-                                out + 2 * m * after_step + l, after_step, row_step))
-                }
+            ptrdiff_t nu = first / cosines, x = first % cosines;
+            for (ptrdiff_t point = first; point < last; point++) {
+                const real *values = source + (nu * panels + panel) * length * LANES;
+                if (x % 2 == 0) /* two κ at a time fill the registers */
+                    for (ptrdiff_t c = 0; c < 2 * count; c++) {
+                        const ptrdiff_t start = span[2 * c], size = span[2 * c + 1];
+                        NAME(expand)(size, places + 3 * start, interpolation + point / 2 * step,
+                                     table, &incoming);
+                        NAME(product)(2 * rows, size, table, POINTS, 1, values + start * LANES,
+                                      before + c * before_step, 0);
+                    }
+                const real *rotation = rotations + (panel * cosines + x) * width * width * LANES;
+                real *out = after + (point - first) * LANES;
+                for (ptrdiff_t m = 0; m < count; m += MIXED)
+                    for (ptrdiff_t l = 0; l < LANES; l += LANES / PARTS)
+                        WITH_CONSTANT(MIN(MIXED, count - m), MIXED, NAME(mix)(
+                            N, count, rows, rotation + m * LANES + l, width,
+                            cycles + 4 * panel * LANES + l, weights + 2 * point * rows,
+                            before + x % 2 * rows * LANES + l, before_step,
+                            out + 2 * m * after_step + l, after_step, row_step))
+                if (++x == cosines) nu++, x = 0;
+            }
             for (ptrdiff_t mu = 0; mu < rows; mu++) {
-                const real *table = integration + first * cosines * points + mu * length;
+                const real *own = integration + (first / POINTS * rows + mu) * step;
                 real *sums = result + (mu * panels + panel) * length * LANES;
                 if (first == 0) memset(sums, 0, length * 64);
-                for (ptrdiff_t c = 0; c < 2 * count; c++)
-                    NAME(product)(span[2 * c + 1], (last - first) * cosines, table + span[2 * c],
-                                  points, after + mu * row_step + c * after_step,
-                                  sums + span[2 * c] * LANES, 1, &outgoing);
+                for (ptrdiff_t c = 0; c < 2 * count; c++) {
+                    const ptrdiff_t start = span[2 * c], size = span[2 * c + 1];
+                    NAME(expand)(size, places + 3 * start, own, table, &outgoing);
+                    NAME(product)(size, last - first, table, 1, POINTS,
+                                  after + mu * row_step + c * after_step, sums + start * LANES, 1);
+                }
             }
         }
     }
@@ -287,7 +314,6 @@ TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, pt
             for (ptrdiff_t c = 0; c < columns; c++)
                 memcpy(row + c * channel_step, channels + c * rows * channel_step, bytes);
         }
-        Prefetch ahead = {(const char *)(sectors + sector_step), 1024};
         const real *matrix = matrices, *from = back ? sectors : row;
         real *to = back ? row : sectors;
         const int32_t *origin = origins, *target = targets;
@@ -298,7 +324,7 @@ TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, pt
                 const ptrdiff_t count = MIN(LANES, size - n);
                 for (ptrdiff_t k = 0; k < inputs; k++)
                     EACH_LANE(count, in[k * LANES + l] = from[origin[k * size + n + l]]);
-                NAME(product)(outputs, inputs, matrix, outputs, in, out, 0, &ahead);
+                NAME(product)(outputs, inputs, matrix, outputs, 1, in, out, 0);
                 for (ptrdiff_t r = 0; r < outputs; r++)
                     EACH_LANE(count, to[target[r * size + n + l]] = out[r * LANES + l]);
             }

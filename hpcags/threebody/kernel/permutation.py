@@ -23,7 +23,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, wigner_d
+from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
 from hpcags.numerics.angular_arrays import clebsch_gordans, six_js
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.threebody.basis.channels import Channel
@@ -80,6 +80,12 @@ def _symmetry_states(two_spin: int, two_isospin: int) -> tuple[RealArray, RealAr
     return states, np.einsum("nos,ospt,npt->nop", states, overlap, states)
 
 
+@cache
+def _spin_recoupling(orbital: int, spin: int, total: int, two_channel_spin: int) -> list[float]:
+    """{λ s I; ½ S_c S} for S = ½ and 3/2."""
+    return [six_j(2 * orbital, 2 * spin, 2 * total, 1, two_channel_spin, one) for one in (1, 3)]
+
+
 def ls_overlaps(
     channels: Sequence[Channel], two_j: int, orbitals: ArrayLike, two_spins: ArrayLike
 ) -> RealArray:
@@ -89,7 +95,7 @@ def ls_overlaps(
     two_orbital, two_spin = 2 * np.array(orbitals), np.array(two_spins)
     exponent = (two_s + 1 + two_sc + two_l + two_spin + two_j) // 2
     norm = np.sqrt((two_i + 1) * (two_spin + 1) * (two_orbital + 1) * (two_sc + 1))
-    spins = six_js(two_lambda, two_s, two_i, 1, two_sc, two_spin)
+    spins = np.array([_spin_recoupling(*one[1:4], one[5]) for one in channels])[:, two_spin // 2]
     orbits = six_js(two_l, two_lambda, two_orbital, two_spin, two_j, two_sc)
     return np.asarray((-1.0) ** exponent * norm * spins * orbits)
 

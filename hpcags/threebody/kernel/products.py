@@ -15,22 +15,19 @@ of T are separate *planes*. The arithmetic is here twice, for NumPy and for the 
 """
 
 from functools import lru_cache
-from math import ceil, prod
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.errors import HpcagsError
 from hpcags.numerics.arrays import Array, in_precision, narrow, number_type, precision_of
-from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.kernel import compiled
 from hpcags.threebody.kernel.panels import Panels, lay_out_panels
 from hpcags.threebody.kernel.permutation import Recoupling
-from hpcags.threebody.kernel.tables import KernelTables
-
-_TILE_POINTS = 16  # (ν, κ) that the compiled loop integrates over at a time
+from hpcags.threebody.kernel.tables import KernelTables, even_cosines
 
 
 class _NumpyProducts:
@@ -82,7 +79,6 @@ class _NumpyProducts:
         result = np.zeros((rows, *self.panels.shape), source.dtype)
         for own, interpolation, weights, integration in self.tables.slabs:
             count = own.stop - own.start
-            table = interpolation[:, 0].swapaxes(1, 2)
             values = np.empty((cosines, count, columns, lanes), source.dtype)
             by_column = values.reshape(-1, columns, lanes).swapaxes(0, 1)
             weights = weights.transpose(1, 2, 0)[..., None]
@@ -91,7 +87,7 @@ class _NumpyProducts:
             weights = weights.repeat(weighted.shape[3], axis=3)  # broadcasting is much slower
             before = np.empty((components, count, lanes, cosines, columns), source.dtype)
             for span, target in zip(self._spans, before, strict=True):
-                np.matmul(table[..., span], source[:, 0, span], out=by_column)
+                np.matmul(interpolation[..., span], source[:, 0, span], out=by_column)
                 weighted *= weights
                 target[...] = values.transpose(1, 3, 0, 2)
             before = before.reshape(components, count, sectors, -1, cosines, columns)
@@ -129,9 +125,9 @@ def _lane_factors(
 ) -> _LaneFactors:
     precision = dtype.type
     (count, _, lanes), width = panels.shape, panels.projections.shape[1]
-    by_sector = recoupling.rotations(gauss_legendre(x_nodes)[0]).astype(precision)
+    by_sector = recoupling.rotations(even_cosines(x_nodes)).astype(precision)
     by_sector = by_sector.transpose(1, 3, 2, 0)
-    rotations = compiled.aligned_empty((count, x_nodes, width, width, lanes), precision)
+    rotations = compiled.aligned_empty((count, len(by_sector), width, width, lanes), precision)
     for target, sectors, needed in zip(rotations, panels.sectors, panels.projections, strict=True):
         np.take(by_sector[:, needed[:, None], needed], sectors, 3, target, mode="clip")
     return _LaneFactors(
@@ -182,12 +178,13 @@ class _CompiledProducts:
         """The three products: from all nodes ν to this rank's rows μ, both in sectors."""
         tables, panels = self.tables, self.panels
         (rows, columns, cosines), (count, length, lanes) = tables.shape, panels.shape
-        width, tile = panels.projections.shape[1], min(ceil(_TILE_POINTS / cosines), columns)
-        height = tables.slab_rows * (2 * width * (tile * cosines + 3) + 1)
-        scratch = compiled.aligned_empty((height, lanes), tables.precision)
+        width, order = panels.projections.shape[1], tables.columns
+        room = tables.slab_rows * (2 * width * (compiled.POINTS + 3) + 1) * lanes
+        scratch = compiled.aligned_empty((room + length * compiled.POINTS,), tables.precision)
         result = compiled.aligned_empty((rows, *panels.shape), tables.precision)
         shared = compiled.arguments(
-            *(columns, cosines, length, count, width, tile, panels.counts, panels.spans),
+            *(columns, cosines + cosines % 2, length, order.factors, count, width),
+            *(order.places, panels.counts, panels.spans),
             *(self._factors.rotations, self._factors.cycles, source, scratch),
         )
         for own, *arrays in tables.slabs:

@@ -6,18 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray, narrow
+from hpcags.numerics.arrays import Array, RealArray, narrow, number_type
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.threebody.basis.pair_basis import PairBasis
-from hpcags.threebody.kernel.compiled import NUMPY, chosen_loop
+from hpcags.threebody.kernel.compiled import NUMPY, POINTS, aligned_empty, chosen_loop
 from hpcags.threebody.kernel.permutation import Component, pair_geometry
 
-_SLAB_ROWS = 8  # fill the registers of the compiled loop
 _NUMPY_SLAB_POINTS = 1_000  # keep NumPy's intermediate arrays in the cache
 
 
 class TableColumns:
-    """The order of the (component, λ, i) along the tables. Equal orders compare equal."""
+    """The order of the (component, λ, i) along the tables. Equal orders compare equal.
+
+    Each is the product of two *factors*, y_λM and S_i. The factors are all S_i and then the y_λM
+    in the order of `starts`, and `places[(component, λ, i)]` has the places of its two, and the
+    number of i that are left in that λ.
+    """
 
     def __init__(self, basis: PairBasis) -> None:
         self.starts: dict[tuple[int, int], int] = {}  # by (λ, M)
@@ -30,6 +34,14 @@ class TableColumns:
             first = self.spans.get(component, slice(self.size, None)).start
             self.size += basis.sizes[orbital]
             self.spans[component] = slice(first, self.size)
+        functions = sum(basis.sizes.values())
+        self.factors = functions + len(pairs)
+        places = [
+            (harmonic, function, basis.spans[orbital].stop - function)
+            for harmonic, (orbital, _) in enumerate(self.starts, functions)
+            for function in range(functions)[basis.spans[orbital]]
+        ]
+        self.places = np.array(places, np.int32)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TableColumns) and self.sizes == other.sizes
@@ -39,10 +51,10 @@ class TableColumns:
 
 
 class Slab(NamedTuple):
-    """The tables of a few consecutive rows μ."""
+    """The tables of a few consecutive rows μ, shaped for NumPy; `loop.c` has its own shapes."""
 
     rows: slice
-    interpolation: Array  # y_λM(θ2) S_j(p2) as [ν, group of κ, (component, λ, j), (κ, μ)]
+    interpolation: Array  # y_λM(θ2) S_j(p2) as [ν, (κ, μ), (component, λ, j)]
     weights: Array  # complex w as [ν, κ, μ]
     integration: Array  # y_λM(θ1) S_i(p1) as [ν, κ, μ, (component, λ, i)]
 
@@ -68,19 +80,16 @@ class KernelTables:
         self.is_complex = np.iscomplexobj(weights)
         self.complex_points = int(np.count_nonzero(weights.imag))
 
-        self.slab_rows, group = _SLAB_ROWS, 2
+        self.slab_rows, build = POINTS // 2, self._compiled_slab
         if self.loop == NUMPY:
-            group = self.cosines.size
-            self.slab_rows = ceil(_NUMPY_SLAB_POINTS / (columns.size * group))
+            self.slab_rows = ceil(_NUMPY_SLAB_POINTS / (columns.size * self.cosines.size))
+            build = self._numpy_slab
         edges = np.linspace(0, rows.size, ceil(rows.size / self.slab_rows) + 1).round().astype(int)
-        self.slabs = []
-        x, complex_type = self.cosines[:, None], np.result_type(precision, np.complex64)
-        grouped = np.resize(x, (ceil(x.size / group), group, 1))  # an odd last group is filled up
-        for own in (slice(*ends) for ends in pairwise(edges.tolist())):
-            incoming = self._by_column(basis, columns[:, None, None, None], rows[own], grouped)
-            outgoing = self._by_point(basis, rows[own], columns[:, None, None], x)
-            own_weights = np.ascontiguousarray(weights[own].transpose(1, 2, 0), complex_type)
-            self.slabs.append(Slab(own, incoming, own_weights, outgoing))
+        weights = weights.transpose(1, 2, 0).astype(number_type(precision, True))
+        self.slabs = [
+            Slab(own, *build(basis, rows[own], columns, weights[..., own]))
+            for own in (slice(*ends) for ends in pairwise(edges.tolist()))
+        ]
 
     @property
     def nbytes(self) -> int:
@@ -89,28 +98,43 @@ class KernelTables:
 
     def _factors(
         self, basis: PairBasis, spectator: RealArray, other: RealArray, cosines: RealArray
-    ) -> tuple[Array, Array]:
-        """S[…, (λ, i)] and y[λ, M, …], at the points that the arguments span."""
+    ) -> Array:
+        """[…, factor, n] at the points […, n] that the arguments span."""
         momenta, harmonics = pair_geometry(spectator, other, cosines, max(basis.sizes))
-        return basis.all_at(momenta, self.precision), narrow(harmonics, self.precision)
+        shape = (*momenta.shape[:-1], self.columns.factors, momenta.shape[-1])
+        factors = aligned_empty(shape, self.precision)
+        orbitals, projections = zip(*self.columns.starts, strict=True)
+        harmonics = narrow(harmonics[orbitals, projections], self.precision)
+        factors[..., : -len(harmonics), :] = basis.all_at(momenta, self.precision).swapaxes(-1, -2)
+        factors[..., -len(harmonics) :, :] = np.moveaxis(harmonics, 0, -2)
+        return factors
 
-    def _by_column(self, basis: PairBasis, *points: RealArray) -> Array:
-        """y_λM S_i as [ν, group, (component, λ, i), (κ, μ)], at points [ν, group, κ, μ]."""
-        functions, harmonics = self._factors(basis, *points)
-        columns, groups, cosines, rows, _ = functions.shape
-        functions = np.ascontiguousarray(np.moveaxis(functions, 4, 0))
-        table = np.empty((self.columns.size, *functions.shape[1:]), self.precision)
-        for (orbital, projection), first in self.columns.starts.items():
-            target = table[first : first + basis.sizes[orbital]]
-            np.multiply(functions[basis.spans[orbital]], harmonics[orbital, projection], out=target)
-        table = table.reshape(-1, columns, groups, cosines * rows)
-        return np.ascontiguousarray(np.moveaxis(table, 0, 2))
+    def _numpy_slab(
+        self, basis: PairBasis, rows: RealArray, columns: RealArray, weights: Array
+    ) -> tuple[Array, Array, Array]:
+        q, other, x = rows, columns[:, None, None], self.cosines[:, None]
+        incoming, outgoing = (
+            np.ascontiguousarray(
+                factors[:, :, self.columns.places[:, :2]].prod(axis=3).swapaxes(2, 3)
+            )
+            for factors in (self._factors(basis, other, q, x), self._factors(basis, q, other, x))
+        )
+        return incoming.reshape(columns.size, -1, self.columns.size), weights.copy(), outgoing
 
-    def _by_point(self, basis: PairBasis, *points: RealArray) -> Array:
-        """y_λM S_i as […, (component, λ, i)]."""
-        functions, harmonics = self._factors(basis, *points)
-        orbitals, projections = np.array(list(self.columns.starts)).T
-        sizes = [basis.sizes[orbital] for orbital in orbitals]
-        table = np.concatenate([functions[..., basis.spans[one]] for one in orbitals], axis=-1)
-        table *= np.moveaxis(harmonics[orbitals, projections], 0, -1).repeat(sizes, axis=-1)
-        return table
+    def _compiled_slab(
+        self, basis: PairBasis, rows: RealArray, columns: RealArray, weights: Array
+    ) -> tuple[Array, Array, Array]:
+        x = even_cosines(self.cosines.size)
+        second, own = np.divmod(np.arange(POINTS) % (2 * rows.size), rows.size)
+        pairs = x.reshape(-1, 2)[:, second]
+        incoming = self._factors(basis, columns[:, None, None], rows[own], pairs)
+        tiles = (ceil(columns.size * x.size / POINTS), 1, POINTS)  # the last is filled up
+        points = np.resize(columns.repeat(x.size), tiles), np.resize(x, tiles)
+        padded = np.zeros((columns.size, x.size, rows.size), weights.dtype)
+        padded[:, : self.cosines.size] = weights
+        return incoming, padded, self._factors(basis, rows[:, None], *points)
+
+
+def even_cosines(count: int) -> RealArray:
+    """The nodes x_κ for the compiled loop. An odd number is filled up with one of no weight."""
+    return np.resize(gauss_legendre(count)[0], count + count % 2)
