@@ -171,7 +171,7 @@ class Benchmark:
     def __init__(self, repeat: int, short: bool) -> None:
         self.repeat, self.short = repeat, short
         self._measured: dict[tuple[Job, int, int], Measurement] = {}
-        self._repeated: dict[Job, float] = {}
+        self._repeated: dict[Job, tuple[float, float]] = {}
 
     def _measure(self, job: Job, ranks: int = 2, groups: int = 0) -> Measurement:
         """The median of `repeat` runs, or of as many as begin within some seconds."""
@@ -235,25 +235,31 @@ class Benchmark:
                     f"{median(ratios):.2f}, the median of {np.round(ratios, 2)} (target 1.8)"
                 )
 
-    def _repeated_share(self, job: Job) -> float:
-        """The share r of a block's work that every rank of a group repeats.
+    def _undivided(self, job: Job) -> tuple[float, float]:
+        """The share r of a block's work that every rank of a group repeats; and r with MPI's time.
 
         Two ranks that share its rows take (1 + r)/2 of the time of one. Both runs keep both cores
         busy, so that contention for the memory does not count as repeated work.
         """
-        if job not in self._repeated:  # in turns, so that a drifting machine treats both alike
-            rounds = [
-                [run_once(job, 2, groups).total("seconds_total") for groups in (1, 2)]
-                for _ in range(1 if self.short else 3)
-            ]
-            self._repeated[job] = median(2 * shared / apart - 1 for shared, apart in rounds)
+        if len(job.energies) == 1:  # or two groups would both build its tables
+            job = replace(job, energies=(job.energies[0], job.energies[0] + 0.01))
+        if job not in self._repeated:
+            rounds = []
+            for _ in range(1 if self.short else 3):  # in turns, since the machine drifts
+                shared, apart = (run_once(job, 2, groups) for groups in (1, 2))
+                seconds = shared.total("seconds_total") - np.array([shared.total("seconds_mpi"), 0])
+                rounds.append(2 * seconds / apart.total("seconds_total") - 1)
+            self._repeated[job] = tuple(np.median(rounds, axis=0))
         return self._repeated[job]
 
     def sharing(self) -> None:
         """The work that is repeated when ranks share the rows of a block."""
         for job in (FEW, PD_URBANA):
-            share = 100 * self._repeated_share(job)
-            print(f"{job.name}: every rank of a group repeats {share:.0f} % of a block (target 10)")
+            work, with_mpi = (100 * share for share in self._undivided(job))
+            print(
+                f"{job.name}: every rank of a group repeats {work:.0f} % of a block's work "
+                f"(target 10); with messages and waiting, {with_mpi:.0f} % does not divide"
+            )
 
     def memory(self) -> None:
         """The memory of a rank when all ranks share the rows of one kernel."""
@@ -314,7 +320,7 @@ class Benchmark:
         table = self._measure(TABLE_I, 1)  # its planning is taken as serial, and as all per block
         planning = table.result.run["seconds_plan"][0] / table.blocks
         for job, multiples in ((TABLE_I, (1, 10, 100)), (PD_URBANA, (1, 100))):
-            run, repeated = self._measure(job, 1), min(max(self._repeated_share(job), 0), 1)
+            run, repeated = self._measure(job, 1), min(max(self._undivided(job)[0], 0), 1)
             print(
                 f"{job.name}: {run.total('steps'):.0f} steps, {run.total('messages'):.0f} "
                 f"collective calls with {run.total('bytes') / 1e6:.0f} MB of results, "

@@ -68,7 +68,7 @@ class TrainingProblem(ScatteringProblem):
     ) -> None:
         super().__init__(hamiltonian, e_lab, team)
         self._ranges, self._tolerance = ranges, tolerance
-        context = TermContext(hamiltonian, self.kinematics.q0, team, hamiltonian.sizes.precision)
+        context = TermContext(hamiltonian, self.kinematics.q0, team, hamiltonian.precision)
         self._force = VariedForce(context, ranges)
 
     def reduce(self, two_j: int, parity: int) -> ReducedBlock:

@@ -17,7 +17,7 @@ from hpcags.fitting.reduced_block import (
     ReducedBlock,
     monomial_pairs,
 )
-from hpcags.numerics.arrays import Array, ComplexArray, RealArray, in_precision
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.iteration import Iteration, residual_gain
 from hpcags.threebody.noyes_kowalski import DeuteronPole
@@ -192,8 +192,7 @@ class BlockProjection:
         if solve is not None and len(self._checks) < _CHECKS:
             found = solve(operator, self._incoming, self._pole)
             self._checks.append((point, found))
-            state = in_precision(found.state, np.float64)
-            mixing = self._pole.on_shell(found.rescattering).normalisation
+            state, mixing = found.state, self._pole.normalisation(found.rescattering)
         else:
             guess = _evaluate(block, np.array([point]))
             coefficients = guess.solutions[0][2][0, 0, block.width :]

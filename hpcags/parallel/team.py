@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeVar
+from collections.abc import Callable
+from math import prod
+from time import perf_counter
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -18,7 +21,8 @@ class Team:
     """Collective operations on a communicator, counted. ``Team()`` is one process without MPI.
 
     `messages` counts collective calls and `bytes` the size of their results, whatever the
-    number of ranks, so that a small run predicts the traffic of a large one.
+    number of ranks, so that a small run predicts the traffic of a large one. `seconds` is the time
+    inside MPI, which includes waiting for the slowest rank.
     """
 
     def __init__(self, comm: Intracomm | None = None) -> None:
@@ -27,10 +31,17 @@ class Team:
         self.size = 1 if comm is None else comm.Get_size()
         self.messages = 0
         self.bytes = 0
+        self.seconds = 0.0
 
     def _count(self, size: int) -> None:
         self.messages += 1
         self.bytes += size
+
+    def _timed(self, call: Callable[..., T], *arguments: Any) -> T:
+        start = perf_counter()
+        value = call(*arguments)
+        self.seconds += perf_counter() - start
+        return value
 
     def share(self, count: int, rank: int | None = None) -> range:
         """The indices below `count` that a rank owns, dealt out in turn; it may be empty."""
@@ -42,19 +53,19 @@ class Team:
         if self.comm is None or self.size == 1:
             return part
         total = np.empty(part.shape, part.dtype)
-        self.comm.Allreduce(np.ascontiguousarray(part), total)
+        self._timed(self.comm.Allreduce, np.ascontiguousarray(part), total)
         return total
 
     def gather_rows(self, rows: Array, count: int) -> Array:
         """All `count` rows in order, on every rank, from each rank's `share` of them."""
-        width = int(np.prod(rows.shape[1:]))
+        width = prod(rows.shape[1:])
         self._count(count * width * rows.itemsize)
         if self.comm is None or self.size == 1:
             return rows
         shares = [self.share(count, rank) for rank in range(self.size)]
         received = np.empty((count, *rows.shape[1:]), rows.dtype)
         sizes = [len(share) * width for share in shares]
-        self.comm.Allgatherv(np.ascontiguousarray(rows), (received, sizes))
+        self._timed(self.comm.Allgatherv, np.ascontiguousarray(rows), (received, sizes))
         return received[np.argsort([index for share in shares for index in share])]
 
     def broadcast(self, value: T) -> T:
@@ -62,7 +73,7 @@ class Team:
         self._count(getattr(value, "nbytes", 8))
         if self.comm is None or self.size == 1:
             return value
-        decided: T = self.comm.bcast(value)
+        decided: T = self._timed(self.comm.bcast, value)
         return decided
 
     def gather(self, value: T) -> list[T]:
@@ -70,11 +81,11 @@ class Team:
         self._count(getattr(value, "nbytes", 8) * self.size)
         if self.comm is None or self.size == 1:
             return [value]
-        return self.comm.allgather(value)
+        return self._timed(self.comm.allgather, value)
 
     def gather_on_root(self, value: T) -> list[T]:
         """Every rank's value in order of rank on rank 0, and an empty list on the others."""
         self._count(getattr(value, "nbytes", 8) * self.size)
         if self.comm is None or self.size == 1:
             return [value]
-        return self.comm.gather(value) or []
+        return self._timed(self.comm.gather, value) or []

@@ -77,7 +77,7 @@ def _steps(hamiltonian: Hamiltonian, e_lab: float, two_j: int) -> float:
 
 
 def _table_bytes(hamiltonian: Hamiltonian, rows: int, columns: int, x_nodes: int) -> int:
-    entry = np.dtype(hamiltonian.sizes.precision).itemsize
+    entry = np.dtype(hamiltonian.precision).itemsize
     order = TableColumns(hamiltonian.pair.basis)
     at_point = order.size if chosen_loop() == NUMPY else order.factors
     return 2 * rows * columns * x_nodes * at_point * entry
@@ -109,7 +109,7 @@ def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) 
 def _box_bytes(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
     """The boxes' tables, and the values at their points, in the largest block."""
     boxes, channels = _boxes_of_block(hamiltonian, e_lab, 5, 1)
-    entry, total = np.dtype(hamiltonian.sizes.precision).itemsize, 0.0
+    entry, total = np.dtype(hamiltonian.precision).itemsize, 0.0
     planes = 6 if hamiltonian.kinematics(e_lab).energy > 0 else 3
     for box in boxes:
         sizes, shapes = ceil(box.nodes[0] / team_size), prod(box.nodes[1:])
@@ -123,7 +123,7 @@ def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> f
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
     nodes = mesh.nodes.size
     rows, x_nodes = ceil(nodes / team_size), angular_nodes(kinematics.q0, hamiltonian.sizes, 23)
-    entry = np.dtype(hamiltonian.sizes.precision).itemsize
+    entry = 8 if hamiltonian.box_sizes(e_lab) else np.dtype(hamiltonian.precision).itemsize
     state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * entry * (2 if kinematics.q_breakup else 1)
     states = (_steps(hamiltonian, e_lab, 3) + 13) * rows / nodes + 4  # own, and gathered
     tables = _table_bytes(hamiltonian, rows, nodes, x_nodes)

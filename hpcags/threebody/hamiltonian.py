@@ -46,6 +46,15 @@ class Hamiltonian:
         return self.pair.sizes
 
     @property
+    def precision(self) -> type[np.floating]:
+        """That of the large products in scattering.
+
+        The singular parts of a nonlocal force cancel so far that they need double precision.
+        """
+        is_singular = self.three_nucleon is not None and self.three_nucleon.regulator == "nonlocal"
+        return np.float64 if is_singular else self.sizes.precision
+
+    @property
     def warnings(self) -> list[str]:
         """What the user should know of this choice of forces."""
         return self.pair.warnings

@@ -40,7 +40,9 @@ def iterate(
 ) -> Iteration:
     """Solve (1 - W t̃) Q̃ = P̃, Eq. (2.33), for the incoming wave of each open channel."""
     team = operator.team
-    dtype = number_type(sizes.precision, operator.rows.energy > 0)
+    # A box's rounding depends on the number of ranks, and a basis in single precision adds to it.
+    precision = np.float64 if operator.box_terms else operator.rows.precision
+    dtype = number_type(precision, operator.rows.energy > 0)
     start = pole.inverse @ incoming  # P̃, Eq. (2.32)
     shifted = pole.exchange - pole.shift * np.eye(len(start))  # P|φ⟩ = (Z - σ) P̃
     bras: list[Array] = []  # the dual of the Krylov basis's first block, which spans P̃
@@ -63,7 +65,7 @@ def iterate(
         solution, residual = krylov.minimise(shifted.T @ projected)
         rescattering = projected @ solution
         # Judge the residual as that of G0 U|φ⟩, whose scale does not depend on Z.
-        norms = np.linalg.norm(residual @ pole.on_shell(rescattering).normalisation, axis=0)
+        norms = np.linalg.norm(residual @ pole.normalisation(rescattering), axis=0)
         if goals is None:  # a weak column, too, must get its leading digits right
             goals = np.clip(_WEAK_COLUMN * norms, 1e-12, sizes.tolerance)
         converged, error = team.broadcast((all(gain * norms <= goals), float(gain * norms.max())))

@@ -57,14 +57,17 @@ class DeuteronPole:
         """(Z - σ)⁻¹."""
         return np.asarray(np.linalg.inv(self.exchange - self.shift * np.eye(len(self.exchange))))
 
+    def normalisation(self, rescattering: Array) -> ComplexArray:
+        """That of `on_shell` alone, which the iteration needs at every step."""
+        reduced, pole = self.inverse - rescattering, self.pole_weight - 1j * self.phase_space
+        inverse = (1 - pole * self.shift) * reduced - pole * np.eye(len(reduced))
+        return np.asarray(np.linalg.inv(inverse))
+
     def on_shell(self, rescattering: Array) -> OnShell:
         """Eq. (2.63), given X - w0 = `rescattering`."""
-        identity = np.eye(len(self.exchange))
-        reduced = self.inverse - rescattering
-        unshifted = identity + self.shift * reduced
-        pole = self.pole_weight - 1j * self.phase_space
-        normalisation: Array = np.linalg.inv(reduced - pole * unshifted)
-        amplitude = unshifted @ normalisation
+        identity, reduced = np.eye(len(self.exchange)), self.inverse - rescattering
+        normalisation = self.normalisation(rescattering)
+        amplitude = (identity + self.shift * reduced) @ normalisation
         loss = 4 * self.phase_space * normalisation.conj().T @ reduced.imag @ normalisation
         s_matrix = identity - 2j * self.phase_space * amplitude
         # Rounding can leave a vanishing probability negative, right at the threshold.

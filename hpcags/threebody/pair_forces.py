@@ -100,6 +100,10 @@ class PairForces:
         self.basis = self._adapt_basis(
             _LONGER_SHARES if with_three_nucleon_force or projectile.is_charged else _BASIS_SHARES
         )
+        self._in_basis = {
+            wave: t_matrix.between(self.basis.dual(self.orbitals[wave]))
+            for wave, t_matrix in self.t_matrices.items()
+        }
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()
         self.warnings = binding_warnings(self.binding_energy) + self._cut_warnings()
@@ -182,9 +186,8 @@ class PairForces:
     def expand(self, energies: RealArray) -> WaveMatrices:
         """t[energy, (T λ i), (T' λ' j)] of each wave, Eq. (2.50)."""
         expanded = WaveMatrices()
-        for wave, t_matrix in self.t_matrices.items():
-            dual = self.basis.dual(self.orbitals[wave])
-            matrices = t_matrix.between(dual, energies)
+        for wave, t_matrix in self._in_basis.items():
+            matrices = t_matrix(energies)
             key = wave._replace(pair="np")
             weights = self._pairs(wave)[wave.pair]
             weighted = weights * matrices if weights.size == 1 else np.kron(weights, matrices)
@@ -224,9 +227,8 @@ class PairForces:
         """
         if self.space.isospin != "average" or SINGLET not in self.t_matrices:
             return {}
-        dual = self.basis.dual(self.orbitals[SINGLET])
         parts = [
-            weights[0, 1] * self.t_matrices[SINGLET._replace(pair=pair)].between(dual, energies)
+            weights[0, 1] * self._in_basis[SINGLET._replace(pair=pair)](energies)
             for pair, weights in _charge_weights("full", self.projectile).items()
         ]
         return {SINGLET: parts[0] + parts[1]}

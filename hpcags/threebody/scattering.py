@@ -59,7 +59,7 @@ class ScatteringProblem:
     def __init__(self, hamiltonian: Hamiltonian, e_lab: float, team: Team) -> None:
         self.hamiltonian, self.team = hamiltonian, team
         self.kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
-        q0, precision = self.kinematics.q0, hamiltonian.sizes.precision
+        q0, precision = self.kinematics.q0, hamiltonian.precision
         self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision)
         boxes = box_terms(TermContext(hamiltonian, q0, team, precision))
         self.terms = OperatorTerms(hamiltonian.pair, self.rows, boxes)
@@ -104,11 +104,13 @@ class ScatteringProblem:
     def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
         """The result of one J^π, the same on every rank, and this rank's rows of its solution."""
         stopwatch, messages, traffic = Stopwatch(), self.team.messages, self.team.bytes
+        in_mpi = self.team.seconds
         block, rows = stopwatch.timed("rest", self._solve_block)(two_j, parity, stopwatch)
         diagnostics = {
             **block.diagnostics,
             **{f"seconds_{stage}": stopwatch.seconds[stage] for stage in _STAGES},
             "seconds_total": sum(stopwatch.seconds.values()),
+            "seconds_mpi": self.team.seconds - in_mpi,
             "messages": self.team.messages - messages,
             "bytes": self.team.bytes - traffic,
         }

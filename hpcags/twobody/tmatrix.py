@@ -1,6 +1,7 @@
 """The off-shell t-matrix at any real energy, from one diagonalisation. Units: ħ²/M = 1."""
 
-from functools import lru_cache
+from collections.abc import Callable
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -51,15 +52,17 @@ class TMatrix:
         sign = np.sign(state[: self.grid.panels[0].size].sum())
         return np.asarray(self.potential @ (sign * self._measure * state))
 
-    def between(self, left: RealArray, energies: RealArray) -> Array:
-        """left · t(E) · leftᵀ for each energy in fm⁻²; real if no energy is positive.
+    def between(self, left: RealArray) -> Callable[[RealArray], Array]:
+        """left · t(E) · leftᵀ as a function of energies in fm⁻²; real if none is positive.
 
         The rows of `left` are linear functionals of values at the nodes, such as interpolation.
         """
         acting = left @ self.potential
-        vertices = (acting * self._measure) @ self._states
+        return partial(self._at, acting @ left.T, (acting * self._measure) @ self._states)
+
+    def _at(self, born: RealArray, vertices: RealArray, energies: RealArray) -> Array:
         resolvent = 1 / (energies[:, None] - self.levels)
-        result = acting @ left.T + (vertices * resolvent[:, None]) @ vertices.T
+        result = born + (vertices * resolvent[:, None]) @ vertices.T
 
         # The elements of the unsubtracted t at k0, from t = G0⁻¹ G G0⁻¹ - G0⁻¹. Unlike
         # V + V G V, this form stays accurate when k0 comes close to a node.

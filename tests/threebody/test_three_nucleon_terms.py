@@ -137,7 +137,9 @@ def test_points_on_several_ranks_give_the_serial_result(hamiltonian, model, chan
     forces = hamiltonian(model, 1, *changes, "mesh.preset=coarse")
     teams = Team(MPI.COMM_WORLD), Team()
     shared, alone = (ScatteringProblem(forces, 14.0, team).solve_block(1, 1)[0] for team in teams)
-    np.testing.assert_allclose(shared.s_matrix, alone.s_matrix, atol=1e-6)
+    rounding = 1e-10 if model == "nnlo-sat" else 1e-6  # a nonlocal force is in double precision
+    np.testing.assert_allclose(shared.s_matrix, alone.s_matrix, rtol=0, atol=rounding)
+    assert alone.diagnostics["seconds_mpi"] == 0 < shared.diagnostics["seconds_mpi"]
     np.testing.assert_allclose(shared.absorption_direct, alone.absorption_direct, atol=1e-6)
     shared, alone = (ground_state(forces, team).binding_energy for team in teams)
     assert shared == pytest.approx(alone, abs=1e-6)

@@ -30,7 +30,7 @@ def test_separable_force_at_all_energies(strength, mixture):
     left = np.kron(np.eye(len(mixture)), GRID.basis(POINTS))
     values = np.kron(mixture, shape(POINTS))
     expected = np.outer(values, values) / (1 / strength - loop(energies))[:, None, None]
-    np.testing.assert_allclose(t_matrix.between(left, energies), expected, rtol=2e-6)
+    np.testing.assert_allclose(t_matrix.between(left)(energies), expected, rtol=2e-6)
 
 
 def test_the_residue_at_the_bound_state_is_the_form_factor():
@@ -41,7 +41,7 @@ def test_the_residue_at_the_bound_state_is_the_form_factor():
     norm = np.sqrt(4 * RANGE * binding * (RANGE + binding) ** 3 / np.pi)
     np.testing.assert_allclose(t_matrix.form_factor(), -norm * form, rtol=1e-6)
     gaps = np.array([-1e-5, 1e-5])
-    beside = t_matrix.between(GRID.basis(POINTS), t_matrix.levels[0] + gaps)
+    beside = t_matrix.between(GRID.basis(POINTS))(t_matrix.levels[0] + gaps)
     residue = norm**2 * np.outer(shape(POINTS), shape(POINTS))
     np.testing.assert_allclose((beside * gaps[:, None, None]).mean(axis=0), residue, rtol=1e-4)
 

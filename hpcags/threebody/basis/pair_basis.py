@@ -38,7 +38,7 @@ def _sampled_spans(
     spans: dict[int, RealArray] = {}
     for orbitals, t_matrix in waves:
         left: Array = np.kron(np.eye(len(orbitals)), sampling)
-        samples = t_matrix.between(left, _SAMPLE_ENERGIES)
+        samples = t_matrix.between(left)(_SAMPLE_ENERGIES)
         for orbital, rows in zip(orbitals, np.split(samples, len(orbitals), axis=1), strict=True):
             columns = np.hstack([*rows.real, rows[0].imag])
             spans[orbital] = spans.get(orbital, 0) + columns @ columns.T

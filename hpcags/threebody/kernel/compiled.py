@@ -15,11 +15,10 @@ import numpy as np
 from hpcags.errors import InputError
 from hpcags.numerics.arrays import Array
 
-Argument = ctypes.c_void_p | ctypes.c_ssize_t
-
 NUMPY = "numpy"
 PANEL_BYTES = 64
 POINTS = 16  # as in loop.c
+_Start = ctypes.c_char * 0  # passed as a pointer; much quicker to make than NumPy's `ctypes`
 _SOURCE = Path(__file__).with_name("loop.c")
 
 
@@ -66,19 +65,16 @@ def aligned_empty(shape: tuple[int, ...], precision: type[np.floating]) -> Array
     """An array that begins at a cache line, so that no panel straddles two."""
     size = np.dtype(precision).itemsize * prod(shape)
     memory = np.empty(size + PANEL_BYTES, np.uint8)
-    return np.ndarray(shape, precision, memory.data, -memory.ctypes.data % PANEL_BYTES)
+    address = ctypes.addressof(_Start.from_buffer(memory.data))
+    return np.ndarray(shape, precision, memory.data, -address % PANEL_BYTES)
 
 
-def arguments(*values: int | Array) -> list[Argument]:
-    """Integers and contiguous arrays as `loop.c` takes them. The caller keeps the arrays alive."""
-    converted: list[Argument] = []
-    for value in values:
-        if isinstance(value, int):
-            converted.append(ctypes.c_ssize_t(value))
-        else:
-            assert value.flags.c_contiguous
-            converted.append(ctypes.c_void_p(value.ctypes.data))
-    return converted
+def arguments(*values: int | Array) -> list[object]:
+    """Integers and contiguous, writable arrays as `loop.c` takes them."""
+    return [
+        ctypes.c_ssize_t(value) if isinstance(value, int) else _Start.from_buffer(value.data)
+        for value in values
+    ]
 
 
 def function(name: str, loop: str, precision: type[np.floating]) -> Callable[..., object]:
