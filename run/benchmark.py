@@ -84,7 +84,7 @@ def dgemm_rates(size: int = 1200) -> list[float]:
 
 @dataclass(frozen=True)
 class Measurement:
-    """One job: the median wall time, and the last run's result."""
+    """One run of a job, with its wall time and its result."""
 
     job: Job
     ranks: int
@@ -174,16 +174,14 @@ class Benchmark:
         self._repeated: dict[Job, tuple[float, float]] = {}
 
     def _measure(self, job: Job, ranks: int = 2, groups: int = 0) -> Measurement:
-        """The median of `repeat` runs, or of as many as begin within some seconds."""
+        """The middle one in time of `repeat` runs, or of as many as begin within some seconds."""
         if (job, ranks, groups) not in self._measured:
             runs, limit = [run_once(job, ranks, groups)], 5 if self.short else 30
             while len(runs) < self.repeat and sum(run.seconds for run in runs) < limit:
                 runs.append(run_once(job, ranks, groups))
-            self._measured[job, ranks, groups] = replace(
-                runs[-1],
-                seconds=median(run.seconds for run in runs),
-                rates=[rate for run in runs for rate in run.rates],
-            )
+            middle = sorted(runs, key=lambda run: run.seconds)[len(runs) // 2]
+            rates = [rate for run in runs for rate in run.rates]
+            self._measured[job, ranks, groups] = replace(middle, rates=rates)
         return self._measured[job, ranks, groups]
 
     def jobs(self) -> None:

@@ -106,11 +106,12 @@ class ScatteringProblem:
         stopwatch, messages, traffic = Stopwatch(), self.team.messages, self.team.bytes
         in_mpi = self.team.seconds
         block, rows = stopwatch.timed("rest", self._solve_block)(two_j, parity, stopwatch)
+        in_mpi = self.team.sum(np.array([self.team.seconds - in_mpi]))[0] / self.team.size
         diagnostics = {
             **block.diagnostics,
             **{f"seconds_{stage}": stopwatch.seconds[stage] for stage in _STAGES},
             "seconds_total": sum(stopwatch.seconds.values()),
-            "seconds_mpi": self.team.seconds - in_mpi,
+            "seconds_mpi": float(in_mpi),
             "messages": self.team.messages - messages,
             "bytes": self.team.bytes - traffic,
         }
