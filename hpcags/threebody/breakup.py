@@ -40,10 +40,8 @@ class BreakupShell:
     ) -> None:
         """`inner` is the part of the q mesh that covers the shell."""
         self.kinematics, self.team, forces = kinematics, team, hamiltonian.pair
-        self.mesh, self._precision = (
-            amplitude_mesh(kinematics, forces.sizes),
-            forces.sizes.precision,
-        )
+        self.mesh = amplitude_mesh(kinematics, forces.sizes)
+        self._precision = hamiltonian.precision
         self._own = team.share(self.mesh.nodes.size)
         angles = self.mesh.nodes[self._own]
         momenta = np.sqrt(kinematics.energy) * np.sin(angles)

@@ -68,10 +68,8 @@ class BlockLayout:
         source, target = (array.view(precision).swapaxes(0, 1) for array in (state, result))
         real = matrices.real_form(state)
         for wave, outputs in spans.items():
-            inputs, out = (
-                self._spans[wave],
-                target[..., parts * outputs.start : parts * outputs.stop],
-            )
+            inputs = self._spans[wave]
+            out = target[..., parts * outputs.start : parts * outputs.stop]
             if (matrix := real.get(wave)) is None:
                 out[...] = 0
                 continue
