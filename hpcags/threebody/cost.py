@@ -123,8 +123,9 @@ def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> f
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
     nodes = mesh.nodes.size
     rows, x_nodes = ceil(nodes / team_size), angular_nodes(kinematics.q0, hamiltonian.sizes, 23)
-    entry = 8 if hamiltonian.box_sizes(e_lab) else np.dtype(hamiltonian.precision).itemsize
-    state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * entry * (2 if kinematics.q_breakup else 1)
-    states = (_steps(hamiltonian, e_lab, 3) + 13) * rows / nodes + 4  # own, and gathered
+    state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * (16 if kinematics.q_breakup else 8)
+    is_single = hamiltonian.precision is np.float32 and not hamiltonian.box_sizes(e_lab)
+    basis = _steps(hamiltonian, e_lab, 3) / (2 if is_single else 1)
+    states = (basis + 13) * rows / nodes + 4  # own, and gathered
     tables = _table_bytes(hamiltonian, rows, nodes, x_nodes)
     return _WORKSPACE_BYTES + tables + states * state + _box_bytes(hamiltonian, e_lab, team_size)
