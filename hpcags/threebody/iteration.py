@@ -42,7 +42,8 @@ def iterate(
     team = operator.team
     # A box's rounding depends on the number of ranks, and a basis in single precision adds to it.
     precision = np.float64 if operator.box_terms else operator.rows.precision
-    dtype = number_type(precision, operator.rows.energy > 0)
+    is_complex = operator.rows.energy > 0
+    dtype = number_type(precision, is_complex)
     start = pole.inverse @ incoming  # P̃, Eq. (2.32)
     shifted = pole.exchange - pole.shift * np.eye(len(start))  # P|φ⟩ = (Z - σ) P̃
     bras: list[Array] = []  # the dual of the Krylov basis's first block, which spans P̃
@@ -79,7 +80,8 @@ def iterate(
         state = krylov.combine(np.pad(solution, ((0, len(start)), (0, 0))) + residual)
         sources = operator.sources(state)
         rescattering += operator.overlap(operator.dual(sources), krylov.vectors) @ residual
-    else:  # Q̃ = 0 and r = P̃
-        state, sources = start.astype(krylov.hessenberg.dtype), operator.sources(start)
+    else:  # Q̃ = 0 and r = P̃, which at high J can be too small for single precision
+        state = start.astype(complex if is_complex else float, copy=False)
+        sources = operator.sources(start)
         rescattering = operator.overlap(operator.dual(sources), state)
     return Iteration(state, sources, rescattering, krylov.steps, error, converged)

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray, in_precision, inner_products, precision_of
+from hpcags.numerics.arrays import Array, RealArray, in_precision, inner_products
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.box.green_tables import GreenTables
@@ -45,8 +45,8 @@ class OperatorTerms:
 class FaddeevOperator:
     """K in one J^π block. A call changes nothing, and is collective on the team.
 
-    The rows of Q are dealt to the ranks by μ, and those of ψ[γ, a, b] by b. What K makes of a
-    state has the precision of that state.
+    The rows of Q are dealt to the ranks by μ, and those of ψ[γ, a, b] by b. Without a box, a
+    state may be in single precision, and K keeps it so.
     """
 
     def __init__(
@@ -89,8 +89,7 @@ class FaddeevOperator:
 
     def _state(self, on_mesh: Array, waves: Sequence[Array]) -> Array:
         """A state from this rank's rows of Q and all coefficients of ψ in each box."""
-        scales = (scale.astype(precision_of(on_mesh)) for scale in self._own_scales)
-        pairs = zip(waves, scales, strict=True)
+        pairs = zip(waves, self._own_scales, strict=True)
         return self.parts.join([on_mesh, *(self._share(wave) * scale for wave, scale in pairs)])
 
     def box_waves(self, state: Array) -> list[Array]:
@@ -134,9 +133,8 @@ class FaddeevOperator:
 
     def dual(self, sources: Sources) -> Array:
         """The array whose `overlap` with any state x is ⟨x', x⟩, from the sources of x'."""
-        inverses = ((1 / scale).astype(precision_of(sources.pair)) for scale in self._own_scales)
-        pairs = zip(sources.boxes, inverses, strict=True)
-        return self.parts.join([sources.pair, *(self._share(f.total) * s for f, s in pairs)])
+        pairs = zip(sources.boxes, self._own_scales, strict=True)
+        return self.parts.join([sources.pair, *(self._share(f.total) * (1 / s) for f, s in pairs)])
 
     def overlap(self, dual: Array, state: Array) -> Array:
         """[column of `dual`, column of `state`], summed over the team."""

@@ -49,12 +49,11 @@ class CoupledState(NamedTuple):
 
 def ls_coupling(channels: Sequence[Channel]) -> tuple[list[CoupledState], RealArray]:
     """The coupled states that the channels reach, sorted, and their overlaps [state, channel]."""
-    overlaps, couplings = {}, ((0, 1), (1, 1), (1, 3), (2, 3))  # L and 2 S
-    table = ls_overlaps(channels, 1, *zip(*couplings, strict=True)).tolist()
+    overlaps, table = {}, ls_overlaps(channels, 1)
     for column, channel in enumerate(channels):
         labels = (channel.spectator_orbital, channel.pair_orbital, channel.pair_spin)
-        for coupling, overlap in zip(couplings, table[column], strict=True):
-            if overlap:
+        for coupling, values in table.items():
+            if overlap := values[column]:
                 state = CoupledState(*coupling, channel.two_isospin, *labels, channel.pair_isospin)
                 overlaps[state, column] = overlap
     reached = {state for state, _ in overlaps}

@@ -76,6 +76,7 @@ class UserForce:
             raise _refusal("is not finite", triangle)
         return matrix
 
+    # The quotes spare every run the import of numpy.random.
     def _check_symmetries(self, triangle: RealArray, random: "np.random.Generator") -> None:
         matrix = self._at(triangle)
         flat = self._at(triangle * [1, 0, 1])

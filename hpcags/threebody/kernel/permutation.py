@@ -21,7 +21,6 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
 from hpcags.numerics.angular_arrays import clebsch_gordans, six_js
@@ -86,18 +85,21 @@ def _spin_recoupling(orbital: int, spin: int, total: int, two_channel_spin: int)
     return [six_j(2 * orbital, 2 * spin, 2 * total, 1, two_channel_spin, one) for one in (1, 3)]
 
 
-def ls_overlaps(
-    channels: Sequence[Channel], two_j: int, orbitals: ArrayLike, two_spins: ArrayLike
-) -> RealArray:
-    """⟨(ℓ λ) L (s ½) S; J | γ⟩ as [channel, (L, S)], by two 6j symbols."""
+def ls_overlaps(channels: Sequence[Channel], two_j: int) -> dict[tuple[int, int], RealArray]:
+    """⟨(ℓ λ) L (s ½) S; J | γ⟩ of each channel, by two 6j symbols, for each (L, 2 S) in order."""
+    couplings = sorted(
+        (orbital, two_spin)
+        for two_spin in (1, 3)
+        for orbital in range(abs(two_j - two_spin) // 2, (two_j + two_spin) // 2 + 1)
+    )
     labels = np.array(channels).T[..., None]
     (two_l, two_lambda, two_s, two_i), two_sc = 2 * labels[:4], labels[5]
-    two_orbital, two_spin = 2 * np.array(orbitals), np.array(two_spins)
+    two_orbital, two_spin = (np.array(couplings) * [2, 1]).T
     exponent = (two_s + 1 + two_sc + two_l + two_spin + two_j) // 2
     norm = np.sqrt((two_i + 1) * (two_spin + 1) * (two_orbital + 1) * (two_sc + 1))
     spins = np.array([_spin_recoupling(*one[1:4], one[5]) for one in channels])[:, two_spin // 2]
     orbits = six_js(two_l, two_lambda, two_orbital, two_spin, two_j, two_sc)
-    return np.asarray((-1.0) ** exponent * norm * spins * orbits)
+    return dict(zip(couplings, ((-1.0) ** exponent * norm * spins * orbits).T, strict=True))
 
 
 def _body_frames(spectators: Array, pairs: Array, orbitals: Array) -> RealArray:
@@ -114,14 +116,8 @@ def _body_frames(spectators: Array, pairs: Array, orbitals: Array) -> RealArray:
 def _sector_weights(channels: Sequence[Channel], two_j: int) -> tuple[list[Sector], RealArray]:
     """The sectors that are reached, and the amplitudes [sector, channel] but for a_ℓλ^LM."""
     _, pairs, spins, _, _, _, isospins = np.array(channels).T
-    couplings = sorted(
-        (orbital, two_spin)
-        for two_spin in (1, 3)
-        for orbital in range(abs(two_j - two_spin) // 2, (two_j + two_spin) // 2 + 1)
-    )
-    overlaps = ls_overlaps(channels, two_j, *zip(*couplings, strict=True))
     weights = {}
-    for (orbital, two_spin), overlap in zip(couplings, overlaps.T, strict=True):
+    for (orbital, two_spin), overlap in ls_overlaps(channels, two_j).items():
         for two_isospin in sorted(set(isospins.tolist())):
             shares = _symmetry_states(two_spin, two_isospin)[0][:, pairs % 2, spins]
             for symmetry, amplitudes in enumerate(shares * overlap * (isospins == two_isospin)):
