@@ -151,8 +151,9 @@ class BreakupShell:
         mixed, order = np.empty_like(ket), (1, 2, 3, 0, 4)  # stacks of matrices [component, ψ]
         permutation = narrow(recoupling.permutation(self._cosines), self._precision)[:, None]
         np.matmul(permutation, ket.transpose(order), out=mixed.transpose(order))
-        sums = np.einsum("cspxa,cspxa->csp", bra, mixed).reshape(-1, len(scales), 2)
-        return np.asarray(sums.sum(axis=(0, 2), dtype=float) * scales**2)
+        # The x are dealt to the ranks, so only the sum over ψ may be in single precision.
+        sums = np.einsum("cspxa,cspxa->cspx", bra, mixed).sum(axis=(0, 1, 3), dtype=float)
+        return np.asarray(sums.reshape(len(scales), 2).sum(axis=1) * scales**2)
 
 
 def _in_body_frame(coupled: Array, components: Sequence[Component], side: _Side) -> Array:

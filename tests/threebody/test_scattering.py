@@ -223,12 +223,15 @@ def test_an_unusable_force_is_refused(change, message):
 
 
 @pytest.mark.mpi
+@pytest.mark.parametrize(("tolerance", "bound"), [(1e-2, 1e-6), (9e-5, 1e-12)], ids=["f4", "f8"])
 @pytest.mark.parametrize("e_lab", [2.0, 14.0])
-def test_rows_on_several_ranks_give_the_serial_result(forces, e_lab):
+def test_rows_on_several_ranks_give_the_serial_result(forces, e_lab, tolerance, bound):
+    """In double precision, which the smaller tolerance selects, the split leaves only rounding."""
     from mpi4py import MPI
 
-    pair_forces, team = forces("av18", 1, preset="coarse"), Team(MPI.COMM_WORLD)
+    pair_forces = forces("av18", 1, preset="coarse", tolerance=tolerance)
+    team = Team(MPI.COMM_WORLD)
     shared, alone = solve(pair_forces, e_lab, 3, team)[0], solve(pair_forces, e_lab, 3)[0]
-    assert largest_difference(shared, alone) < 1e-6
+    assert largest_difference(shared, alone) < bound
     for block, other in zip(shared, alone, strict=True):
-        np.testing.assert_allclose(block.absorption_direct, other.absorption_direct, atol=1e-6)
+        assert np.abs(block.absorption_direct - other.absorption_direct).max() < bound
