@@ -1,6 +1,7 @@
 """Fixtures that start the program on several ranks, and the guard against hanging ranks."""
 
 import contextlib
+import json
 import os
 import signal
 import subprocess
@@ -156,6 +157,16 @@ def shared():
     if not (folder / "potentials").is_dir():
         pytest.skip("no reference tables beside the checkout")
     return folder
+
+
+@pytest.fixture(scope="session")
+def computed_reference():
+    """computed_reference(name): a file of tests/reference, all computed for this project.
+
+    Those named all-waves and pd-breakup come from scripts on top of hpcags, and the others from a
+    separate program of the same method.
+    """
+    return lambda name: json.loads((ROOT / f"tests/reference/{name}.json").read_text())
 
 
 @pytest.fixture

@@ -1,6 +1,5 @@
 """Elastic observables of given S matrices, against closed forms and second methods."""
 
-import json
 from dataclasses import replace
 from itertools import product
 
@@ -164,8 +163,8 @@ def test_doublet_scattering_is_that_of_a_spin_one_half_particle():
     "name",
     ["av18np-3MeV", "av18np-10MeV", "av18np-65MeV-small", "av18np-pd-10MeV", "av14-uix-pd-3MeV"],
 )
-def test_observables_of_computed_reference_s_matrices(name, shared):
-    (case,) = json.loads((shared / "reference" / f"{name}.json").read_text())["energies"]
+def test_observables_of_computed_reference_s_matrices(name, computed_reference):
+    (case,) = computed_reference(name)["energies"]
     stored = [
         make_block(
             int(2 * block["j"]),

@@ -1,6 +1,5 @@
 """Scattering at the default mesh against published and independently computed numbers."""
 
-import json
 
 import numpy as np
 import pytest
@@ -108,9 +107,9 @@ def test_breakup_with_averaged_isospin_counts_the_flux_to_three_halves(forces):
 
 
 @pytest.mark.parametrize("name", ["3MeV", "10MeV", "65MeV-small"])
-def test_reference_files(forces, shared, name):
+def test_reference_files(forces, computed_reference, name):
     """Computed by a separate program."""
-    reference = json.loads((shared / f"reference/av18np-{name}.json").read_text())
+    reference = computed_reference(f"av18np-{name}")
     basis, (expected,) = reference["input"]["basis"], reference["energies"]
     pair_forces = forces("av18", basis["i_max"], options=STRONG)
     blocks, kinematics = solve(pair_forces, expected["e_lab"], int(2 * basis["j_max"]))

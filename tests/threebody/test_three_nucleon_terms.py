@@ -1,6 +1,5 @@
 """Three-nucleon forces in the solver, against published tritons and a separate program."""
 
-import json
 from dataclasses import replace
 
 import numpy as np
@@ -74,9 +73,9 @@ def test_urbana_ix_above_breakup(hamiltonian):
 
 
 @pytest.mark.parametrize("name", ["av18np-uix-10MeV", "av18np-pd-10MeV", "av14-uix-pd-3MeV"])
-def test_reference_files(shared, name):
+def test_reference_files(computed_reference, name):
     """Computed by a separate program."""
-    reference = json.loads((shared / f"reference/{name}.json").read_text())
+    reference = computed_reference(name)
     (energy,), (expected,) = hpcags.solve(reference["input"]).energies, reference["energies"]
     np.testing.assert_allclose(energy.dsigma, expected["dsigma"], rtol=2e-3)
     for key in ("ay", "it11", "t20", "t21", "t22"):
