@@ -6,7 +6,7 @@ from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parents[1] / "hpcags"
 LAYERS = [  # a module may import from its own layer and from those before it
-    {"errors", "version", "system", "atomic", "numerics", "parallel"},
+    {"errors", "version", "system", "kinematics", "atomic", "numerics", "parallel"},
     {"interactions"},
     {"twobody"},
     {"threebody"},
@@ -14,7 +14,8 @@ LAYERS = [  # a module may import from its own layer and from those before it
     {"tables", "input", "measurements", "results"},
     {"restart"},
     {"workflow"},
-    {"fitting", "plotting"},
+    {"emulator", "survey", "export", "plotting", "quark_fit"},
+    {"calibration"},
     {"api"},
     {"cli", "__init__", "__main__"},
 ]

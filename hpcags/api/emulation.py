@@ -8,15 +8,15 @@ from pathlib import Path
 import h5py
 
 from hpcags.api.scattering import FileName, refuse_to_replace_input
+from hpcags.calibration.calibration import Calibration
+from hpcags.calibration.fit import fit_constants
+from hpcags.calibration.objective import Objective
+from hpcags.calibration.targets import Targets, chosen_sets, measured_property
+from hpcags.emulator.emulator import Emulator
+from hpcags.emulator.file import read_emulator
+from hpcags.emulator.ranges import NATURAL_CHANGES, Ranges, check_names, checked_range
+from hpcags.emulator.training import TrainingPlan, TrainingRun
 from hpcags.errors import InputError
-from hpcags.fitting.calibration import Calibration
-from hpcags.fitting.emulator import Emulator
-from hpcags.fitting.emulator_file import read_emulator
-from hpcags.fitting.fit import fit_constants
-from hpcags.fitting.objective import Objective
-from hpcags.fitting.ranges import NATURAL_CHANGES, Ranges, check_names, checked_range
-from hpcags.fitting.targets import Targets, chosen_sets, measured_property
-from hpcags.fitting.training import TrainingPlan, TrainingRun
 from hpcags.input.settings import Settings, Source
 from hpcags.measurements.matching import TOLERANCE
 from hpcags.measurements.reader import Paths, gather_measurements

@@ -20,7 +20,7 @@ from hpcags.workflow.dry_run import DryRun
 from hpcags.workflow.scattering import ScatteringRun
 
 if TYPE_CHECKING:
-    from hpcags.fitting.emulator import Emulator
+    from hpcags.emulator.emulator import Emulator
 
 FileName = str | os.PathLike[str]
 
@@ -106,7 +106,7 @@ def load(path: FileName) -> Result | Emulator:
     try:
         return read_result(path)
     except EmulatorFileError:
-        from hpcags.fitting.emulator_file import read_emulator  # a solve needs none of it
+        from hpcags.emulator.file import read_emulator  # a solve needs none of it
 
         return read_emulator(path)
 

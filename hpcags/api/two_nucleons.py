@@ -13,8 +13,6 @@ from threadpoolctl import threadpool_limits
 
 from hpcags.atomic import write_atomically
 from hpcags.errors import InputError
-from hpcags.fitting.quark import VARIED, fit
-from hpcags.fitting.quark_report import QuarkFit
 from hpcags.input.pair_force import build_interaction
 from hpcags.input.settings import Settings, Source, read_settings
 from hpcags.interactions.base import CheckedForce, Interaction, waves_up_to
@@ -23,6 +21,8 @@ from hpcags.interactions.local_functions import FunctionForce, RadialFunction
 from hpcags.interactions.quark.parameters import complete, known_name
 from hpcags.interactions.rgm import Renormalised
 from hpcags.parallel.environment import THREAD_VARIABLES
+from hpcags.quark_fit.fit import VARIED, fit
+from hpcags.quark_fit.report import QuarkFit
 from hpcags.tables.headings import warn
 from hpcags.tables.phase_table import read_phase_table
 from hpcags.tables.potential_table import MAX_BYTES

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from hpcags.cli.main import main
-from hpcags.fitting.quark import Comparison
 from hpcags.input.settings import read_settings
 from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.parameters import FITTED
+from hpcags.quark_fit.fit import Comparison
 from hpcags.tables.phase_table import read_phase_table
 from hpcags.twobody.deuteron import DEUTERON
 

@@ -131,7 +131,7 @@ def test_helion_and_the_pd_lengths():
 
 def test_a_deeper_state_within_the_range_is_reported(emulator, settings_with, monkeypatch):
     """At c_e = 5 `triton` finds a state at 91 MeV."""
-    monkeypatch.setattr("hpcags.fitting.nucleus_training._MOST_MOMENTA", 2)
+    monkeypatch.setattr("hpcags.emulator.nucleus_training._MOST_MOMENTA", 2)
     settings = settings_with() | {"scattering": {}}
     wide = hpcags.calibrate(settings, {"c_e": (-5, 5)}, triton=8.48)
     assert "a second state lies below the triton" in wide.warnings[0] and not emulator.warnings

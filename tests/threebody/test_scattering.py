@@ -1,6 +1,5 @@
 """Scattering at the default mesh against published and independently computed numbers."""
 
-
 import numpy as np
 import pytest
 

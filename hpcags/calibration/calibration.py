@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcags.calibration.fit import Fit, valley
+from hpcags.calibration.objective import Objective
+from hpcags.calibration.targets import energy_indices
+from hpcags.emulator.emulator import Emulator
 from hpcags.errors import InputError
-from hpcags.fitting.emulator import Emulator
-from hpcags.fitting.fit import Fit, valley
-from hpcags.fitting.objective import Objective
-from hpcags.fitting.targets import energy_indices
 from hpcags.measurements.comparison import ComparedSet, compare_set
 from hpcags.measurements.points import Measurement, counted
 from hpcags.numerics.arrays import RealArray

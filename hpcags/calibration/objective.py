@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from hpcags.calibration.targets import Targets, energy_indices
+from hpcags.emulator.emulated import EmulatedEnergy, EnergySamples, Sample
+from hpcags.emulator.emulator import Emulator
+from hpcags.emulator.energy_model import EnergyModel
+from hpcags.emulator.ranges import Ranges
 from hpcags.errors import InputError
-from hpcags.fitting.emulated import EmulatedEnergy, EnergySamples, Sample
-from hpcags.fitting.emulator import Emulator
-from hpcags.fitting.energy_model import EnergyModel
-from hpcags.fitting.ranges import Ranges
-from hpcags.fitting.targets import Targets, energy_indices
 from hpcags.measurements.chi_squared import residuals, theory_at
 from hpcags.measurements.points import Measurement
 from hpcags.numerics.arrays import RealArray

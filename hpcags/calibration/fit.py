@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcags.fitting.objective import Objective
-from hpcags.fitting.ranges import natural_changes
+from hpcags.calibration.objective import Objective
+from hpcags.emulator.ranges import natural_changes
 from hpcags.numerics.arrays import Array, RealArray
 
 # Errors along the principal axes, in units of the natural change of each constant:

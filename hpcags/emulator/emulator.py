@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcags.errors import InputError
-from hpcags.fitting.emulated import (
+from hpcags.emulator.emulated import (
     EmulatedEnergy,
     EmulatedNucleus,
     EmulatedResult,
@@ -19,9 +18,10 @@ from hpcags.fitting.emulated import (
     Samples,
     checked_angles,
 )
-from hpcags.fitting.energy_model import EnergyModel
-from hpcags.fitting.nucleus_model import NucleusModel
-from hpcags.fitting.ranges import Ranges
+from hpcags.emulator.energy_model import EnergyModel
+from hpcags.emulator.nucleus_model import NucleusModel
+from hpcags.emulator.ranges import Ranges
+from hpcags.errors import InputError
 from hpcags.numerics.arrays import RealArray
 from hpcags.results.summary import describe_input
 from hpcags.results.table import aligned

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from hpcags.fitting.projection import BlockProjection, Point
-from hpcags.fitting.ranges import Ranges
-from hpcags.fitting.reduced_block import Amplitudes, BlockStack, ReducedBlock
+from hpcags.emulator.projection import BlockProjection, Point
+from hpcags.emulator.ranges import Ranges
+from hpcags.emulator.reduced_block import Amplitudes, BlockStack, ReducedBlock
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import block_name
 from hpcags.threebody.hamiltonian import Hamiltonian

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from hpcags.fitting.reduced_block import Amplitudes, BlockStack, ReducedBlock
+from hpcags.emulator.reduced_block import Amplitudes, BlockStack, ReducedBlock
 from hpcags.numerics.arrays import RealArray
 from hpcags.threebody.matching import coulomb_scattering_length, true_reactance
 from hpcags.threebody.solution import Kinematics

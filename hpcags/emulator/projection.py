@@ -9,14 +9,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from hpcags.errors import ConvergenceError
-from hpcags.fitting.reduced_block import (
+from hpcags.emulator.reduced_block import (
     NO_SCREENING,
     Amplitudes,
     BlockStack,
     ReducedBlock,
     monomial_pairs,
 )
+from hpcags.errors import ConvergenceError
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.iteration import Iteration, residual_gain

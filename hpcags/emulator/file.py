@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from hpcags.atomic import reason
+from hpcags.emulator.emulator import Emulator
+from hpcags.emulator.energy_model import EnergyModel
+from hpcags.emulator.nucleus_model import BindingModel, LengthModel, NucleusModel
+from hpcags.emulator.ranges import Ranges
+from hpcags.emulator.reduced_block import ReducedBlock
 from hpcags.errors import InputError
-from hpcags.fitting.emulator import Emulator
-from hpcags.fitting.energy_model import EnergyModel
-from hpcags.fitting.nucleus_model import BindingModel, LengthModel, NucleusModel
-from hpcags.fitting.ranges import Ranges
-from hpcags.fitting.reduced_block import ReducedBlock
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import ChecksumError, check_seal, checksum, write_seal
 from hpcags.results.file import open_file, read_contents, write_contents, writing

@@ -7,7 +7,7 @@ from math import pi
 
 import numpy as np
 
-from hpcags.fitting.reduced_block import Amplitudes, BlockStack, ReducedBlock
+from hpcags.emulator.reduced_block import Amplitudes, BlockStack, ReducedBlock
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import MB_PER_FM2, SPIN_STATES, elastic_amplitude
 from hpcags.observables.elastic import ANALYSERS, DISTRIBUTIONS

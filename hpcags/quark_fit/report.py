@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from hpcags.fitting.quark import LOW_ENERGY, Comparison
 from hpcags.interactions.quark import QuarkModel
+from hpcags.quark_fit.fit import LOW_ENERGY, Comparison
 from hpcags.tables.phase_table import PhaseTable
 from hpcags.twobody.phase_shifts import labels
 

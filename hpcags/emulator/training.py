@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from hpcags.atomic import publish
-from hpcags.fitting.block_training import TrainedBlock, TrainingProblem
-from hpcags.fitting.emulator import Emulator
-from hpcags.fitting.emulator_file import (
+from hpcags.emulator.block_training import TrainedBlock, TrainingProblem
+from hpcags.emulator.emulator import Emulator
+from hpcags.emulator.energy_model import EnergyModel
+from hpcags.emulator.file import (
     Arrays,
     below,
     emulator_attribute,
@@ -22,11 +23,10 @@ from hpcags.fitting.emulator_file import (
     nucleus_model,
     write_emulator,
 )
-from hpcags.fitting.energy_model import EnergyModel
-from hpcags.fitting.nucleus_model import NucleusModel
-from hpcags.fitting.nucleus_training import train_binding, train_lengths
-from hpcags.fitting.ranges import Ranges
-from hpcags.fitting.reduced_block import ReducedBlock
+from hpcags.emulator.nucleus_model import NucleusModel
+from hpcags.emulator.nucleus_training import train_binding, train_lengths
+from hpcags.emulator.ranges import Ranges
+from hpcags.emulator.reduced_block import ReducedBlock
 from hpcags.input.settings import Settings
 from hpcags.parallel.team import Team
 from hpcags.parallel.world import World

@@ -10,10 +10,10 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcags.emulator.energy_model import EnergyModel, Observables
+from hpcags.emulator.nucleus_model import Estimate
+from hpcags.emulator.ranges import Ranges
 from hpcags.errors import InputError
-from hpcags.fitting.energy_model import EnergyModel, Observables
-from hpcags.fitting.nucleus_model import Estimate
-from hpcags.fitting.ranges import Ranges
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import scattering_angles
 from hpcags.observables.elastic import DISTRIBUTIONS

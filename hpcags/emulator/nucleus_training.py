@@ -7,10 +7,10 @@ from itertools import product
 
 import numpy as np
 
-from hpcags.fitting.block_training import TrainingProblem, VariedForce, hamiltonian_at
-from hpcags.fitting.nucleus_model import BindingModel, LengthModel
-from hpcags.fitting.projection import BlockProjection, Point
-from hpcags.fitting.ranges import Ranges
+from hpcags.emulator.block_training import TrainingProblem, VariedForce, hamiltonian_at
+from hpcags.emulator.nucleus_model import BindingModel, LengthModel
+from hpcags.emulator.projection import BlockProjection, Point
+from hpcags.emulator.ranges import Ranges
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.bound_state import BoundStateProblem

@@ -1,0 +1,1 @@
+"""Fitting the constants of a three-nucleon force to data, on an emulator."""

@@ -1,1 +1,0 @@
-"""Fits of forces to data."""
