@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hpcags.errors import InputError
-from hpcags.input.keys import KEYS, LOWEST_PROTON_ENERGY, MAX_INPUT_BYTES, model_key, suggestion
+from hpcags.input.checks import suggestion
+from hpcags.input.keys import KEYS, LOWEST_PROTON_ENERGY, MAX_INPUT_BYTES, model_key
 from hpcags.input.lenient_toml import parse_toml, parse_value
 from hpcags.input.ranges import looks_like_range, range_advice
 from hpcags.input.three_nucleon_table import completed_table

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hpcags.errors import InputError
-from hpcags.input.keys import suggestion
+from hpcags.input.checks import suggestion
 from hpcags.measurements.matching import TOLERANCE
 from hpcags.measurements.points import BreakupMeasurement
 from hpcags.observables.breakup import BREAKUP_OBSERVABLES

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.input.keys import suggestion
+from hpcags.input.checks import suggestion
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.observables.eigenphases import eigenphases, wave_label

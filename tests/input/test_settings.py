@@ -8,7 +8,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from hpcags.errors import InputError
-from hpcags.input.keys import KEYS, MODELS, NORM_FACTORS, PRESET_NAMES
+from hpcags.input.interaction_keys import MODELS, NORM_FACTORS
+from hpcags.input.keys import KEYS, PRESET_NAMES
 from hpcags.input.lenient_toml import parse_toml, parse_value, tomllib
 from hpcags.input.settings import read_settings
 from hpcags.threebody.basis.meshes import PRESETS
