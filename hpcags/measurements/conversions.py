@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.kinematics import PROTON_OVER_DEUTERON
 from hpcags.measurements.points import refuse_where
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.laboratory import nucleon_cm_angle, nucleon_solid_angle_ratio
@@ -15,7 +16,6 @@ ENERGY_UNITS = {"eV": 1e-6, "keV": 1e-3, "MeV": 1.0, "GeV": 1e3}
 ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi, "mrad": 0.18 / np.pi}
 AREA_UNITS = {"b": 1e3, "fm2": 10.0, "mb": 1.0, "ub": 1e-3, "nb": 1e-6, "cm2": 1e27}
 
-_PROTON_OVER_DEUTERON_MASS = 0.50025
 _RELATIVISTIC = 50.0  # MeV; here relativity moves a converted angle by about 0.7 degrees
 # Turning the axes by 180° about the beam changes none of these.
 _SAME_ON_BOTH_SIDES = ("dsigma", "t20", "t22", "axx", "ayy", "azz")
@@ -25,8 +25,8 @@ def nucleon_energy(energy: RealArray, beam: str, centre_of_mass: bool) -> RealAr
     """The laboratory energy at which a nucleon beam reaches the same centre-of-mass energy."""
     refuse_where(energy <= 0, energy, "the energy {} is not positive")
     if centre_of_mass:
-        return energy * (1 + _PROTON_OVER_DEUTERON_MASS)
-    return energy * (_PROTON_OVER_DEUTERON_MASS if beam == "d" else 1)
+        return energy * (1 + PROTON_OVER_DEUTERON)
+    return energy * (PROTON_OVER_DEUTERON if beam == "d" else 1)
 
 
 def angle_of_cosine(cosine: RealArray) -> RealArray:

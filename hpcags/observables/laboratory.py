@@ -5,22 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON, recoil_angle, scattered_angle
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import scattering_angles
 from hpcags.observables.elastic import elastic_observables
 from hpcags.threebody.solution import Block, Kinematics
 
-NUCLEON_BEAM, DEUTERON_BEAM = 0.5, 2.0  # mass of the beam particle over that of the target
-
-
-def scattered_angle(theta_cm: RealArray, mass_ratio: float) -> RealArray:
-    """The laboratory angle of the scattered beam particle; both in radians."""
-    return np.asarray(np.arctan2(np.sin(theta_cm), np.cos(theta_cm) + mass_ratio))
-
-
-def recoil_angle(theta_cm: RealArray) -> RealArray:
-    """The laboratory angle of the recoiling target, on the other side of the beam; in radians."""
-    return (np.pi - theta_cm) / 2
+NUCLEON_BEAM = 1 / DEUTERON_OVER_NUCLEON
 
 
 def nucleon_cm_angle(theta_lab: RealArray) -> RealArray:
@@ -50,7 +41,7 @@ def laboratory_cross_sections(
     # Rutherford's 1/sin⁴(θ/2) outgrows the recoil's solid angle, so infinity stays infinity.
     recoil_ratio = np.where(np.isinf(dsigma), 1, 4 * recoil_cosine)
     return {
-        f"theta_{nucleon}": np.degrees(scattered_angle(theta, NUCLEON_BEAM)),
+        f"theta_{nucleon}": np.degrees(scattered_angle(theta, "n")),
         f"energy_{nucleon}": kinematics.e_lab - recoil_energy,
         f"dsigma_{nucleon}": dsigma * nucleon_solid_angle_ratio(theta),
         "theta_deuteron": np.degrees(recoil_angle(theta)),

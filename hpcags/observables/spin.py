@@ -15,9 +15,9 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcags.kinematics import recoil_angle, scattered_angle
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.amplitude import elastic_amplitude, scattering_angles, with_forward_limit
-from hpcags.observables.laboratory import DEUTERON_BEAM, NUCLEON_BEAM, recoil_angle, scattered_angle
 from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
 from hpcags.threebody.solution import Block, Kinematics
 
@@ -52,7 +52,7 @@ def _transfer_axes(beam: str, observed: str, theta: RealArray) -> tuple[Array, A
     """The spins of the beam and of the observed particle, each along its own axes."""
     beam_direction = np.full_like(theta, 0 if beam == "n" else np.pi)
     if observed == beam:
-        y_sign, turn = 1, scattered_angle(theta, NUCLEON_BEAM if beam == "n" else DEUTERON_BEAM)
+        y_sign, turn = 1, scattered_angle(theta, beam)
     else:
         y_sign, turn = -1, -recoil_angle(theta)
     return (
