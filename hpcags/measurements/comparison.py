@@ -45,7 +45,7 @@ class ComparedSet:
                 fit += f", with the theory normalised by {self.normalisation:.4f}"
             lines = [fit]
         else:
-            lines = ["no chi2 without errors"] * bool(np.isfinite(self.theory).any())
+            lines = ["no chi2 without errors"] if np.isfinite(self.theory).any() else []
         lines += [*self.notes, *(f"warning: {warning}" for warning in self.warnings)]
         return [self.description, *(f"  {line}" for line in lines)]
 

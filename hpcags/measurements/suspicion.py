@@ -1,7 +1,7 @@
 """Whether a set would fit far better under another convention. The set itself is never changed."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.results.result import EnergyResult
 from hpcags.system import PROTON
 
+_MIRRORED = "mirrored, at 180 degrees minus its angles"
 _SLACK = 0.05  # added to every error, as a fraction: a model may well be off by this much
 _BAD = 2.0  # a mean distance from the theory, in such errors, that asks for an explanation
 _FAR_BETTER, _FAR_BETTER_FOR_FEW = 3.0, 10.0  # factors in that distance; few is under 3 points
@@ -57,9 +58,8 @@ def suspicion(data: Measurement, theory: RealArray, mirrored: RealArray) -> str 
         distance = float(np.mean(left / widths))
         if distance < best and left.mean() < _FITS:
             best = distance / 1.5  # a later, less simple explanation must be clearly better
-            changes = ["mirrored, at 180 degrees minus its angles"] * mirror
-            changes += [f"scaled by {10.0**-power:g}"] * bool(power)
-            changes += ["with the opposite sign"] * (sign < 0)
+            words = (_MIRRORED, f"scaled by {10.0**-power:g}", "with the opposite sign")
+            changes = list(compress(words, (mirror, power, sign < 0)))
     if present < _BAD or not changes:
         return None
     return f"the set would fit far better {' and '.join(changes)}; it is left as it is"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -47,5 +48,7 @@ def canvas(path: Path | None, width: float, height: float) -> Iterator[Figure]:
         figure = StyledFigure(figsize=(width, height), layout="constrained")
         yield figure
     if path is not None:
+        image = io.BytesIO()  # drawing is slow, and its writers cannot cope with a full disk
+        figure.savefig(image, format=path.suffix.lower()[1:])
         with write_atomically(path, overwrite=True) as temporary:
-            figure.savefig(temporary, format=path.suffix.lower()[1:])
+            temporary.write_bytes(image.getvalue())

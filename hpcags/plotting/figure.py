@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from hpcags.measurements.conversions import nucleon_energy
-from hpcags.measurements.points import Measurement
+from hpcags.measurements.points import REACTIONS, Measurement
 from hpcags.numerics.arrays import RealArray
 from hpcags.plotting.energy_curves import CURVE_ENERGIES, smooth_curve, solved_values
 from hpcags.plotting.labels import beam_energy, energy_title
@@ -24,15 +24,10 @@ from hpcags.results.result import Result
 _ANGLES = np.linspace(0, 180, 361)
 _COULOMB_PEAK = 10.0  # degrees; forward of this, a curve may leave its panel
 _LOG_RATIO = 6  # an axis that spans a larger factor is logarithmic
-_REACTIONS = {"n": "nd", "p": "pd", "d": "dp"}
 _FOOTNOTES = {  # by the projectile of the curves
     "n": "open symbols: pd and dp data, with the Coulomb force that the curves lack",
     "p": "open symbols: nd data, without the Coulomb force that the curves have",
 }
-
-
-def _nucleon(data: Measurement) -> str:
-    return "n" if data.beam == "n" else "p"
 
 
 def _draw_distribution(axes: Axes, panel: Panel, result: Result, index: int) -> RealArray:
@@ -63,8 +58,8 @@ def _draw_against_energy(axes: Axes, panel: Panel, result: Result, index: int) -
 
 def _data_label(data: Measurement, panel: Panel, results: Sequence[Result], math: bool) -> str:
     """With the reaction if it is not that of every curve, and what else is not the panel's."""
-    same = all(result.projectile == _nucleon(data) for result in results)
-    notes = [] if same else [_REACTIONS[data.beam]]
+    same = all(result.projectile == data.projectile for result in results)
+    notes = [] if same else [REACTIONS[data.beam]]
     if panel.e_lab and data.e_lab is not None:
         if not isclose(data.e_lab[0], panel.e_lab, rel_tol=1e-3):
             if not beam_energy(results, panel.e_lab):
@@ -112,7 +107,7 @@ def _finish_axes(axes: Axes, panel: Panel, results: Sequence[Result], shown: Rea
     axes.set_ylabel(axis_label(panel.quantity))
     if panel.e_lab is None:
         deuteron_beam = any(beam_energy([one], one.energies[0].e_lab) for one in results)
-        axes.set_xlabel(r"$E_\mathrm{lab}$" + " of the nucleon" * deuteron_beam + " (MeV)")
+        axes.set_xlabel(rf"$E_\mathrm{{lab}}${' of the nucleon' if deuteron_beam else ''} (MeV)")
         _make_logarithmic(axes, "x", np.concatenate([line.get_xdata() for line in axes.lines]))
         if panel.theta_cm is not None:
             axes.set_title(rf"$\theta_\mathrm{{cm}}$ = {panel.theta_cm:g}°")
@@ -151,7 +146,7 @@ def draw_figure(
             shown = [draw(axes, panel, result, index) for index, result in enumerate(results)]
             handles = {}
             for data in panel.data:
-                hollow = _nucleon(data) not in projectiles
+                hollow = data.projectile not in projectiles
                 handle, values = _draw_data(axes, panel, data, symbols.get(data.label, 0), hollow)
                 handles[data.label, _data_label(data, panel, results, math)] = handle
                 shown.append(values)

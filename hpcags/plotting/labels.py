@@ -51,7 +51,7 @@ def _differences(result: Result, others: Sequence[Result]) -> list[str]:
     system = (model_label(result), result.projectile)
     rivals = [_choices(one) for one in others if (model_label(one), one.projectile) == system]
     return [
-        Path(value).name if key == "file" else f"{key} = {value:{'g' * isinstance(value, float)}}"
+        Path(value).name if key == "file" else f"{key} = {value}".removesuffix(".0")
         for (table, key), value in _choices(result).items()
         if any(rival.get((table, key)) != value for rival in rivals)
     ]
@@ -63,11 +63,10 @@ def result_labels(results: Sequence[Result], names: Sequence[str]) -> list[str]:
     Where that does not tell two results apart, their `names` are added.
     """
     protons = any(result.projectile == "p" for result in results)
+    reactions = [f"{result.projectile}d" if protons else "" for result in results]
     labels = [
-        ", ".join(
-            [model_label(one), *[f"{one.projectile}d"] * protons, *_differences(one, results)[:2]]
-        )
-        for one in results
+        ", ".join(filter(None, [model_label(one), reaction, *_differences(one, results)[:2]]))
+        for one, reaction in zip(results, reactions, strict=True)
     ]
     return [
         label if labels.count(label) == 1 else f"{label}, {name}"

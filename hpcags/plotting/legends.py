@@ -82,42 +82,34 @@ def add_legend(
     return legend
 
 
+def _fits_inside(axes: Axes, entries: Sequence[Entry], math: bool) -> bool:
+    """Put a legend where it covers no curve, point or bar, raising the panel's top a little."""
+    legend = add_legend(axes, entries, math, handlelength=1)
+    legend.set_in_layout(False)
+    drawn = [line.get_xydata() for line in axes.lines if line.get_zorder() > 0]
+    drawn += [path.vertices for bars in axes.collections for path in bars.get_paths()]
+    points, top = np.concatenate(drawn), axes.get_ylim()[1]
+    for _ in range(4):
+        if (
+            not legend.get_window_extent()
+            .padded(4)
+            .count_contains(axes.transData.transform(points))
+        ):
+            return True
+        axes.set_ylim(top=(axes.transAxes - axes.transData).transform((0, 1.1))[1])
+    axes.set_ylim(top=top)
+    return False
+
+
 def add_panel_legend(axes: Axes, entries: Sequence[Entry], math: bool) -> float:
-    """A short legend inside the panel, or a long one below it. Returns the inches that adds."""
-    if not entries:
-        return 0.0
-    widest = max(len(label) for _, label in entries)
-    if len(entries) <= _MOST_INSIDE and widest <= _WIDEST_INSIDE:
-        add_legend(axes, entries, math, handlelength=1).set_in_layout(False)
+    """A legend inside a finished panel if there is room, else below. Returns the inches it adds."""
+    widest = max((len(label) for _, label in entries), default=0)
+    short = len(entries) <= _MOST_INSIDE and widest <= _WIDEST_INSIDE
+    if not entries or (short and _fits_inside(axes, entries, math)):
         return 0.0
     columns = 2 if widest <= _WIDEST_IN_TWO_COLUMNS else 1
     below_label = offset_copy(axes.transAxes, axes.get_figure(), y=-30, units="points")  # type: ignore[arg-type]
-    add_legend(
-        axes,
-        entries,
-        math,
-        loc="upper center",
-        bbox_to_anchor=(0.47, 0),
-        bbox_transform=below_label,
-        ncols=columns,
-        fontsize=_BELOW_FONT,
-        handlelength=1,
-        columnspacing=1,
-    )
+    place = {"loc": "upper center", "bbox_to_anchor": (0.47, 0), "bbox_transform": below_label}
+    look = {"ncols": columns, "fontsize": _BELOW_FONT, "handlelength": 1, "columnspacing": 1}
+    add_legend(axes, entries, math, **place, **look)
     return (1.3 * ceil(len(entries) / columns) + 1) * _BELOW_FONT / 72
-
-
-def make_room(axes: Axes) -> None:
-    """Raise the top of a finished panel until a legend inside it covers no curve, point or bar."""
-    legend = axes.get_legend()
-    if legend is None or not legend.get_window_extent().overlaps(axes.bbox):
-        return
-    drawn = [line.get_xydata() for line in axes.lines if line.get_zorder() > 0]
-    drawn += [bar for bars in axes.collections for bar in bars.get_segments() if len(bar)]  # type: ignore[attr-defined]
-    points = np.concatenate(drawn)
-    for _ in range(10):
-        on_page = axes.transData.transform(points)
-        on_page = on_page[on_page[:, 1] <= axes.bbox.y1]
-        if not legend.get_window_extent().padded(5).count_contains(on_page):
-            return
-        axes.set_ylim(top=(axes.transAxes - axes.transData).transform((0, 1.1))[1])

@@ -9,6 +9,8 @@ import numpy as np
 from hpcags.measurements.points import BreakupMeasurement, Measurement
 from hpcags.numerics.arrays import Array
 
+Points = Measurement | BreakupMeasurement
+
 _MOST_LINES = 5  # for one reason; more sets are summed up
 _LOG = logging.getLogger("hpcags")
 
@@ -21,24 +23,23 @@ def listed(energies: Iterable[float]) -> str:
     return ", ".join(f"{value:.4g}" for value in values) + " MeV"
 
 
-def _line(data: Measurement | BreakupMeasurement, rows: Array) -> str:
+def _line(data: Points, rows: Array) -> str:
     text = f"{data.source}: {rows.sum()} of {rows.size} {data.quantity} points are not drawn"
     if isinstance(data, BreakupMeasurement):
         return f"{text}, at {data.theta1:g}, {data.theta2:g}, {data.phi12:g} degrees"
     if data.e_lab is None:
         return text
-    return f"{text}, at {listed(data.e_lab[rows])}" + " (as a nucleon beam)" * (data.beam == "d")
+    text += f", at {listed(data.e_lab[rows])}"
+    return f"{text} (as a nucleon beam)" if data.beam == "d" else text
 
 
 class Omissions:
     """Collects the points that are not drawn, and reports them by reason."""
 
     def __init__(self) -> None:
-        self._by_reason: dict[str, list[tuple[Measurement | BreakupMeasurement, Array]]] = (
-            defaultdict(list)
-        )
+        self._by_reason: dict[str, list[tuple[Points, Array]]] = defaultdict(list)
 
-    def add(self, data: Measurement | BreakupMeasurement, rows: Array | bool, reason: str) -> None:
+    def add(self, data: Points, rows: Array | bool, reason: str) -> None:
         """`rows` is true for each point of `data` that is left out."""
         chosen = np.broadcast_to(rows, data.value.shape)
         if chosen.any():
@@ -51,7 +52,5 @@ class Omissions:
                 for line in dict.fromkeys(_line(data, rows) for data, rows in sets):
                     _LOG.warning("%s: %s", line, reason)
             else:
-                points = sum(int(rows.sum()) for _, rows in sets)
-                _LOG.warning(
-                    "%d points of %d data sets are not drawn: %s", points, len(sets), reason
-                )
+                count = sum(int(rows.sum()) for _, rows in sets), len(sets)
+                _LOG.warning("%d points of %d data sets are not drawn: %s", *count, reason)

@@ -14,15 +14,16 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 
 from hpcags.numerics.arrays import RealArray
 from hpcags.plotting.canvas import canvas
-from hpcags.plotting.legends import Entry, add_legend, add_panel_legend, make_room, shortened
+from hpcags.plotting.legends import Entry, add_legend, add_panel_legend, shortened
 
 _PANEL_INCHES = (3.5, 2.8)
 # Told apart without colour too: curves by their dashes, data by their symbols.
-_CURVE_COLOURS = ("black", "#c2185b", "#1a237e", "#2e7d32", "#795548")
+_CURVE_COLOURS = ("black", "#c2185b", "#1f3fbf", "#2e7d32", "#b36b00", "#8e44c9", "#00929f")
 _DASHES = ("-", "--", "-.", ":")
 _CROSSES = "+x12"  # the solved energies
 _DATA_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
@@ -89,10 +90,11 @@ def _add_key(figure: Figure, labels: Sequence[str], columns: int, math: bool, cr
         )
         for index, label in enumerate(labels)
     ]
-    across = max(1, 48 * columns // (8 + max(len(label) for _, label in entries)))
-    options = {"loc": "outside upper center", "ncols": across, "fontsize": 10, "frameon": False}
-    add_legend(figure, entries, math, **options)
-    return ceil(len(entries) / across)
+    room = max(1, 48 * columns // (8 + max(len(label) for _, label in entries)))
+    lines = ceil(len(entries) / room)
+    options = {"loc": "outside upper center", "fontsize": 10, "frameon": False}
+    add_legend(figure, entries, math, ncols=ceil(len(entries) / lines), **options)
+    return lines
 
 
 @contextmanager
@@ -109,13 +111,14 @@ def page_of(
     with canvas(path, columns * width, rows * height) as figure:
         page = Page(figure, [figure.add_subplot(rows, columns, k + 1) for k in range(panels)])
         yield page
-        below = [add_panel_legend(axes, page.legends.get(axes, []), math) for axes in page.panels]
-        added = sum(max(below[first : first + columns]) for first in range(0, panels, columns))
-        added += 0.1 + 0.2 * _add_key(figure, labels, columns, math, crosses)
+        key = 0.1 + 0.2 * _add_key(figure, labels, columns, math, crosses)
         if page.footnote:
             figure.supxlabel(page.footnote, fontsize=8.5 if columns > 1 else 7.5, color="0.3")
-        figure.set_figheight(rows * height + added)
-        figure.draw_without_rendering()
-        figure.set_layout_engine("none")  # the layout is settled, and is slow
-        for axes in page.panels:
-            make_room(axes)
+        figure.set_figheight(rows * height + key)
+        figure.set_layout_engine("none")  # it is slow, so it runs here and not at each drawing
+        ConstrainedLayoutEngine().execute(figure)
+        below = [add_panel_legend(axes, page.legends.get(axes, []), math) for axes in page.panels]
+        added = sum(max(below[first : first + columns]) for first in range(0, panels, columns))
+        figure.set_figheight(rows * height + key + added)
+        if any(page.legends.values()):  # they take room, and may have changed an axis's numbers
+            ConstrainedLayoutEngine().execute(figure)

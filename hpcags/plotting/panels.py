@@ -147,10 +147,19 @@ def _requested(names: Sequence[str], results: Sequence[Result]) -> list[str]:
         if not is_wave(name):
             check_quantity(name, "--observable")
         elif (wave := name.rpartition("_")[2]) not in waves:
-            some = ", ".join(waves[:13]).upper() + ", ..." * (len(waves) > 13)
+            some = ", ".join(waves if len(waves) <= 13 else [*waves[:13], "..."]).upper()
             raise InputError(f"--observable: no wave {wave.upper()} was solved; there are {some}")
         quantities.append(name)
     return list(dict.fromkeys(quantities))
+
+
+def _without_lone_crosses(panels: list[Panel], omissions: Omissions) -> list[Panel]:
+    """Where distributions are measured, integrated cross sections without a curve stay out."""
+    if not any(panel.data for panel in panels if panel.quantity not in INTEGRATED):
+        return panels
+    for one in (one for panel in panels if panel.quantity in INTEGRATED for one in panel.data):
+        omissions.add(one, True, "at single energies, only --observable adds integrated ones")
+    return [panel for panel in panels if panel.quantity not in INTEGRATED]
 
 
 def choose_panels(
@@ -195,12 +204,15 @@ def choose_panels(
             panels += energy_panels(name, chosen, data, omissions, angles)
         else:
             panels += angular_panels(name, chosen, data, tolerance, omissions)
+    if not quantities and (energies or len(chosen) < CURVE_ENERGIES):
+        panels = _without_lone_crosses(panels, omissions)
     omissions.report()
     if data and not any(panel.data for panel in panels):
         _LOG.warning("the figure has no measured point: none matches what was computed")
     matched = {panel.e_lab for panel in panels if panel.data}
     if matched and not quantities:
-        panels = [panel for panel in panels if panel.data or (energies and panel.e_lab)]
+        drawn = {panel.quantity for panel in panels if panel.data}
+        panels = [one for one in panels if one.data or (energies and one.quantity in drawn)]
     elif matched - {None} and not energies:
         panels = [panel for panel in panels if panel.e_lab in matched | {None}]
     check_panel_count(len(panels))

@@ -175,3 +175,23 @@ def test_breakup_figures_take_their_geometries_from_the_data(stored, result, tmp
 def test_breakup_refuses_protons(protons):
     with pytest.raises(hpcags.InputError, match="no breakup distributions for pd"):
         hpcags.plot_breakup(protons, 40, 40, 180)
+
+
+def test_results_differ_in_colour_and_many_in_their_dashes_too():
+    from hpcags.plotting.page import curve_style
+
+    styles = [curve_style(index) for index in range(28)]
+    assert len({style["color"] for style in styles[:7]}) == 7
+    assert len({(style["color"], style["linestyle"]) for style in styles}) == 28
+
+
+def test_a_legend_without_room_goes_below_and_no_label_is_cut_off(protons, tmp_path):
+    """A wide legend meets the Coulomb peak however far the axis is raised."""
+    rows = "E_lab,theta_cm,dsigma\n10.2,20,150\n10.2,120,20\n10.2,170,150"
+    data = [table(tmp_path, f"{'W' * 24} {year}", f"{rows}\n10.2,90,{year}") for year in (8, 9)]
+    figure = hpcags.plot(6 * [protons], data, observables="dsigma,ay", energies=20)
+    axes = figure.axes[0]
+    assert axes.get_ylim()[1] < 2 * protons.at(10).dsigma[10:].max()
+    assert not axes.get_legend().get_window_extent().overlaps(axes.bbox)
+    for part in [*figure.axes, *figure.legends]:
+        assert figure.bbox.count_contains(part.get_tightbbox().corners()) == 4

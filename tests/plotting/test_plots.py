@@ -2,6 +2,8 @@
 
 import csv
 import json
+import os
+import resource
 import sys
 from dataclasses import replace
 
@@ -66,6 +68,15 @@ def test_panels_without_data(result):
 def test_integrated_data_are_cut_to_the_curve_aloud(result, caplog):
     (panel,) = choose_panels([result], [points("sigma_total", [0.5, 4, 15, 90])])
     assert panel.data[0].e_lab.tolist() == [4, 15] and "at 0.5, 90 MeV" in caplog.text
+
+
+def test_one_energy_over_many_data_gives_no_panel_without_a_curve_or_a_point(result, caplog):
+    data = [points("ay", [10]), points("t20", [5]), points("sigma_total", [4, 12])]
+    single = replace(result, energies=[result.at(10)])
+    for panels in (choose_panels([single], data), choose_panels([result], data, [], [10])):
+        assert layout(panels) == [("ay", 10, [[10]])]
+    assert "2 of 2 sigma_total points are not drawn" in caplog.text
+    assert layout(choose_panels([single], data[2:])) == [("sigma_total", None, [[4, 12]])]
 
 
 def test_data_without_an_energy_need_a_single_one(result):
@@ -150,6 +161,27 @@ def test_bad_requests_exit_2_and_write_nothing(stored, capsys, tmp_path, words, 
     command, *options = words.split()
     assert main([command, str(stored), *options]) == 2
     assert message in capsys.readouterr().err and not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", ["f.pdf", "f.png"])
+def test_a_full_disk_is_one_line_and_leaves_no_file(stored, capsys, tmp_path, drawn, name):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (500, limits[1]))
+    try:
+        status = main(["plot", str(stored), "--energy", "10", "-o", name])
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    assert status == 1 and not list(tmp_path.iterdir())
+    assert capsys.readouterr().err.splitlines() == [f"hpcags: cannot write {name}: File too large"]
+
+
+def test_nothing_is_on_disk_while_drawing_so_that_a_signal_leaves_nothing(result, monkeypatch):
+    from matplotlib.figure import Figure
+
+    seen, draw = [], Figure.draw
+    monkeypatch.setattr(Figure, "draw", lambda *words: (draw(*words), seen.append(os.listdir())))
+    hpcags.plot(result, energies=10, output="f.svg")
+    assert seen and not any(seen) and os.listdir() == ["f.svg"]
 
 
 def test_only_figures_need_matplotlib(stored, capsys, monkeypatch):
