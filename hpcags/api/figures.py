@@ -88,12 +88,15 @@ def _numbers(given: ArrayLike | None, name: str) -> list[float]:
         raise InputError(f"{name} must be a number or a list of numbers, not {given!r}") from None
 
 
-def read_data(files: Files) -> list[Measurement]:
+def described_data(files: Files) -> list[Measurement]:
     """The data sets of some files. Each is logged in the line that `compare` prints for it."""
     data = gather_measurements(_several(files))
     for one in data:
         _LOG.warning("%s", one.describe())
     return data
+
+
+read_data = described_data
 
 
 def plot(
@@ -126,7 +129,7 @@ def plot(
     scattering_angles(fixed)  # refuses what is no angle
     path = _target(output)
     loaded, legends = _load(results, labels, amplitudes=False)
-    measured = read_data(data)
+    measured = described_data(data)
     wanted = _numbers(energies, "energies")
     panels = choose_panels(loaded, measured, _names(observables), wanted, tolerance, fixed)
 

@@ -48,9 +48,8 @@ def smooth_curve(
         if not above.any():
             return np.zeros_like(fine)
         roots = np.sqrt(np.append(0, np.maximum(loss[above], 0)))
-        return np.where(
-            fine > threshold, spline(np.append(threshold, energies[above]), roots) ** 2, 0
-        )
+        curve = spline(np.append(threshold, energies[above]), roots) ** 2
+        return np.where(fine > threshold, curve, 0)
 
     if quantity == "sigma_breakup":
         return fine, from_threshold(values)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
-from hpcags.measurements.conversions import nucleon_energy
+from hpcags.kinematics import PROTON_OVER_DEUTERON
 from hpcags.measurements.points import REACTIONS, Measurement
 from hpcags.numerics.arrays import RealArray
 from hpcags.plotting.energy_curves import CURVE_ENERGIES, smooth_curve, solved_values
@@ -65,8 +65,7 @@ def _data_label(data: Measurement, panel: Panel, results: Sequence[Result], math
             if not beam_energy(results, panel.e_lab):
                 notes.append(f"{data.e_lab[0]:.4g} MeV")
             elif data.beam == "d":
-                e_d = data.e_lab[0] / nucleon_energy(np.ones(1), "d", centre_of_mass=False)[0]
-                notes.append(f"{e_d:.4g} MeV")
+                notes.append(f"{data.e_lab[0] / PROTON_OVER_DEUTERON:.4g} MeV")
             else:  # the title has the deuteron's energy, and this one is a nucleon's
                 notes.append(f"{data.e_lab[0]:.4g} MeV {data.beam}")
     elif data.theta_cm is not None and abs(data.theta_cm - (panel.theta_cm or 0)).max() > 0.05:

@@ -83,13 +83,10 @@ class Page:
 
 def _add_key(figure: Figure, labels: Sequence[str], columns: int, math: bool, crosses: bool) -> int:
     """The results, above the panels. Returns the number of lines."""
-    entries = [
-        (
-            Line2D([], [], **curve_style(index), marker=cross(index) if crosses else " "),
-            shortened(label, 55 * columns, math),
-        )
-        for index, label in enumerate(labels)
-    ]
+    entries = []
+    for index, label in enumerate(labels):
+        line = Line2D([], [], **curve_style(index), marker=cross(index) if crosses else " ")
+        entries.append((line, shortened(label, 55 * columns, math)))
     room = max(1, 48 * columns // (8 + max(len(label) for _, label in entries)))
     lines = ceil(len(entries) / room)
     options = {"loc": "outside upper center", "fontsize": 10, "frameon": False}

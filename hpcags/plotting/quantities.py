@@ -8,6 +8,7 @@ import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.input.checks import suggestion
+from hpcags.measurements.points import INTEGRATED
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.observables.eigenphases import eigenphases, wave_label
@@ -41,10 +42,7 @@ AXIS_LABELS = {
     "ayd": "$A_y$ (deuteron)",
     **{f"a{axes}": f"$A_{{{axes}}}$" for axes in ("xx", "yy", "zz", "xz")},
     **{name: _spin_label(name) for name in SPIN_COEFFICIENTS},
-    **{
-        f"sigma_{part}": rf"$\sigma_\mathrm{{{part}}}$ (mb)"
-        for part in ("total", "elastic", "breakup")
-    },
+    **{name: rf"$\sigma_\mathrm{{{name.removeprefix('sigma_')}}}$ (mb)" for name in INTEGRATED},
 }
 
 
@@ -82,12 +80,8 @@ def check_quantity(name: str, source: str) -> None:
 
 def solved_waves(energies: Iterable[EnergyResult]) -> list[str]:
     """The waves of these results in lower case, by ℓ, then by channel spin, then by J."""
-    waves = {
-        (channel, block.two_j)
-        for energy in energies
-        for block in energy.blocks
-        for channel in block.channels
-    }
+    blocks = [block for energy in energies for block in energy.blocks]
+    waves = {(channel, block.two_j) for block in blocks for channel in block.channels}
     return [wave_label(*wave).lower() for wave in sorted(waves)]
 
 
