@@ -26,10 +26,6 @@ BUILD_H5PY = (
     "checkout, or elsewhere: CC=mpicc HDF5_MPI=ON HDF5_DIR=PREFIX pip install --no-cache-dir "
     "--force-reinstall --no-deps --no-binary=h5py h5py"
 )
-BUILD_LOOP = (
-    "install GCC or Clang, or load its module; then run/setup --loop in a checkout, or elsewhere "
-    "install hpcags again with pip's --no-cache-dir --force-reinstall --no-deps"
-)
 
 
 class Finding(NamedTuple):
@@ -120,7 +116,8 @@ def _check_kernel() -> Finding:
     except InputError as error:
         return Finding("problem", "kernel", str(error), "unset HPCAGS_KERNEL")
     if reason := compiled.why_missing():
-        return Finding("warning", "kernel", f"NumPy, not the compiled loop: {reason}", BUILD_LOOP)
+        text = f"NumPy, not the compiled loop: {reason}"
+        return Finding("warning", "kernel", text, compiled.CURE)
     text = "NumPy" if loop == compiled.NUMPY else f"compiled loop for {loop}"
     if loop != (best := compiled.available_loops()[0]):
         text += f", though the compiled loop for {best} is faster"

@@ -4,6 +4,7 @@ import json
 import shutil
 import sys
 import sysconfig
+import tarfile
 import venv
 from pathlib import Path
 
@@ -14,7 +15,7 @@ from hpcags.threebody.kernel.compiled import why_missing
 
 AWAY = {"PYTHONPATH": None, "HPCAGS_KERNEL": None}
 OFFLINE = ("--no-deps", "--no-build-isolation", "--no-index", "--no-cache-dir")
-SOURCES = ("setup.cfg", "pyproject.toml", "LICENSE", "CITATION.cff")
+SOURCES = ("setup.cfg", "setup.py", "MANIFEST.in", "pyproject.toml", "LICENSE", "CITATION.cff")
 
 
 def output_of(programs, *command, env=AWAY, **options):
@@ -36,6 +37,9 @@ def wheel_from_sdist_of(programs, source):
     build = "from setuptools import build_meta; build_meta.build_sdist('..')"
     output_of(programs, sys.executable, "-c", build, cwd=source)
     [sdist] = programs.folder.glob("hpcags-*.tar.gz")
+    with tarfile.open(sdist) as archive:
+        packed = {Path(*Path(name).parts[1:]) for name in archive.getnames()}
+    assert {path for path in files_in(source) if "egg-info" not in str(path)} <= packed
     output_of(programs, sys.executable, "-m", "pip", "wheel", *OFFLINE, sdist)
     [wheel] = programs.folder.glob("hpcags-*.whl")
     return wheel
@@ -58,7 +62,7 @@ def test_installed_package_runs_the_main_job(
     programs, repository, requirement_of, ranks, has_compiler
 ):
     source, prefix = programs.folder / "source", programs.folder / "prefix"
-    for name in ("hpcags", "jobscripts"):
+    for name in ("hpcags", "jobscripts", "docs", "run", "tests"):
         built = shutil.ignore_patterns("__pycache__", "*.so")
         shutil.copytree(repository / name, source / name, ignore=built)
     for path in (*(repository / name for name in SOURCES), *repository.glob("*.md")):
@@ -71,7 +75,9 @@ def test_installed_package_runs_the_main_job(
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     install = (prefix / "bin/python", "-m", "pip", "install", "--ignore-installed", *OFFLINE)
     variables = AWAY if has_compiler else AWAY | {"CC": "/no/compiler"}
-    output_of(programs, *install, requirement_of(programs, source), env=variables)
+    installed = programs.run(*install, requirement_of(programs, source), env=variables)
+    assert installed.returncode == 0, installed.stdout + installed.stderr
+    assert has_compiler or "could not compile its inner loop" in installed.stderr
     shutil.rmtree(source)
     assert files_in(packages / "hpcags") == expected
 

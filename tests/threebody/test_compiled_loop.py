@@ -1,5 +1,7 @@
 """The compiled loop, in every instruction set that this machine runs, against the NumPy path."""
 
+import platform
+import re
 import shutil
 
 import numpy as np
@@ -53,8 +55,9 @@ def test_compiled_loop_equals_numpy(
     for loop in compiled.available_loops():
         for precision, tolerance in ((np.float64, 1e-14), (np.float32, 2e-6)):
             result = product(loop, precision)
+            assert (result.shape, result.dtype) == (expected.shape, expected.dtype)
             np.testing.assert_allclose(
-                result, expected, rtol=0, atol=tolerance * scale, err_msg=loop, strict=True
+                result, expected, rtol=0, atol=tolerance * scale, err_msg=loop
             )
 
 
@@ -65,15 +68,53 @@ def test_a_stale_or_broken_build_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setattr(compiled, "_SOURCE", tmp_path / "loop.c")
     monkeypatch.setattr(compiled, "_library", compiled._library.__wrapped__)
     monkeypatch.delenv("HPCAGS_KERNEL", raising=False)
-    assert compiled.chosen_loop() != "numpy"
+    assert compiled.chosen_loop() != "numpy" and not compiled.fallback_warnings()
     with open(tmp_path / "loop.c", "a") as source:
         source.write("\n")
     assert compiled.chosen_loop() == "numpy" and "has changed" in compiled.why_missing()
+    assert "loop.c has changed" in compiled.fallback_warnings()[0]
     for path in tmp_path.glob("*.so"):
         path.unlink()
     assert compiled.why_missing() == "it was not built"
     (tmp_path / "_loop.broken.so").write_text("not a library")
     assert compiled.chosen_loop() == "numpy" and "cannot be loaded" in compiled.why_missing()
+
+
+LOAD_FROM_HERE = """
+import pathlib
+from hpcags.threebody.kernel import compiled
+compiled._SOURCE = pathlib.Path("loop.c").resolve()
+for loop in compiled.available_loops()[:-1]:
+    compiled.function("permute", loop, float), compiled.function("recouple", loop, float)
+    print(loop, float("1e-300") * 1e-10 > 0)
+"""
+
+
+@pytest.mark.skipif(
+    platform.machine() != "x86_64" or not (shutil.which("cc") and shutil.which("objdump")),
+    reason="needs x86-64, a compiler and objdump",
+)
+def test_a_sites_flags_harm_neither_an_older_node_nor_the_caller(programs):
+    # Fewer rows in a tile leave the same kinds of instructions, and compile many times faster.
+    source = re.sub(r"#define ROWS \d+", "#define ROWS 2", compiled._SOURCE.read_text())
+    (programs.folder / "loop.c").write_text(source.replace("GCC unroll 16", "GCC unroll 1"))
+    flags = "-Ofast -O1 -ffast-math -march=skylake-avx512 -fvisibility=hidden -D_FORTIFY_SOURCE=2"
+    built = programs.run("cc", *flags.split(), "-fPIC", "-shared", "loop.c", "-o", "_loop.so")
+    assert built.returncode == 0, built.stderr
+    assert programs.python("-c", LOAD_FROM_HERE).stdout.endswith("sse2 True\n")
+
+    listing = programs.run("objdump", "-d", "-j", ".text", "--insn-width=16", "_loop.so").stdout
+    functions = dict(re.findall(r"<(\w+)>:\n(.*?)(?:\n\n|\Z)", listing, re.DOTALL))
+
+    def first_bytes(part):
+        code = "".join(text for name, text in functions.items() if part in name)
+        return set(re.findall(r":\t(\w\w) ", code))
+
+    avx512, avx = {"62"}, {"c4", "c5"}  # the prefixes EVEX and VEX, which BMI has too
+    assert first_bytes("_avx512_") & avx512
+    assert first_bytes("_avx2_") & avx and not first_bytes("_avx2_") & avx512
+    for part in ("_sse2_", "instruction_sets"):
+        assert first_bytes(part) and not first_bytes(part) & (avx | avx512)
 
 
 def test_an_unknown_loop_is_refused(monkeypatch):

@@ -20,6 +20,20 @@ PANEL_BYTES = 64
 POINTS = 16  # as in loop.c
 _Start = ctypes.c_char * 0  # passed as a pointer; much quicker to make than NumPy's `ctypes`
 _SOURCE = Path(__file__).with_name("loop.c")
+CURE = (
+    "install GCC or Clang, or load its module; then run/setup --loop in a checkout, or elsewhere "
+    "install hpcags again with pip's --no-cache-dir --force-reinstall --no-deps"
+)
+
+
+def _load(path: Path) -> ctypes.CDLL:
+    """A library that was linked with -Ofast would make its caller flush subnormals to zero."""
+    process, modes = ctypes.CDLL(None), ctypes.create_string_buffer(256)
+    process.fegetenv(modes)
+    try:
+        return ctypes.CDLL(str(path))
+    finally:
+        process.fesetenv(modes)
 
 
 @cache
@@ -28,13 +42,13 @@ def _library() -> ctypes.CDLL | str:
     reason = "it was not built"
     for path in sorted(_SOURCE.parent.glob("_loop*.so")):
         try:
-            library = ctypes.CDLL(str(path))
+            library = _load(path)
             built_from = ctypes.string_at(ctypes.addressof(ctypes.c_char.in_dll(library, "source")))
             if built_from == _SOURCE.read_bytes():
                 library.instruction_sets.restype = ctypes.c_char_p
                 return library
             reason = f"{_SOURCE.name} has changed since it was built"
-        except (OSError, ValueError) as error:
+        except (OSError, ValueError, AttributeError) as error:
             reason = f"it cannot be loaded: {error}"
     return reason
 
@@ -43,6 +57,16 @@ def why_missing() -> str | None:
     """Why the compiled loop cannot be used; None if it can."""
     library = _library()
     return library if isinstance(library, str) else None
+
+
+def fallback_warnings() -> list[str]:
+    """For every run that falls back to NumPy, unless HPCAGS_KERNEL asks for it."""
+    if not why_missing() or os.environ.get("HPCAGS_KERNEL"):
+        return []
+    return [
+        f"NumPy does the work of the compiled loop, because {why_missing()}. The results are the "
+        f"same, but take about twice as long. To cure it, {CURE}"
+    ]
 
 
 def available_loops() -> list[str]:

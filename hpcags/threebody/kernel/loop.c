@@ -7,16 +7,26 @@
  */
 #if !defined(TARGET)
 
+/* Flags such as -march=native must not reach the code that an older node runs. GCC forgets them
+ * at "arch", and Clang needs each named. */
+#if defined(__x86_64__)
+#define USING(sets) __attribute__((target( \
+    "arch=x86-64,no-sse3,no-bmi,no-bmi2,no-lzcnt,no-movbe,no-popcnt,no-prfchw," sets)))
+#define ANY_NODE USING("sse2")
+#else
+#define ANY_NODE
+#endif
+#define EXPORTED __attribute__((visibility("default")))
+
 /* Where pip builds it, the library is named like a module; so let it be an empty one. */
 #if __has_include(<Python.h>)
 #include <Python.h>
 static PyModuleDef module = {PyModuleDef_HEAD_INIT, .m_name = "_loop"};
-PyMODINIT_FUNC PyInit__loop(void) { return PyModuleDef_Init(&module); }
+PyMODINIT_FUNC ANY_NODE PyInit__loop(void) { return PyModuleDef_Init(&module); }
 #endif
 
 #include <stddef.h>
 #include <stdint.h>
-#include <string.h>
 
 #define JOIN_(a, b, c) a##_##b##_##c
 #define JOIN(a, b, c) JOIN_(a, b, c)
@@ -69,19 +79,19 @@ __asm__(".data\n.globl " SOURCE "\n" SOURCE ":\n.incbin \"" __FILE__ "\"\n.byte 
     __builtin_ia32_ldmxcsr(mode | 0x8040)
 #define RESTORE_DENORMALS __builtin_ia32_ldmxcsr(mode)
 
-const char *instruction_sets(void) {
+EXPORTED ANY_NODE const char *instruction_sets(void) {
     if (__builtin_cpu_supports("avx512f")) return "avx512 avx2 sse2";
     return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") ? "avx2 sse2" : "sse2";
 }
 
 #define SET avx512
-#define TARGET __attribute__((target("avx512f")))
+#define TARGET USING("avx512f")
 #define BYTES 64
 #define ROWS 16
 #include "loop.c"
 
 #define SET avx2
-#define TARGET __attribute__((target("avx2,fma")))
+#define TARGET USING("avx2,fma")
 #define BYTES 32
 #define ROWS 6
 #include "loop.c"
@@ -99,10 +109,10 @@ const char *instruction_sets(void) {
 #if !defined(__x86_64__)
 #define FLUSH_DENORMALS
 #define RESTORE_DENORMALS
-const char *instruction_sets(void) { return TEXT(SET); }
+EXPORTED ANY_NODE const char *instruction_sets(void) { return TEXT(SET); }
 #endif
 
-#define TARGET
+#define TARGET ANY_NODE
 #define BYTES 16
 #include "loop.c"
 
@@ -231,6 +241,7 @@ INLINE void NAME(mix)(const int count, ptrdiff_t depth, ptrdiff_t rows, const re
  * spans[panel, M, odd, (first, size)] places its components along `length`. `scratch` holds
  * rows × (2 width × (POINTS + 3) + 1) panels, and then length × POINTS numbers.
  */
+EXPORTED
 TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, ptrdiff_t length,
                           ptrdiff_t factors, ptrdiff_t panels, ptrdiff_t width,
                           const int32_t *places, const int32_t *counts, const int32_t *spans,
@@ -278,7 +289,7 @@ TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, 
             for (ptrdiff_t mu = 0; mu < rows; mu++) {
                 const real *own = integration + (first / POINTS * rows + mu) * step;
                 real *sums = result + (mu * panels + panel) * length * LANES;
-                if (first == 0) memset(sums, 0, length * 64);
+                if (first == 0) __builtin_memset(sums, 0, length * 64);
                 for (ptrdiff_t c = 0; c < 2 * count; c++) {
                     const ptrdiff_t start = span[2 * c], size = span[2 * c + 1];
                     NAME(expand)(size, places + 3 * start, own, table, &outgoing);
@@ -300,19 +311,20 @@ TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, 
  * one λ follow those of the last. `scratch` holds `height` panels, one for each k and each r, and
  * then one row [column, channel_step].
  */
+EXPORTED
 TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, ptrdiff_t orbitals,
                            ptrdiff_t channel_step, ptrdiff_t sector_step, ptrdiff_t height,
                            const int32_t *shapes, const real *matrices, const int32_t *origins,
                            const int32_t *targets, real *channels, real *sectors, real *scratch) {
     FLUSH_DENORMALS;
-    memset(scratch, 0, height * 64);
+    __builtin_memset(scratch, 0, height * 64);
     real *row = scratch + height * LANES;
     const size_t bytes = channel_step * sizeof(real);
     for (ptrdiff_t mu = 0; mu < rows; mu++, channels += channel_step, sectors += sector_step) {
         if (!back) {
-            memset(sectors, 0, sector_step * sizeof(real));
+            __builtin_memset(sectors, 0, sector_step * sizeof(real));
             for (ptrdiff_t c = 0; c < columns; c++)
-                memcpy(row + c * channel_step, channels + c * rows * channel_step, bytes);
+                __builtin_memcpy(row + c * channel_step, channels + c * rows * channel_step, bytes);
         }
         const real *matrix = matrices, *from = back ? sectors : row;
         real *to = back ? row : sectors;
@@ -332,7 +344,7 @@ TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, pt
         }
         if (back)
             for (ptrdiff_t c = 0; c < columns; c++)
-                memcpy(channels + c * rows * channel_step, row + c * channel_step, bytes);
+                __builtin_memcpy(channels + c * rows * channel_step, row + c * channel_step, bytes);
     }
     RESTORE_DENORMALS;
 }
