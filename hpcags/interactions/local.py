@@ -88,6 +88,16 @@ class LocalPotential(ABC):
         edges = smooth_intervals(partial(self._elements, wave), self._edges)
         return bessel_transform(partial(self.element, wave), wave, momenta, edges)
 
+    def step_radius(self, waves: Iterable[Wave]) -> float | None:
+        """Where V first jumps by over 1 MeV, in fm. `prepare` has put an edge at every step."""
+        edges = np.array([edge for edge in self._edges if edge > 0.05])
+        for wave in waves:
+            inner, outer = (self._elements(wave, edges + shift) for shift in (-2e-4, 2e-4))
+            jumps = (np.abs(outer - inner) > 1 + 0.02 * np.abs(inner)).any(axis=0)
+            if jumps.any():
+                return float(edges[jumps][0])
+        return None
+
     def _elements(self, wave: Wave, r: RealArray) -> RealArray:
         blocks = combinations_with_replacement(wave.orbitals, 2)
         return np.array([self.element(wave, *block, r) for block in blocks])
@@ -129,13 +139,13 @@ def smooth_intervals(
 ) -> tuple[float, ...]:
     """Edges for `bessel_transform` that suit the potentials V[…, r] in MeV, and include `edges`.
 
-    They reach as far as the potentials do, but not beyond RADIAL_CUT. The roughest interval is
+    They go as far as the potentials do, but not beyond RADIAL_CUT. The roughest interval is
     halved until all are smooth, which closes in on steps, kinks and narrow peaks.
     """
     r = np.linspace(0, RADIAL_CUT, 801)[1:]
     strength = r**2 * np.abs(function(r)).reshape(-1, r.size).max(axis=0)
-    reach = r[strength > _NEGLIGIBLE].max(initial=r[0])
-    ends = {*edges, *np.arange(ceil(reach / _WIDEST_PANEL) + 1) * _WIDEST_PANEL}
+    extent = r[strength > _NEGLIGIBLE].max(initial=r[0])
+    ends = {*edges, *np.arange(ceil(extent / _WIDEST_PANEL) + 1) * _WIDEST_PANEL}
     nodes, weights = gauss_legendre(_PANEL_SIZE)
     highest_orders = weights[:, None] * legvander(nodes, _PANEL_SIZE // 2)[:, -2:]
 

@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hpcags.interactions.base import Interaction, Wave
+from hpcags.interactions.base import Wave
+from hpcags.interactions.local import LocalPotential
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import PanelMesh
 from hpcags.twobody.deuteron import hamiltonian
@@ -20,7 +21,7 @@ _WELL_DEPTH, _WELL_MOMENTUM = 40.0, 1.5  # MeV, fm⁻¹
 _PANEL_SIZE, _FINER_PANEL_SIZE = 8, 16  # the first is that of the default mesh
 
 
-def sufficient_p_max(force: Interaction, waves: Sequence[Wave]) -> tuple[float, list[str]]:
+def sufficient_p_max(force: LocalPotential, waves: Sequence[Wave]) -> tuple[float, list[str]]:
     """p_max in fm⁻¹ for a force that is defined at all momenta, and warnings for the user."""
     grid = momentum_grid(_MOST, _PANEL_SIZE)
     ends = grid.edges[grid.edges >= _LEAST]
@@ -29,17 +30,17 @@ def sufficient_p_max(force: Interaction, waves: Sequence[Wave]) -> tuple[float, 
     chosen = int(np.flatnonzero(changes > _NEGLIGIBLE).max(initial=-1)) + 1
     p_max = float(ends[chosen])
     finer = _test_energies(force, waves, momentum_grid(p_max, _FINER_PANEL_SIZE), ends[[chosen]])
-    error = max(changes[-2], np.abs(finer[:, 0] - energies[:, chosen]).max())
-    if error < _NOTICEABLE:
+    compact = energies[:, chosen] < -1  # the grid's error in a looser state is not the force's
+    error = np.abs(finer[:, 0] - energies[:, chosen])[compact].max(initial=changes[-2])
+    step = force.step_radius(waves)
+    if step is None and error < _NOTICEABLE:
         return p_max, []
-    return p_max, [
-        "this local force has a step, or is too singular at r = 0, for the momentum grid: "
-        f"energies are uncertain by about {error:.1g} MeV"
-    ]
+    cause = "is too hard or too singular" if step is None else f"has a step at r = {step:.3g} fm"
+    return p_max, [f"this local force {cause}: energies are uncertain by about {error:.1g} MeV"]
 
 
 def _test_energies(
-    force: Interaction, waves: Sequence[Wave], grid: PanelMesh, ends: RealArray
+    force: LocalPotential, waves: Sequence[Wave], grid: PanelMesh, ends: RealArray
 ) -> RealArray:
     """In MeV [wave, end], with the grid cut at each of these momenta."""
     p, energies = grid.nodes, np.empty((len(waves), len(ends)))

@@ -131,7 +131,21 @@ def test_a_square_well_written_for_one_number_has_its_closed_form():
 
 def test_a_force_too_hard_for_the_grid_draws_a_warning(caplog):
     hpcags.LocalForce(lambda r: np.where(r < 0.5, 5000, -110 * np.exp(-r * r / 3)), orbitals=0)
-    assert "energies are uncertain" in caplog.text
+    assert "a step at r = 0.5 fm: energies are uncertain" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("central", "said"),
+    [
+        (lambda r: -67 * np.exp(-((r / 1.55) ** 2)), ""),
+        (lambda r: np.where(r < 2, -35, 0), "has a step at r = 2 fm"),
+        (lambda r: np.where(r < 2.5, -25, 0), "has a step at r = 2.5 fm"),  # a panel's own edge
+        (lambda r: (30 / r**2 - 150) * np.exp(-r * r), "too singular"),
+    ],
+)
+def test_a_step_is_told_from_a_smooth_or_a_singular_force(caplog, central, said):
+    hpcags.LocalForce(central, orbitals=[0])
+    assert said in caplog.text and bool(caplog.text) == bool(said)
 
 
 @pytest.mark.parametrize(
