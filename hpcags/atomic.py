@@ -19,6 +19,8 @@ def _may_replace(path: Path) -> bool:
 def check_target(path: Path, overwrite: bool) -> None:
     """Refuse a file that cannot or must not be written, before any work is done for it."""
     try:
+        with suppress(FileNotFoundError, NotADirectoryError):
+            path.lstat()  # from Python 3.14, the tests below hide that a name is too long
         if path.is_dir():
             raise InputError(f"{path} is a folder; name a file to write")
         if path.exists() and not path.is_file():

@@ -27,9 +27,11 @@ MAX_RESTARTS=20
 set -u
 export OMP_NUM_THREADS=${SLURM_CPUS_PER_TASK:-1}
 
-# Not every Slurm hands --cpus-per-task on to srun; and one that killed the other ranks when the
-# first exits with 75 would report their signal instead.
-export SRUN_CPUS_PER_TASK=$OMP_NUM_THREADS SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
+# Not every Slurm hands --cpus-per-task on to srun. An mpiexec must not get it: its one daemon on
+# each node would keep all the ranks there to so few cores.
+[[ ${LAUNCH[0]##*/} != srun ]] || export SRUN_CPUS_PER_TASK=$OMP_NUM_THREADS
+# A Slurm that killed the other ranks when the first exits with 75 would report their signal.
+export SLURM_KILL_BAD_EXIT=0 SLURM_WAIT=60
 
 solve() {
     local part=${OUTPUT%.h5}-$1.h5 wall_time=() left t s

@@ -17,7 +17,7 @@
 HPCAGS=hpcags
 INPUT=input.toml
 OUTPUT=result.h5
-LAUNCH=(mpiexec -n "$(wc -l <"$PBS_NODEFILE")" -machinefile "$PBS_NODEFILE")
+LAUNCH=(mpiexec -n "$(wc -l <"$PBS_NODEFILE")" --hostfile "$PBS_NODEFILE")    # Intel MPI: -machinefile
 WALL_TIME=0:55:00    # some minutes less than the walltime above
 # ---- Nothing below needs editing ------------------------------------------------------------
 set -u

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, NoReturn
 from hpcags.errors import HpcagsError, InputError
 from hpcags.parallel.environment import launcher_rank, limit_blas_threads
 from hpcags.parallel.launch import refuse_copies_of_rank_zero, world_communicator
-from hpcags.parallel.stopping import catching_stop_signals
+from hpcags.parallel.stopping import catching_stop_signals, reclaim_stop_signal
 from hpcags.version import __version__
 
 if TYPE_CHECKING:
@@ -169,6 +169,7 @@ def _dispatch(words: Sequence[str]) -> int:
     try:
         if words and words[0] in ON_ALL_RANKS and not {"-h", "--help"} & set(words):
             comm = _start_mpi(words[0])
+            reclaim_stop_signal()
             rank = 0 if comm is None else comm.Get_rank()
         elif launcher_rank() > 0:
             return 0

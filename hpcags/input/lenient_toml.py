@@ -48,9 +48,14 @@ def _repair(text: str) -> str:
     """Strict TOML with the same line numbers. Only values are rewritten, never names."""
     pieces: list[str] = []
     brackets: list[str] = []  # those that are open inside a value
-    in_value = False
+    in_value, dots = False, 0  # those of the key that is being read
     for match in _TOKEN.finditer(text):
         piece = match.group()
+        if match.lastgroup == "mark":
+            dots = 0
+        elif match.lastgroup == "word" and not in_value and (dots := dots + piece.count(".")) > 20:
+            line = text.count("\n", 0, match.start()) + 1  # tomllib's cost grows as dots squared
+            raise ValueError(f"a key has too many dots (at line {line})")
         if match.lastgroup == "blank":
             piece = " "
         elif match.lastgroup == "curly":
@@ -89,9 +94,10 @@ def parse_toml(text: str, name: str) -> dict[str, Any]:
         number = min(int(place.group(1)), len(lines)) if place else len(lines)
         line = lines[number - 1].strip()
         cause = str(error).partition(" (at ")[0]
+        hint = _hint(line[:500])
         if cause.startswith("Cannot overwrite"):
             cause = "this key is given twice"
-        raise InputError(f"{name}, line {number}: {line[:80]!r}: {cause}{_hint(line)}") from None
+        raise InputError(f"{name}, line {number}: {line[:80]!r}: {cause}{hint}") from None
 
 
 def parse_value(text: str) -> Any:

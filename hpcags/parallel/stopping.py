@@ -20,15 +20,26 @@ def _note_signal(number: int, frame: FrameType | None) -> None:
         signal.signal(number, signal.SIG_DFL)
 
 
+def _catch(number: int) -> None:
+    signal.signal(number, _note_signal)
+    signal.siginterrupt(number, False)  # MPI and HDF5 do not all retry a system call
+
+
+def reclaim_stop_signal() -> None:
+    """MPICH's ch3:nemesis takes SIGUSR1 when it starts, and under srun would die of one."""
+    if signal.getsignal(signal.SIGUSR1) is _note_signal:  # as far as Python knows
+        _catch(signal.SIGUSR1)
+
+
 @contextmanager
 def catching_stop_signals(restore: bool) -> Iterator[None]:
     """SIGUSR1, SIGTERM and Ctrl-C ask for a stop at the end of the block in progress.
 
     A process that is about to exit does not `restore` their power to kill it.
     """
-    before = {number: signal.signal(number, _note_signal) for number in _STOP_SIGNALS}
+    before = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
     for number in _STOP_SIGNALS:
-        signal.siginterrupt(number, False)  # MPI and HDF5 do not all retry a system call
+        _catch(number)
     try:
         yield
     finally:

@@ -39,7 +39,7 @@ class Lock:
         self._heart.start()
 
     def _busy(self) -> InputError:
-        holder = self._look()[0] or "just starting"
+        holder = self._look()[0] or "its name cannot be read"
         return InputError(
             f"another run ({holder}) is writing {self._purpose}; wait, or name another output"
         )
@@ -49,7 +49,7 @@ class Lock:
         try:
             with self._path.open(errors="replace") as file:
                 return file.read(300).strip(), os.fstat(file.fileno()).st_mtime_ns
-        except FileNotFoundError:
+        except (FileNotFoundError, PermissionError):  # on SMB, a lock bars all other descriptors
             return "", 0
 
     def _open(self) -> tuple[int, bool]:

@@ -32,7 +32,11 @@ class EmulatorFileError(InputError):
 def open_file(path: Path, mode: str, **driver: Any) -> h5py.File:
     """Without HDF5's lock, which many cluster file systems refuse; a result never changes."""
     if h5py.version.hdf5_version_tuple >= (1, 10, 7) and h5py.version.hdf5_version != "1.12.0":
-        driver["locking"] = False
+        try:
+            return h5py.File(path, mode, locking=False, **driver)
+        except OSError as error:
+            if "locking" not in str(error):  # else the caller has it open, with HDF5's lock
+                raise
     return h5py.File(path, mode, **driver)
 
 
@@ -127,12 +131,7 @@ def _open(path: Path, checked_whole: float) -> tuple[h5py.File, bool, bool]:
     try:
         is_small = path.stat().st_size <= checked_whole
         is_sealed = path.is_file() and check_seal(path, is_small)
-        try:
-            return open_file(path, "r"), is_sealed, is_small
-        except OSError as error:
-            if "locking" not in str(error):  # the caller has it open, with HDF5's lock
-                raise
-            return h5py.File(path, "r"), is_sealed, is_small
+        return open_file(path, "r"), is_sealed, is_small
     except ChecksumError as error:
         raise InputError(f"the result file {path} is damaged: {error}") from None
     except FileNotFoundError:

@@ -81,7 +81,7 @@ def test_pbs_job_resubmits_itself_and_goes_on(programs, site, small_input, name,
         f"-o login:{programs.folder}/ -v RESTARTS=1,FIRST_HOST=login {script}"
     ]
     assert calls(programs, "mpiexec")[0].startswith(
-        f"-n {ranks} -machinefile {programs.folder}/nodes "
+        f"-n {ranks} --hostfile {programs.folder}/nodes "
     )
     assert not (programs.folder / "input.h5").exists()
 
@@ -187,6 +187,16 @@ def test_slurm_wall_time_is_the_time_left_less_the_margin(programs, site):
         assert f"--wall-time {wall_time} " in calls(programs, "srun")[-1]
     programs.run("bash", script, env=site)
     assert "--wall-time" not in calls(programs, "srun")[-1]
+
+
+@pytest.mark.parametrize("name", ["slurm", "slurm-array"])
+def test_only_srun_is_told_the_cpus_per_task(programs, site, name):
+    script = write_script(programs, name)
+    text, task = script.read_text(), {"SLURM_CPUS_PER_TASK": 4, "SLURM_ARRAY_TASK_ID": 0}
+    for launcher, told in (("srun", "4"), ("mpiexec", "")):
+        (programs.folder / "bin" / launcher).write_text('#!/bin/sh\necho "$SRUN_CPUS_PER_TASK"')
+        script.write_text(text.replace("LAUNCH=(srun", f"LAUNCH=({launcher}"))
+        assert programs.run("bash", script, env=site | task).stdout == f"{told}\n"
 
 
 def test_a_file_name_stays_text(programs, site, small_input):

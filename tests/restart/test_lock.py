@@ -52,3 +52,16 @@ def test_a_dead_holder_on_this_node_is_replaced_without_waiting(path, monkeypatc
         path.write_text(f"process {dead.pid} on {os.uname().nodename}")
     lock.Lock(path, "out.h5").release()
     assert not path.exists()
+
+
+def test_a_mandatory_lock_as_on_smb_bars_only_the_second_run(tmp_path, monkeypatch):
+    def barred(*_, **__):
+        raise PermissionError(errno.EACCES, "only the descriptor with the lock may read")
+
+    monkeypatch.setattr(type(tmp_path), "open", barred)
+    monkeypatch.setattr(lock, "GRACE", 0)
+    first = lock.Lock(tmp_path / "lock", "out.h5")
+    with pytest.raises(InputError, match="another run"):
+        lock.Lock(tmp_path / "lock", "out.h5")
+    first.release()
+    lock.Lock(tmp_path / "lock", "out.h5").release()
