@@ -73,7 +73,7 @@ def phase_tolerances(wave: Wave, t_lab: RealArray) -> RealArray:
     return np.asarray(tolerances * (1 if wave.j <= 2 else 1.5))
 
 
-class Comparison:
+class PhaseComparison:
     """A force beside the data: `deviations` from the table in degrees, and `low_energy` values."""
 
     def __init__(self, force: Interaction, table: PhaseTable, panel_size: int = 10) -> None:
@@ -153,7 +153,7 @@ def fit(
 
     def residuals(weight: float, point: RealArray) -> RealArray:
         values = parameters(point)
-        comparison = Comparison(QuarkModel(values), table, _PANEL_SIZE)
+        comparison = PhaseComparison(QuarkModel(values), table, _PANEL_SIZE)
         priors = [(values[name] - mean) / width for name, (mean, width) in EXPECTED.items()]
         data = comparison.phase_residuals(), weight * comparison.low_energy_residuals()
         return np.concatenate([*data, priors])

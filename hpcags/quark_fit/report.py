@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from hpcags.interactions.quark import QuarkModel
-from hpcags.quark_fit.fit import LOW_ENERGY, Comparison
+from hpcags.quark_fit.fit import LOW_ENERGY, PhaseComparison
 from hpcags.tables.phase_table import PhaseTable
 from hpcags.twobody.phase_shifts import labels
 
@@ -29,7 +29,7 @@ class QuarkFit:
     ) -> None:
         self.parameters = {name: float(f"{value:.7g}") for name, value in parameters.items()}
         self.chi2, self.steps, self.converged = chi2, steps, converged
-        self._varied, self._comparison = varied, Comparison(QuarkModel(self.parameters), table)
+        self._varied, self._comparison = varied, PhaseComparison(QuarkModel(self.parameters), table)
 
     def __repr__(self) -> str:
         outcome = "no further gain" if self.converged else f"stopped after {self.steps} steps"
@@ -42,14 +42,14 @@ class QuarkFit:
         return "\n".join(lines)
 
 
-def _low_energy(comparison: Comparison) -> Iterator[str]:
+def _low_energy(comparison: PhaseComparison) -> Iterator[str]:
     yield ""
     yield f"{'(MeV, fm)':18}{'model':>10}{'target':>10}"
     for name, target in LOW_ENERGY.items():
         yield f"{name:18}{comparison.low_energy[name]:10.5f}{target.value:10.4f}"
 
 
-def _deviations(comparison: Comparison) -> Iterator[str]:
+def _deviations(comparison: PhaseComparison) -> Iterator[str]:
     yield ""
     yield "Model minus table, in degrees"
     yield "Tlab " + "".join(f"{energy:7.4g}" for energy in comparison.table.t_lab)
@@ -60,7 +60,7 @@ def _deviations(comparison: Comparison) -> Iterator[str]:
                 yield f"{label:5}" + "".join(f"{cell:>7}" for cell in cells)
 
 
-def _rms(comparison: Comparison) -> Iterator[str]:
+def _rms(comparison: PhaseComparison) -> Iterator[str]:
     (low, high), t_lab = _RMS_ENERGIES, comparison.table.t_lab
     groups: dict[str, list[float]] = {}
     for wave, deviations in comparison.deviations.items():

@@ -11,7 +11,7 @@ from hpcags.cli.main import main
 from hpcags.input.settings import read_settings
 from hpcags.interactions.quark import QuarkModel
 from hpcags.interactions.quark.parameters import FITTED
-from hpcags.quark_fit.fit import Comparison
+from hpcags.quark_fit.fit import PhaseComparison
 from hpcags.tables.phase_table import read_phase_table
 from hpcags.twobody.deuteron import DEUTERON
 
@@ -51,7 +51,7 @@ def test_fitted_model_against_all_of_pwa93(hpcags, shared):
 
 def test_mixing_angle_keeps_its_sign_without_the_s_wave(tmp_path):
     (tmp_path / "eps.csv").write_text("Tlab,eps1\n5,0.67\n")  # PWA93
-    deviations = Comparison(QuarkModel(), read_phase_table(tmp_path / "eps.csv"), 6).deviations
+    deviations = PhaseComparison(QuarkModel(), read_phase_table(tmp_path / "eps.csv"), 6).deviations
     assert abs(deviations[DEUTERON][0, 2]) < 0.02
 
 

@@ -13,6 +13,7 @@ from hpcags.cli.main import COMMANDS, build_parser, main
 from hpcags.cli.show import CSV_TABLES
 from hpcags.errors import InputError
 from hpcags.input import keys
+from hpcags.input.interaction_keys import MODELS
 from hpcags.input.lenient_toml import tomllib
 from hpcags.input.settings import read_settings
 from hpcags.results.export import as_json
@@ -75,7 +76,7 @@ def test_a_key_has_its_documented_default_values_and_models(name):
     if only:
         assert key.models == tuple(re.findall(r"`(.+?)`", only[1]))
     else:
-        assert key.models in (None, keys.MODELS)
+        assert key.models in (None, MODELS)
 
 
 def test_the_example_input_shows_the_defaults_and_valid_keys(capsys):
@@ -140,4 +141,4 @@ def test_the_layout_of_the_result_file(stored):
             dir(hpcags.load(stored).energies[0].solution(1, 1)),
             file["run"].dtype.names,
         ]
-        assert documented[:-1] == [{name for name in some if name[0] != "_"} for some in found]
+        assert [some for some in documented if some] == [{name for name in some if name[0] != "_"} for some in found]
