@@ -141,4 +141,4 @@ def test_the_layout_of_the_result_file(stored):
             dir(hpcags.load(stored).energies[0].solution(1, 1)),
             file["run"].dtype.names,
         ]
-        assert [some for some in documented if some] == [{name for name in some if name[0] != "_"} for some in found]
+        assert documented == [{name for name in some if name[0] != "_"} for some in found]
