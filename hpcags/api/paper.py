@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from hpcags.api.figures import FileName, Files, read_data
+from hpcags.api.figures import FileName, Files, described_data
 from hpcags.api.scattering import solve
 from hpcags.atomic import reason, write_atomically
 from hpcags.errors import InputError
@@ -49,7 +49,7 @@ def _calculations(settings: Settings, folder: Path) -> dict[Path, Settings]:
 def _prepare(folder: Path, files: Files) -> list[Measurement]:
     """Whatever could spoil the figures fails now, before the long solve."""
     require_matplotlib()
-    data = read_data(files)
+    data = described_data(files)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
