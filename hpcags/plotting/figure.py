@@ -102,23 +102,31 @@ def _make_logarithmic(axes: Axes, name: str, values: RealArray) -> bool:
     return True
 
 
-def _finish_axes(axes: Axes, panel: Panel, results: Sequence[Result], shown: RealArray) -> None:
-    axes.set_ylabel(axis_label(panel.quantity))
-    if panel.e_lab is None:
-        deuteron_beam = any(beam_energy([one], one.energies[0].e_lab) for one in results)
-        axes.set_xlabel(rf"$E_\mathrm{{lab}}${' of the nucleon' if deuteron_beam else ''} (MeV)")
-        _make_logarithmic(axes, "x", np.concatenate([line.get_xdata() for line in axes.lines]))
-        if panel.theta_cm is not None:
-            axes.set_title(rf"$\theta_\mathrm{{cm}}$ = {panel.theta_cm:g}°")
-    else:
+def angle_axis(axes: Axes) -> None:
+    """Make the abscissa the centre-of-mass angle."""
+    axes.set(xlabel=r"$\theta_\mathrm{cm}$ (deg)", xlim=(0, 180), xticks=range(0, 181, 30))
+    axes.set_xticks(range(0, 181, 10), minor=True)
+
+
+def _title_and_abscissa(axes: Axes, panel: Panel, results: Sequence[Result]) -> None:
+    if panel.e_lab is not None:
         axes.set_title(energy_title(results, panel.e_lab))
-        axes.set(xlabel=r"$\theta_\mathrm{cm}$ (deg)", xlim=(0, 180), xticks=range(0, 181, 30))
-        axes.set_xticks(range(0, 181, 10), minor=True)
-    if is_wave(panel.quantity):
+        return angle_axis(axes)
+    deuteron_beam = any(beam_energy([one], one.energies[0].e_lab) for one in results)
+    axes.set_xlabel(rf"$E_\mathrm{{lab}}${' of the nucleon' if deuteron_beam else ''} (MeV)")
+    _make_logarithmic(axes, "x", np.concatenate([line.get_xdata() for line in axes.lines]))
+    if panel.theta_cm is not None:
+        axes.set_title(rf"$\theta_\mathrm{{cm}}$ = {panel.theta_cm:g}°")
+
+
+def finish_axes(axes: Axes, quantity: str, shown: RealArray) -> None:
+    """Label the ordinate, and scale it for the values that must be `shown`."""
+    axes.set_ylabel(axis_label(quantity))
+    if is_wave(quantity):
         axes.ticklabel_format(axis="y", useOffset=False)
-    elif "sigma" not in panel.quantity:
+    elif "sigma" not in quantity:
         axes.axhline(0, color="0.8", linewidth=0.6, zorder=0)
-    elif panel.quantity != "sigma_breakup":
+    elif quantity != "sigma_breakup":
         if _make_logarithmic(axes, "y", shown):  # no error bar or Coulomb peak sets the limits
             axes.set_ylim(shown.min() / 1.3, shown.max() * 1.3)
         elif axes.get_ylim()[1] > 3 * shown.max() > 0:
@@ -152,7 +160,8 @@ def draw_figure(
                 if hollow and not data.evaluated:
                     page.footnote = _FOOTNOTES[results[0].projectile]
             page.legends[axes] = [(handle, label) for (_, label), handle in handles.items()]
-            _finish_axes(axes, panel, results, np.concatenate(shown))
+            _title_and_abscissa(axes, panel, results)
+            finish_axes(axes, panel.quantity, np.concatenate(shown))
     points = sum(data.value.size for panel in panels for data in panel.data)
     page.figure.set_label(f"panels: {len(panels)}, measured points: {points}")
     return page.figure
