@@ -15,7 +15,7 @@ from hpcags.calibration.targets import Targets, chosen_sets, measured_property
 from hpcags.emulator.emulator import Emulator
 from hpcags.emulator.file import read_emulator
 from hpcags.emulator.ranges import NATURAL_CHANGES, Ranges, check_names, checked_range
-from hpcags.emulator.training import TrainingPlan, TrainingRun
+from hpcags.emulator.training import TrainingPlan, train
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source
 from hpcags.measurements.matching import TOLERANCE
@@ -128,13 +128,10 @@ def emulate(
             )
         nuclei = [(name, part) for name in names for part in ("binding", "lengths")]
         plan = TrainingPlan(ranges, _tolerance(chosen, tolerance), nuclei)
-        run = TrainingRun(world, chosen, plan, groups, wall_time)
-        if output is None:
-            return run.train_in_memory()
-        path = world.broadcast(Path(output))
-        refuse_to_replace_input(path, settings, chosen["interaction.file"])
-        run.solve_to_file(path, overwrite, chosen.energies, load=False)
-        return world.on_root(lambda: read_emulator(path))
+        path = None if output is None else world.broadcast(Path(output))
+        if path is not None:
+            refuse_to_replace_input(path, settings, chosen["interaction.file"])
+        return train(world, chosen, plan, groups, wall_time, path, overwrite)
 
 
 def load_emulator(path: str | os.PathLike[str]) -> Emulator:
@@ -173,7 +170,7 @@ def _train_and_fit(
     settings = settings.replace("scattering.energies", energies)
     for _ in range(_MOST_TRAININGS):
         plan = TrainingPlan(ranges, _tolerance(settings, None), targets.nuclei)
-        emulator = TrainingRun(world, settings, plan, groups).train_in_memory()
+        emulator = train(world, settings, plan, groups)
         objective = Objective(emulator, ranges, targets)
         fit = world.on_root(partial(fit_constants, objective))
         if fit.beyond is None or not (fit.at_edge & guessed).any():

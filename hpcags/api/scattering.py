@@ -11,13 +11,16 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON
 from hpcags.results.file import EmulatorFileError
 from hpcags.results.merge import merge_results
 from hpcags.results.reader import read_result
 from hpcags.results.result import Result
 from hpcags.workflow.collective import Ranks, collective, shared_settings
-from hpcags.workflow.dry_run import DryRun
-from hpcags.workflow.scattering import ScatteringRun
+from hpcags.workflow.dry_run import DryRun, estimate_run
+from hpcags.workflow.run import Run
+from hpcags.workflow.scattering import load_on_all_ranks, solve_in_memory, solve_to_file
+from hpcags.workflow.solver import ScatteringSolver
 
 if TYPE_CHECKING:
     from hpcags.emulator.emulator import Emulator
@@ -31,7 +34,9 @@ def _select_energy(settings: Settings, index: int) -> Settings:
         raise InputError(f"--energy-index must be from 0 to {last} for this input, not {index!r}")
     e_lab = settings.energies[index]
     if settings["scattering.deuteron_energies"]:
-        settings = settings.replace("scattering.deuteron_energies", (2 * e_lab,))
+        settings = settings.replace(
+            "scattering.deuteron_energies", (DEUTERON_OVER_NUCLEON * e_lab,)
+        )
     return settings.replace("scattering.energies", (e_lab,))
 
 
@@ -91,14 +96,23 @@ def solve(  # type: ignore[misc]
             raise InputError(f"with {option} the work would be lost; name a file, output=...")
         whole = shared_settings(world, path_or_dict, overrides)
         settings = whole if energy_index is None else _select_energy(whole, energy_index)
-        run = ScatteringRun(world, settings, estimate_errors, groups, wall_time)
+        run = Run(
+            world,
+            settings,
+            ScatteringSolver(settings["output.solution"]),
+            estimate_errors=estimate_errors,
+            groups=groups,
+            wall_time=wall_time,
+            holds_result=load,
+        )
         if dry_run:
-            return run.estimate(holds_result=load)
+            return estimate_run(run)
         if output is None:
-            return run.solve_in_memory()
+            return solve_in_memory(run)
         path = world.broadcast(Path(output))
         refuse_to_replace_input(path, path_or_dict, settings["interaction.file"])
-        return run.solve_to_file(path, overwrite, whole.energies, load)
+        solve_to_file(run, path, overwrite, whole.energies)
+        return load_on_all_ranks(world, path) if load else None
 
 
 def load(path: FileName) -> Result | Emulator:

@@ -14,8 +14,9 @@ from hpcags.errors import InputError
 from hpcags.input.checks import suggestion
 from hpcags.input.keys import KEYS, LOWEST_PROTON_ENERGY, MAX_INPUT_BYTES, model_key
 from hpcags.input.lenient_toml import parse_toml, parse_value
-from hpcags.input.ranges import looks_like_range, range_advice
+from hpcags.input.ranges import range_advice
 from hpcags.input.three_nucleon_table import completed_table
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON
 from hpcags.system import PROJECTILES, Projectile
 
 if TYPE_CHECKING:
@@ -209,13 +210,11 @@ def _complete(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _list_warnings(values: dict[str, Any]) -> tuple[str, ...]:
-    """Lists that may not be what was meant. Energies such as [1, 20, 1] surely are not."""
+    """Lists that may not be what was meant."""
     warnings = []
     for name in (*_ENERGY_KEYS, "scattering.angles"):
         numbers = values.get(name, ())
         if advice := range_advice(name, numbers):
-            if name in _ENERGY_KEYS and looks_like_range(numbers) and numbers[0] == numbers[2]:
-                raise InputError(advice)
             warnings.append(advice)
     nucleon, deuteron = (values.get(name, ()) for name in _ENERGY_KEYS)
     if 0 < len(nucleon) < len(deuteron):
@@ -227,7 +226,7 @@ def _convert_energies(values: dict[str, Any]) -> None:
     """Add the nucleon's energies to those of a deuteron beam, and check those of a proton."""
     name, ratio = "scattering.energies", 1
     if "scattering.deuteron_energies" in values:
-        name, ratio = "scattering.deuteron_energies", 2
+        name, ratio = "scattering.deuteron_energies", DEUTERON_OVER_NUCLEON
         halves = tuple(energy / ratio for energy in values[name])
         # A result's input has both keys, and only one of the energies after --energy-index.
         if not set(values.setdefault("scattering.energies", halves)) <= set(halves):

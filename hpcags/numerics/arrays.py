@@ -1,5 +1,6 @@
 """Names for array types, and arithmetic that serves single and double precision alike."""
 
+from dataclasses import is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,17 @@ RealArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 
 _FLOOR = 1e-10
+
+
+def own_copy(value: Any) -> Any:
+    """An array, or a list, dict or dataclass of them, that a user may change without harm."""
+    if isinstance(value, list):
+        return [own_copy(item) for item in value]
+    if isinstance(value, dict):
+        return {name: own_copy(item) for name, item in value.items()}
+    if is_dataclass(value) and not isinstance(value, type):
+        return replace(value, **own_copy(vars(value)))
+    return value.copy() if isinstance(value, np.ndarray) else value
 
 
 def precision_of(values: Array) -> type[np.floating]:

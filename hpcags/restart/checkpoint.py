@@ -21,14 +21,14 @@ _KEY = re.compile(r"m(\d+)-e(\d+)[-/]j(\d+)([+-])\.block$")  # format 1 has "-",
 class BlockKey(NamedTuple):
     """Names a block. As text it is the block's path in a folder, such as "m0-e12/j3+"."""
 
-    mesh_index: int  # 0, or 1 for the error estimate
+    variant: int  # 0, or more for an error estimate; see `workflow.jobs`
     energy_index: int  # the energy's place in the input
     two_j: int
     parity: int
 
     def __str__(self) -> str:
         sign = "+" if self.parity > 0 else "-"
-        return f"m{self.mesh_index}-e{self.energy_index}/j{self.two_j}{sign}"
+        return f"m{self.variant}-e{self.energy_index}/j{self.two_j}{sign}"
 
 
 def keys_in(folder: Path, pattern: str) -> list[BlockKey]:
@@ -54,20 +54,21 @@ class Checkpoint:
 
     A block's record has the arrays s_matrix, absorption and absorption_direct; above breakup also
     amplitude with its channels, edges and sizes; and solution with solution_channels, if kept.
+    Its `extras` have a slash in their names. A *step* is any other result that is worth saving.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def path(self, key: BlockKey) -> Path:
-        """The file of a block."""
-        return self.folder / f"{key}.block"
+    def path(self, key: BlockKey | str) -> Path:
+        """The file of a block, or of the step of that name."""
+        return self.folder / (f"steps/{key}.step" if isinstance(key, str) else f"{key}.block")
 
     def keys(self) -> list[BlockKey]:
         """The blocks that have a file, intact or not."""
         return keys_in(self.folder, "m*/*.block")
 
-    def is_intact(self, key: BlockKey, needs_solution: bool) -> bool:
+    def is_intact(self, key: BlockKey | str, needs_solution: bool = False) -> bool:
         """Whether a block's file is what was written, and has the solution if that is needed."""
         try:
             record = Record(self.path(key))
@@ -78,7 +79,11 @@ class Checkpoint:
         return "solution" in record.arrays or not needs_solution
 
     def write_arrays(
-        self, key: BlockKey, values: dict[str, Any], arrays: dict[str, Array], sync: bool = False
+        self,
+        key: BlockKey | str,
+        values: dict[str, Any],
+        arrays: dict[str, Array],
+        sync: bool = False,
     ) -> None:
         """Save the record of a block."""
         with saving_to(self.folder.parent):
@@ -96,10 +101,10 @@ class Checkpoint:
             arrays.update(channels=channel_table(breakup.channels), edges=breakup.edges)
             arrays.update(sizes=breakup.sizes, amplitude=breakup.values.astype(complex, copy=False))
         values = {"open": block.channels, "diagnostics": block.diagnostics}
-        self.write_arrays(key, values, {**arrays, **solution})
+        self.write_arrays(key, values, {**arrays, **block.extras, **solution})
 
     @contextmanager
-    def record(self, key: BlockKey) -> Iterator[Record]:
+    def record(self, key: BlockKey | str) -> Iterator[Record]:
         """The record of a block that this run has saved or found intact."""
         try:
             yield Record(self.path(key))
@@ -125,4 +130,5 @@ class Checkpoint:
                 absorption_direct=record.read("absorption_direct"),
                 breakup=breakup,
                 diagnostics=record.values["diagnostics"],
+                extras={name: record.read(name) for name in record.arrays if "/" in name},
             )

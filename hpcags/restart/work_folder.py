@@ -55,7 +55,10 @@ class WorkFolder:
         if self._saved().get("checkpoint_version", 1) not in (1, CHECKPOINT_VERSION):
             return True  # they may have other names
         folders = self.path.glob("run-*")
-        return any(Checkpoint(folder).keys() or old_keys(folder) for folder in folders)
+        return any(
+            Checkpoint(one).keys() or old_keys(one) or any(one.glob("steps/*.step"))
+            for one in folders
+        )
 
     def _obstacle(self, new: Mapping[str, Any]) -> str | None:
         """Why the saved run cannot be continued by one with the manifest `new`."""
@@ -130,7 +133,7 @@ class WorkFolder:
 
     def _tidy(self) -> None:
         """Remove what a run leaves half done."""
-        for pattern in ("claims-*", "*result*", "*.new", "m*/*.new"):
+        for pattern in ("claims-*", "*result*", "*.new", "*/*.new"):
             for leftover in self.path.glob(f"run-*/{pattern}"):
                 _remove(leftover)
         _remove(self.path / "run.json.new")

@@ -1,8 +1,9 @@
 """The triton or ³He, as `hpcags.triton` and `hpcags.helion` return it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
+from hpcags.results.errors import whole_errors
 from hpcags.results.summary import describe_input, with_error
 from hpcags.threebody.wave_function import WaveFunction
 
@@ -48,14 +49,20 @@ class BoundState:
     quartet_scattering_length: float
     wave_function: WaveFunction
     warnings: list[str]
-    second_mesh: "BoundState | None" = None  # the same state on another mesh
+    variants: dict[str, "BoundState"] = field(default_factory=dict)  # see `results.errors`
+
+    @property
+    def second_mesh(self) -> "BoundState | None":
+        """The same state on another mesh, if errors were estimated."""
+        return self.variants.get("mesh")
+
+    def _numbers(self) -> dict[str, float]:
+        return {name: self[name] for name in _LINES}
 
     @property
     def errors(self) -> dict[str, float] | None:
-        """By name, how far each number lies from that on the second mesh, if there is one."""
-        if self.second_mesh is None:
-            return None
-        return {name: abs(self[name] - self.second_mesh[name]) for name in _LINES}
+        """By name, the numerical error of each number, if errors were estimated."""
+        return whole_errors(self._numbers(), self.variants, BoundState._numbers) or None
 
     def __getitem__(self, name: str) -> Any:
         if name not in (*_LINES, "input", "errors"):
@@ -64,7 +71,8 @@ class BoundState:
 
     def as_dict(self) -> dict[str, Any]:
         """The plain values that `--json` prints."""
-        return {name: self[name] for name in ("input", *_LINES, *["errors"] * bool(self.errors))}
+        errors = {"errors": self.errors} if self.variants else {}
+        return {"input": self.input, **self._numbers(), **errors}
 
     def __repr__(self) -> str:
         lines = [describe_input(self.input), ""]

@@ -9,10 +9,13 @@ from hpcags.numerics.arrays import Array
 
 
 def same_force(first: Sequence[float], second: Sequence[float]) -> bool:
-    """Whether two fingerprints differ by no more than the rounding on different machines."""
+    """Whether two fingerprints differ by no more than the rounding on different machines.
+
+    Those of version 1.1 lack the last number, if that stands for a nonlocal or semilocal force.
+    """
     tolerance = 1e-9 * max(map(abs, first))
-    return len(first) == len(second) and all(
-        abs(one - other) <= tolerance for one, other in zip(first, second, strict=True)
+    return abs(len(first) - len(second)) <= 1 and all(
+        abs(one - other) <= tolerance for one, other in zip(first, second, strict=False)
     )
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from hpcags.atomic import write_atomically
 from hpcags.errors import InputError
 from hpcags.input.settings import with_defaults
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import Piece, checksum, write_seal
 from hpcags.results.file import open_result, read_contents, write_contents, writing
@@ -124,7 +125,7 @@ def merge_results(paths: Sequence[Path], output: Path, overwrite: bool) -> list[
     tables["scattering"] = {**tables["scattering"], "energies": energies}
     tables["scattering"].pop("deuteron_energies", None)
     if all("deuteron_energies" in part.tables["scattering"] for part in parts):
-        tables["scattering"]["deuteron_energies"] = [2 * e_lab for e_lab in energies]
+        tables["scattering"]["deuteron_energies"] = [DEUTERON_OVER_NUCLEON * e for e in energies]
     header = header_contents(
         tables,
         list({warning: None for part in parts for warning in part.warnings}),

@@ -15,11 +15,12 @@ import numpy as np
 
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import ChecksumError, Piece, checksum
+from hpcags.results.errors import VARIANT_GROUPS
 
 LARGE_ARRAYS: dict[str, np.dtype[Any]] = {  # below the group of an energy
     "solution/rows": np.dtype(np.complex64),
     "breakup/amplitude": np.dtype(np.complex128),
-    "second_mesh/breakup/amplitude": np.dtype(np.complex128),
+    **{f"{group}/breakup/amplitude": np.dtype(np.complex128) for group in VARIANT_GROUPS.values()},
 }
 
 

@@ -12,6 +12,7 @@ from hpcags.numerics.arrays import Array
 from hpcags.observables.totals import total_cross_sections
 from hpcags.results.channel_tables import channels_of
 from hpcags.results.checksums import checksum
+from hpcags.results.errors import VARIANT_GROUPS
 from hpcags.results.file import CHECKED_WHOLE, open_result
 from hpcags.results.ragged import read_ragged
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result
@@ -64,12 +65,12 @@ def read_energy(
     numbers = ("e_lab", "hbar2_over_m", "deuteron_binding_energy")
     e_lab, hbar2_over_m, binding_energy = (float(attributes[name]) for name in numbers)
     projectile = attributes.get("projectile")  # format 1 has none, and neutrons only
-    second = group.get("second_mesh")
+    variants = {source: group[name] for source, name in VARIANT_GROUPS.items() if name in group}
     energy = EnergyResult(
         kinematics=Kinematics(e_lab, hbar2_over_m, binding_energy, PROJECTILES[projectile or "n"]),
         blocks=_read_blocks(group, s_matrices, amplitudes),
         meshes={name: dataset[()] for name, dataset in group["meshes"].items()},
-        second_mesh=None if second is None else read_energy(second, amplitudes),
+        variants={source: read_energy(one, amplitudes) for source, one in variants.items()},
         _solution_file=place and SolutionFile(*place, checksum(s_matrices)),
         **{name: attributes[name].item() for name in TOTALS},
         **{name: group[name][()] for name in ("theta_cm", *DISTRIBUTIONS)},

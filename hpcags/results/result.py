@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import html
 import math
-from collections.abc import Sequence
+import numbers
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,13 +13,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
-from hpcags.numerics.arrays import Array, ComplexArray, RealArray
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray, own_copy
 from hpcags.observables.amplitude import elastic_amplitude
-from hpcags.observables.breakup import BREAKUP_OBSERVABLES, along_s_curve
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, elastic_observables
-from hpcags.observables.s_curve import Detectors
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import TOTALS, total_cross_sections
+from hpcags.results.breakup import BreakupMethods
+from hpcags.results.errors import whole_errors
 from hpcags.results.export import as_table
 from hpcags.results.solution_reader import SolutionFile, StoredSolution, read_solution
 from hpcags.results.summary import describe_energy, summarise
@@ -28,23 +29,14 @@ from hpcags.threebody.solution import Block, Kinematics
 __all__ = ["ANALYSING_POWERS", "DISTRIBUTIONS", "TOTALS", "EnergyResult", "Result"]
 
 
-def _change(value: Any, other: Any) -> Any:
-    """|value - other| of two numbers or arrays; zero where the value is infinite or NaN."""
-    finite = np.isfinite(value)
-    change = abs(np.where(finite, value, 0) - np.where(finite, other, 0))
-    return change if change.ndim else float(change)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
-class EnergyResult:
+class EnergyResult(BreakupMethods):
     """One energy. Cross sections are in mb and mb/sr, and angles in centre-of-mass degrees.
 
     For pd, `sigma_total`, `sigma_elastic` and `dsigma` at 0° are `math.inf`, `sigma_breakup` is the
     reaction cross section, and `sigma_breakup_direct` is NaN.
     """
 
-    kinematics: Kinematics
-    blocks: list[Block]  # by J, positive parity first
     meshes: dict[str, Array]
     sigma_total: float
     sigma_elastic: float
@@ -57,7 +49,7 @@ class EnergyResult:
     t20: RealArray
     t21: RealArray
     t22: RealArray
-    second_mesh: EnergyResult | None = None  # the same blocks on another mesh
+    variants: Mapping[str, EnergyResult] = field(default_factory=dict, kw_only=True)  # by source
     _solution_file: SolutionFile | None = None  # set by the reader of a file that has the solution
 
     @classmethod
@@ -74,7 +66,7 @@ class EnergyResult:
             **total_cross_sections(blocks, kinematics),
             "theta_cm": np.array(angles, dtype=float).ravel(),
         }
-        return cls(kinematics, list(blocks), meshes, **values)
+        return cls(kinematics, list(blocks), own_copy(meshes), **values)
 
     def __repr__(self) -> str:
         name = "sigma_total" if math.isfinite(self.sigma_total) else "sigma_breakup"
@@ -103,17 +95,20 @@ class EnergyResult:
         return self.blocks[-1].two_j / 2
 
     @property
-    def errors(self) -> dict[str, Any] | None:
-        """By name, how far each observable lies from that on the second mesh, if there is one.
+    def second_mesh(self) -> EnergyResult | None:
+        """The same energy on another mesh, if errors were estimated."""
+        return self.variants.get("mesh")
 
-        What is infinite or not computed is so on every mesh, and has the error zero.
+    def _numbers(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*TOTALS, *DISTRIBUTIONS)}
+
+    @property
+    def errors(self) -> dict[str, Any] | None:
+        """By name, the numerical error of each observable, if errors were estimated.
+
+        What is infinite or not computed has the error zero.
         """
-        if self.second_mesh is None:
-            return None
-        names = (*TOTALS, *DISTRIBUTIONS)
-        return {
-            name: _change(getattr(self, name), getattr(self.second_mesh, name)) for name in names
-        }
+        return whole_errors(self._numbers(), self.variants, EnergyResult._numbers) or None
 
     def observables(self, angles: ArrayLike) -> Table:
         """dsigma, ay, it11, t20, t21 and t22 at any angles, from the S matrices."""
@@ -134,48 +129,17 @@ class EnergyResult:
         """One row for each wave: its `phase` in degrees, `inelasticity` and mixing parameters."""
         return as_table([self], "eigenphases")
 
-    def fivefold(
-        self,
-        theta1: float,
-        theta2: float,
-        phi12: float,
-        *,
-        detect: str = "nn",
-        beam: str = "n",
-        step: float | None = None,
-    ) -> Table:
-        """The cross section `d5sigma` and the analysing powers of nd breakup along the S-curve.
-
-        theta1, theta2  laboratory angles of the two detectors, in degrees
-        phi12           the azimuth between them; 180 is coplanar, on opposite sides of the beam
-        detect          the nucleons in the two detectors: "nn", "np" or "pn"
-        beam            "n", or "d" for a deuteron of twice the energy on a neutron at rest
-        step            the spacing in S, in MeV; by default the curve has 200 steps
-        """
-        detectors = Detectors(theta1, theta2, phi12, beam)
-        columns = along_s_curve(self.blocks, self.kinematics, detectors, detect, step)
-        if self.second_mesh:
-            other = along_s_curve(self.second_mesh.blocks, self.kinematics, detectors, detect, step)
-            powers = {name: columns.pop(name) for name in BREAKUP_OBSERVABLES[1:]}
-            columns["d5sigma_error"] = abs(columns["d5sigma"] - other["d5sigma"])
-            for name, values in powers.items():
-                columns |= {name: values, f"{name}_error": abs(values - other[name])}
-        reaction = (
-            f"d(n,{detect}) at {self.e_lab:g}"
-            if beam == "n"
-            else f"n(d,{detect}) at {2 * self.e_lab:g}"
-        )
-        return Table(columns, f"{reaction} MeV: {detectors}")
-
     def solution(self, two_j: int, parity: int) -> StoredSolution:
         """The wave function of one J^π block, read from the result file (docs/result-file.md)."""
         return read_solution(self._solution_file, two_j, parity)
 
     def with_angles(self, angles: ArrayLike) -> EnergyResult:
         """The same result at other angles, with its error estimate."""
-        moved = EnergyResult.from_blocks(self.kinematics, self.blocks, self.meshes, angles)
-        second_mesh = self.second_mesh and self.second_mesh.with_angles(angles)
-        return replace(moved, second_mesh=second_mesh, _solution_file=self._solution_file)
+        moved = EnergyResult.from_blocks(
+            self.kinematics, own_copy(self.blocks), self.meshes, angles
+        )
+        variants = {source: one.with_angles(angles) for source, one in self.variants.items()}
+        return replace(moved, variants=variants, _solution_file=self._solution_file)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -209,6 +173,9 @@ class Result:
 
     def at(self, e_lab: float) -> EnergyResult:
         """The result at a laboratory energy in MeV, which must be one of those solved."""
+        e_lab = e_lab.item() if isinstance(e_lab, np.ndarray) and e_lab.size == 1 else e_lab
+        if not isinstance(e_lab, numbers.Real):
+            raise InputError(f"at() takes one energy in MeV, not {e_lab!r}")
         nearest = min(self.energies, key=lambda energy: abs(energy.e_lab - e_lab))
         if not math.isclose(nearest.e_lab, e_lab, rel_tol=1e-6):
             raise InputError(

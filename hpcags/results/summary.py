@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON
 from hpcags.observables.eigenphases import eigenphases
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS
 from hpcags.observables.totals import TOTALS
@@ -52,17 +53,23 @@ def describe_input(tables: Mapping[str, Any]) -> str:
 def deuteron_beam_energy(tables: Mapping[str, Any], e_lab: float) -> float | None:
     """The deuteron's energy in MeV that the input gave for the nucleon's `e_lab`, if it did."""
     given = tables.get("scattering", {}).get("deuteron_energies") or ()
-    nearest = min(given, key=lambda e_d: abs(e_d - 2 * e_lab), default=math.inf)
-    return float(nearest) if math.isclose(nearest, 2 * e_lab, rel_tol=1e-9) else None
+    expected = DEUTERON_OVER_NUCLEON * e_lab
+    nearest = min(given, key=lambda e_d: abs(e_d - expected), default=math.inf)
+    return float(nearest) if math.isclose(nearest, expected, rel_tol=1e-9) else None
 
 
 def with_error(value: float, error: float | None, style: str) -> str:
-    """A number, followed by its error estimate if it has one. Zero has no sign."""
+    """A number, followed by its error, rounded up to the same last digit. Zero has no sign."""
     if not math.isfinite(value):
         return "not computed" if math.isnan(value) else "infinite"
     text = format(value, style)
     text = text.lstrip("-") if float(text) == 0 else text
-    return text if error is None else f"{text} +- {error:.1e}"
+    if error is None:
+        return text
+    if "e" in text or not math.isfinite(error):
+        return f"{text} +- {error:.1e}"
+    decimals = len(text.partition(".")[2])
+    return f"{text} +- {math.ceil(error * 10**decimals - 1e-9) / 10**decimals:.{decimals}f}"
 
 
 def _totals(energies: Sequence[EnergyResult], tables: Mapping[str, Any]) -> Iterator[str]:

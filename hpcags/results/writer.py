@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hpcags.numerics.arrays import Array
+from hpcags.results.errors import VARIANT_GROUPS
 from hpcags.results.file import FORMAT, FORMAT_VERSION, Contents
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult
 from hpcags.threebody.solution import Block
@@ -100,9 +101,9 @@ def energy_contents(energy: EnergyResult) -> Contents:
         **_below("meshes/", energy.meshes),
         **_block_contents(energy.blocks),
     }
-    if energy.second_mesh is not None:
-        for name, value in energy_contents(energy.second_mesh).items():
-            contents[f"second_mesh{'' if name.startswith('@') else '/'}{name}"] = value
-        for name, error in (energy.errors or {}).items():
-            contents[f"errors{'@' if name in TOTALS else '/'}{name}"] = error
+    for source, variant in energy.variants.items():
+        for name, value in energy_contents(variant).items():
+            contents[f"{VARIANT_GROUPS[source]}{'' if name.startswith('@') else '/'}{name}"] = value
+    for name, error in (energy.errors or {}).items():
+        contents[f"errors{'@' if name in TOTALS else '/'}{name}"] = error
     return contents

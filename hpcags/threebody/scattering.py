@@ -6,14 +6,15 @@ from functools import cached_property
 import numpy as np
 
 from hpcags.errors import ConvergenceError
-from hpcags.numerics.arrays import Array, ComplexArray, RealArray, in_precision, precision_of
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import OpenChannel, block_name
 from hpcags.threebody.basis.meshes import SpectatorMesh, angular_nodes, scattering_mesh
 from hpcags.threebody.basis.rows import SpectatorRows
+from hpcags.threebody.block_breakup import BlockBreakup
+from hpcags.threebody.block_solution import BlockSolution
 from hpcags.threebody.box.sizes import coulomb_sizes
-from hpcags.threebody.breakup import BreakupShell
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.iteration import Iteration, iterate
 from hpcags.threebody.matching import CoulombMatching, coulomb_scattering_length
@@ -27,6 +28,14 @@ from hpcags.threebody.terms.base import TermContext
 ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 LOW_ENERGIES = (1e-3, 2e-3)  # MeV: from these the pd scattering lengths are extrapolated
 _STAGES = ("driving", "tables", "kernel", "box", "breakup")
+# The released columns of `--csv diagnostics`. Any other comes after them.
+_COLUMNS = """asymmetry bytes kernel_bytes kernel_flops messages residual seconds_box
+    seconds_breakup seconds_driving seconds_kernel seconds_mpi seconds_tables seconds_total
+    steps unknowns z_condition z_shift"""
+
+
+def _in_column_order(diagnostics: dict[str, float]) -> dict[str, float]:
+    return {name: diagnostics[name] for name in (*_COLUMNS.split(), *diagnostics)}
 
 
 def spectator_mesh(hamiltonian: Hamiltonian, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
@@ -63,16 +72,12 @@ class ScatteringProblem:
         self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision)
         boxes = box_terms(TermContext(hamiltonian, q0, team, precision))
         self.terms = OperatorTerms(hamiltonian.pair, self.rows, boxes)
+        self._breakup = BlockBreakup(hamiltonian, self.kinematics, self.rows)
 
     @cached_property
     def matching(self) -> CoulombMatching:
         """See `coulomb_matching`."""
         return coulomb_matching(self.hamiltonian, self.kinematics.e_lab)
-
-    @cached_property
-    def _shell(self) -> BreakupShell:
-        assert self.rows.mesh.singular is not None
-        return BreakupShell(self.hamiltonian, self.kinematics, self.rows.mesh.singular, self.team)
 
     def driving_term(self, operator: FaddeevOperator) -> tuple[RealArray, DeuteronPole]:
         """This rank's rows of the incoming wave, and the deuteron's pole with Z."""
@@ -115,54 +120,37 @@ class ScatteringProblem:
             "messages": self.team.messages - messages,
             "bytes": self.team.bytes - traffic,
         }
-        shared = (block.s_matrix, block.absorption, dict(sorted(diagnostics.items())))
+        shared = (block.s_matrix, block.absorption, _in_column_order(diagnostics))
         s_matrix, absorption, diagnostics = self.team.broadcast(shared)
         return replace(
             block, s_matrix=s_matrix, absorption=absorption, diagnostics=diagnostics
         ), rows
 
+    def solution(
+        self, two_j: int, parity: int, stopwatch: Stopwatch | None = None
+    ) -> BlockSolution:
+        """Solve the equations of one J^π."""
+        stopwatch = stopwatch or Stopwatch()
+        operator = FaddeevOperator(self.terms, two_j, parity, stopwatch)
+        incoming, pole = stopwatch.timed("driving", self.driving_term)(operator)
+        return BlockSolution(operator, pole, self.iterate(operator, incoming, pole))
+
     def _solve_block(
         self, two_j: int, parity: int, stopwatch: Stopwatch
     ) -> tuple[Block, SolutionRows]:
-        operator = FaddeevOperator(self.terms, two_j, parity, stopwatch)
-        layout, rows = operator.layout, self.rows
-        incoming, pole = stopwatch.timed("driving", self.driving_term)(operator)
-        found = self.iterate(operator, incoming, pole)
-        result = pole.on_shell((found.rescattering + found.rescattering.T) / 2)
-        mixing = result.normalisation.T  # from Q̃ to G0 U|φ⟩
-        on_mesh, precision = operator.parts.split(found.state)[0], precision_of(found.state)
-        solution = np.tensordot(in_precision(mixing, precision), on_mesh, 1)
-        solution.view(precision)[...] *= (1 / rows.measure).astype(precision)
-        s_matrix, absorption = result.s_matrix, result.absorption
-        amplitude, direct = None, np.zeros(len(solution))
-        if self.hamiltonian.projectile.is_charged:  # its breakup amplitude would depend on the box
+        solution = self.solution(two_j, parity, stopwatch)
+        layout, rows = solution.operator.layout, self.rows
+        s_matrix, absorption = solution.on_shell.s_matrix, solution.on_shell.absorption
+        if self.hamiltonian.projectile.is_charged:
             s_matrix, absorption = self.unscreened(layout.open_channels, s_matrix)
-            direct += np.nan
-        elif self.kinematics.q_breakup:
-            in_boxes = [
-                (term.box, np.tensordot(mixing, source.own, 1))
-                for term, source in zip(operator.box_terms, found.sources.boxes, strict=True)
-            ]
-            amplitude, direct = stopwatch.timed("breakup", self._shell.solve)(
-                layout, solution, operator.box_channels, in_boxes
-            )
-        diagnostics = self._diagnostics(operator, pole, found)
-        block = Block(
-            two_j,
-            parity,
-            layout.open_channels,
-            s_matrix,
-            absorption,
-            direct,
-            amplitude,
-            diagnostics,
-        )
-        values = np.ascontiguousarray(solution.transpose(1, 2, 0), np.complex64)
+        amplitude, direct = stopwatch.timed("breakup", self._breakup.of)(solution)
+        elastic = (layout.open_channels, s_matrix, absorption)
+        block = Block(two_j, parity, *elastic, direct, amplitude, self._diagnostics(solution))
+        values = np.ascontiguousarray(solution.on_mesh.transpose(1, 2, 0), np.complex64)
         return block, SolutionRows(layout.channels, rows.mesh.nodes.size, rows.own, values)
 
-    def _diagnostics(
-        self, operator: FaddeevOperator, pole: DeuteronPole, found: Iteration
-    ) -> dict[str, float]:
+    def _diagnostics(self, solution: BlockSolution) -> dict[str, float]:
+        operator, pole, found = solution.operator, solution.pole, solution.iteration
         unsymmetrised = pole.on_shell(found.rescattering).s_matrix
         eigenvalues = np.abs(np.linalg.eigvalsh(pole.exchange))
         planes = len(found.state) * (1 + np.iscomplexobj(found.state))
@@ -190,11 +178,11 @@ def _neutron_length(problem: ScatteringProblem, two_j: int) -> float:
 
 def _proton_length(problem: ScatteringProblem, two_j: int) -> float:
     """The Coulomb-modified length at the problem's energy. tan δ is too small to be read off S."""
-    operator = FaddeevOperator(problem.terms, two_j, 1)
-    incoming, pole = problem.driving_term(operator)
-    rescattering = problem.iterate(operator, incoming, pole).rescattering
-    screened = pole.on_shell((rescattering + rescattering.T) / 2).s_matrix
-    orbitals = _orbitals(operator.layout.open_channels)
+    solution = problem.solution(two_j, 1)
+    orbitals, screened = (
+        _orbitals(solution.operator.layout.open_channels),
+        solution.on_shell.s_matrix,
+    )
     tangent = problem.matching.reactance(orbitals, screened).real.diagonal()[orbitals.index(0)]
     return float(coulomb_scattering_length(problem.kinematics, tangent))
 

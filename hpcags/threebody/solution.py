@@ -1,44 +1,14 @@
 """What solving one (energy, J^π) block yields."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics as Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
-from hpcags.system import NEUTRON, Projectile
 from hpcags.threebody.basis.channels import Channel, OpenChannel
-
-
-@dataclass(frozen=True)
-class Kinematics:
-    """The on-shell momenta of one energy: E = (ħ²/M)(3/4) q0² - B and E_lab = (9/8)(ħ²/M) q0²."""
-
-    e_lab: float  # MeV
-    hbar2_over_m: float  # MeV fm²
-    binding_energy: float  # B of the deuteron, MeV, positive
-    projectile: Projectile = NEUTRON
-
-    @property
-    def q0(self) -> float:
-        """The nucleon's centre-of-mass momentum in fm⁻¹."""
-        return float(np.sqrt(8 * self.e_lab / (9 * self.hbar2_over_m)))
-
-    @property
-    def sommerfeld(self) -> float:
-        """The Coulomb parameter η = 2 e² M/(3 ħ² q0); zero for a neutron."""
-        return 2 * self.projectile.coulomb_strength / (3 * self.hbar2_over_m * self.q0)
-
-    @property
-    def energy(self) -> float:
-        """The three-nucleon energy E M/ħ² in fm⁻², positive above breakup."""
-        return (2 * self.e_lab / 3 - self.binding_energy) / self.hbar2_over_m
-
-    @property
-    def q_breakup(self) -> float:
-        """The paper's q_M in fm⁻¹, the largest momentum of a nucleon in breakup; else zero."""
-        return float(np.sqrt(4 * max(self.energy, 0) / 3))
 
 
 @dataclass(frozen=True)
@@ -76,6 +46,8 @@ class Block:
     absorption_direct: RealArray  # the same, integrated from the amplitudes, Eq. (2.94)
     breakup: BreakupAmplitude | None  # None below the threshold
     diagnostics: dict[str, float]
+    # What another solver keeps with the block, under names such as "group/member".
+    extras: dict[str, Array] = field(default_factory=dict, kw_only=True)
 
 
 @dataclass(frozen=True)

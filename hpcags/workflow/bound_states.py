@@ -11,6 +11,7 @@ from hpcags.threebody.expectation_values import expectation_values
 from hpcags.threebody.scattering import scattering_lengths
 from hpcags.workflow.collective import shared_hamiltonians
 from hpcags.workflow.hamiltonians import build_hamiltonians
+from hpcags.workflow.jobs import VARIANTS
 from hpcags.workflow.progress import Progress
 
 
@@ -47,4 +48,4 @@ def solve_bound_state(
             **values,  # type: ignore[arg-type]
         )
         states.append(state)
-    return replace(states[0], second_mesh=states[1]) if estimate_errors else states[0]
+    return replace(states[0], variants=dict(zip(VARIANTS[1:], states[1:], strict=False)))

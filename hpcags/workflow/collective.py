@@ -16,8 +16,8 @@ import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source, read_settings
-from hpcags.parallel.environment import THREAD_VARIABLES
 from hpcags.parallel.launch import refuse_copies_of_rank_zero, world_communicator
+from hpcags.parallel.numerical_state import numerical_state
 from hpcags.parallel.world import World
 from hpcags.results.identity import same_force
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -62,10 +62,7 @@ def collective(comm: Ranks) -> Iterator[World]:
         stack.enter_context(world.together())
         if comm is None:
             refuse_copies_of_rank_zero(world.size)
-        if not any(os.environ.get(name) for name in THREAD_VARIABLES):
-            from threadpoolctl import threadpool_limits  # the command line needs none of it
-
-            stack.enter_context(threadpool_limits(1, "blas"))
+        stack.enter_context(numerical_state())
         _keep_work_arrays()
         yield world
 

@@ -1,4 +1,4 @@
-"""Handing out the blocks of a calculation, in rounds: the first J, further J, the second mesh."""
+"""Handing out the blocks of a calculation, in rounds: the first J, further J, the variants."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,9 +13,10 @@ from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
 from hpcags.results.result import EnergyResult
 from hpcags.threebody.scattering import energy_meshes
-from hpcags.threebody.solution import Block
+from hpcags.threebody.solution import Block, Kinematics
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.claims import open_board
+from hpcags.workflow.jobs import VARIANTS
 from hpcags.workflow.partial_waves import MAX_TWO_J, needed_two_j, truncation_warnings
 from hpcags.workflow.progress import STAGES, Progress, plural
 from hpcags.workflow.resources import Resources
@@ -52,19 +53,25 @@ class Coordinator:
     def solve_all(self) -> None:
         """Solve every block that the store lacks."""
         self._solve_round(0, "")
-        unsettled: Sequence[int] = range(len(self._calculation.energies))
+        unsettled: Sequence[int] = range(len(self._calculation.collisions))
         while self._calculation.settings["basis.j_max"] == "auto" and unsettled:
             with self._progress.stage("plan"):
                 unsettled = self._raise_j(unsettled)
             if unsettled:
                 self._solve_round(0, "higher J: ")
-        if len(self._calculation.hamiltonians) > 1:
-            self._solve_round(1, "second mesh: ")
+        self._warn_of_truncation()
+        for variant in range(1, len(self._calculation.jobs)):
+            self._solve_round(variant, f"error of the {VARIANTS[variant].replace('_', ' ')}: ")
 
-    def _solve_round(self, mesh_index: int, title: str) -> None:
+    def warn(self, warning: str) -> None:
+        """Say a warning now, and keep it for the result."""
+        self._calculation.warnings.append(warning)
+        self._progress.warn(warning)
+
+    def _solve_round(self, variant: int, title: str) -> None:
         world, store, progress = self._world, self._store, self._progress
         with progress.stage("plan"):
-            work = self._resources.work_left(mesh_index, store.done)
+            work = self._resources.work_left(variant, store.done)
             if not work:
                 return
             groups = self._resources.groups(work)
@@ -106,9 +113,7 @@ class Coordinator:
         world, calculation = self._world, self._calculation
         two_j_max = calculation.two_j_max
         own = {
-            index: needed_two_j(
-                self._blocks(0, index, False), calculation.kinematics(0, index), two_j_max[index]
-            )
+            index: needed_two_j(*self._solved(index))
             for index in energy_indices[world.rank :: world.size]
         }
         needed = {index: two_j for share in world.gather(own) for index, two_j in share.items()}
@@ -116,13 +121,17 @@ class Coordinator:
         for index in raised:
             two_j_max[index] = needed[index]
             if needed[index] == MAX_TWO_J:
-                e_lab = calculation.energies[index]
-                warning = f"at {e_lab:g} MeV, j_max has reached its limit {MAX_TWO_J}/2"
-                calculation.warnings.append(warning)
-                self._progress.warn(warning)
+                e_lab = calculation.collisions[index].e_lab
+                self.warn(f"at {e_lab:g} MeV, j_max has reached its limit {MAX_TWO_J}/2")
         return raised
 
-    def warn_of_truncation(self) -> None:
+    def _solved(self, index: int) -> tuple[list[Block], Kinematics, int]:
+        """The blocks of a collision so far, its kinematics, and twice its highest J."""
+        calculation = self._calculation
+        kinematics = calculation.kinematics(calculation.jobs[0][index])
+        return self.blocks(index), kinematics, calculation.two_j_max[index]
+
+    def _warn_of_truncation(self) -> None:
         """Warn where the user's own j_max leaves the observables far from converged."""
         calculation = self._calculation
         if calculation.settings["basis.j_max"] == "auto":
@@ -130,44 +139,37 @@ class Coordinator:
         with self._progress.stage("plan"):
             own = [
                 (index, warning)
-                for index in self._world.share(len(calculation.energies))
-                for warning in truncation_warnings(
-                    self._blocks(0, index, False),
-                    calculation.kinematics(0, index),
-                    calculation.two_j_max[index],
-                )
+                for index in self._world.share(len(calculation.collisions))
+                for warning in truncation_warnings(*self._solved(index))
             ]
         found = sorted(one for share in self._world.gather(own) for one in share)
         warnings = [warning for _, warning in found[:_MOST_WARNINGS]]
-        if more := [calculation.energies[index] for index, _ in found[_MOST_WARNINGS:]]:
+        if more := [calculation.collisions[index].e_lab for index, _ in found[_MOST_WARNINGS:]]:
             where = f"{min(more):g}" + (f" to {max(more):g}" if len(more) > 1 else "")
             warnings.append(
                 f"j_max is far from converged at {plural(len(more), 'more energy')}, {where} MeV"
             )
         for warning in warnings:
-            calculation.warnings.append(warning)
-            self._progress.warn(warning)
+            self.warn(warning)
 
-    def _blocks(self, mesh_index: int, energy_index: int, amplitudes: bool) -> list[Block]:
-        keys = self._calculation.keys(mesh_index, energy_index)
+    def blocks(self, energy_index: int, variant: int = 0, amplitudes: bool = False) -> list[Block]:
+        """The solved blocks of a job; local. Without `amplitudes`, they may lack their breakup."""
+        keys = self._calculation.keys(variant, energy_index)
         return [self._store.block(key, amplitudes) for key in keys]
 
     def energy_result(self, energy_index: int, amplitudes: bool = True) -> EnergyResult:
-        """The observables of an energy whose blocks are all solved; local.
-
-        Without `amplitudes`, its blocks may lack their breakup amplitudes.
-        """
+        """The observables of a collision whose blocks are all solved, with its variants; local."""
         calculation = self._calculation
-        first, *others = (
-            EnergyResult.from_blocks(
-                calculation.kinematics(mesh_index, energy_index),
-                self._blocks(mesh_index, energy_index, amplitudes),
-                energy_meshes(hamiltonian, calculation.energies[energy_index]),
+        found = {
+            VARIANTS[job.variant]: EnergyResult.from_blocks(
+                calculation.kinematics(job),
+                self.blocks(energy_index, job.variant, amplitudes),
+                energy_meshes(calculation.hamiltonian(job), job.e_lab),
                 calculation.settings["scattering.angles"],
             )
-            for mesh_index, hamiltonian in enumerate(calculation.hamiltonians)
-        )
-        return replace(first, second_mesh=others[0]) if others else first
+            for job in (jobs[energy_index] for jobs in calculation.jobs)
+        }
+        return replace(found.pop(VARIANTS[0]), variants=found)
 
     def usage(self) -> dict[str, Array]:
         """Time, traffic and memory so far, each with one value for each rank."""

@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from hpcags.parallel.world import World
 from hpcags.results.summary import aligned, describe_input
 from hpcags.threebody import cost
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.progress import clock, plural
-from hpcags.workflow.resources import Resources, size_text
+from hpcags.workflow.resources import size_text
+from hpcags.workflow.run import Run
 from hpcags.workflow.schedule import EnergyWork, assign, predicted_seconds, team_sizes
 
 
@@ -26,7 +26,8 @@ class DryRun:
 
 
 def _energy_row(calculation: Calculation, work: EnergyWork) -> list[str]:
-    hamiltonian, e_lab = calculation.hamiltonians[0], calculation.energies[work.energy_index]
+    job = calculation.jobs[0][work.energy_index]
+    hamiltonian, e_lab = calculation.hamiltonian(job), job.e_lab
     return [
         f"{e_lab:.10g}",
         f"{calculation.two_j_max[work.energy_index]}/2",
@@ -38,15 +39,15 @@ def _energy_row(calculation: Calculation, work: EnergyWork) -> list[str]:
     ]
 
 
-def estimate_run(
-    world: World, calculation: Calculation, resources: Resources, seconds_so_far: float
-) -> DryRun:
+def estimate_run(run: Run) -> DryRun:
     """Plan the run as it would be solved; collective."""
-    work = [resources.work_left(index) for index in range(len(calculation.hamiltonians))]
-    splits = [team_sizes(world.size, resources.groups(on_mesh)) for on_mesh in work]
+    world, calculation, resources = run.world, run.calculation, run.resources
+    seconds_so_far = run.progress.elapsed()
+    work = [resources.work_left(index) for index in range(len(calculation.jobs))]
+    splits = [team_sizes(world.size, resources.groups(jobs)) for jobs in work]
     seconds = seconds_so_far + sum(
-        predicted_seconds(assign(on_mesh, sizes), sizes)
-        for on_mesh, sizes in zip(work, splits, strict=True)
+        predicted_seconds(assign(jobs, sizes), sizes)
+        for jobs, sizes in zip(work, splits, strict=True)
     )
     memory, file_size = resources.memory(min(map(min, splits))), resources.file_size()
     header = ["E_lab/MeV", "J_max", "blocks", "channels", "q nodes", "unknowns", "core seconds"]

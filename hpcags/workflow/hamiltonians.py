@@ -10,6 +10,7 @@ from hpcags.interactions.protons import for_protons
 from hpcags.parallel.world import World
 from hpcags.threebody.basis.meshes import LIMITS, PRESETS, MeshSizes
 from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.kernel.compiled import fallback_warnings
 from hpcags.threebody.pair_forces import PairForces
 
 
@@ -68,4 +69,5 @@ def build_hamiltonians(
             for sizes in meshes
         ]
     warnings += hamiltonians[0].warnings + _range_warnings(meshes[0], settings)
+    warnings += next(filter(None, world.gather(fallback_warnings())), [])  # nodes may differ
     return hamiltonians, [*settings.warnings, *warnings]

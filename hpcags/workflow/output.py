@@ -24,6 +24,7 @@ from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey, Checkpoint, saving_to
 from hpcags.restart.records import Record
 from hpcags.results.checksums import ChecksumError, Piece, check_pieces, write_seal
+from hpcags.results.errors import VARIANT_GROUPS
 from hpcags.results.file import Contents, open_file, write_contents, writing
 from hpcags.results.ragged import LARGE_ARRAYS, large_contents, ragged_contents, reserve_values
 from hpcags.results.writer import as_records, energy_contents, header_contents
@@ -36,6 +37,7 @@ WRITE_BYTES = 2**22  # consecutive blocks are joined into writes of about this s
 # The members of two groups of the result, and their names in the record of a block.
 _BREAKUP = {name: name for name in ("channels", "edges", "sizes", "amplitude")}
 _SOLUTION = {"channels": "solution_channels", "rows": "solution"}
+_FOLDERS = ["", *(f"{group}/" for group in VARIANT_GROUPS.values())]  # of each variant
 
 
 class Transfer(NamedTuple):
@@ -160,7 +162,7 @@ class ResultWriter:
                 header = header_contents(
                     calculation.settings.as_dict(),
                     calculation.warnings,
-                    calculation.hamiltonians[0].meshes(),
+                    calculation.hamiltonian(calculation.jobs[0][0]).meshes(),
                     fingerprint=calculation.fingerprint,
                     all_energies=all_energies,
                     driver="mpio" if parallel else "serial",
@@ -172,14 +174,13 @@ class ResultWriter:
 
     def _energy_contents(self, energy_index: int) -> Contents:
         contents = energy_contents(self._coordinator.energy_result(energy_index, amplitudes=False))
-        for mesh_index in range(len(self._calculation.hamiltonians)):
-            keys = self._calculation.keys(mesh_index, energy_index)
+        for variant in range(len(self._calculation.jobs)):
+            keys = self._calculation.keys(variant, energy_index)
             with ExitStack() as stack:
                 records = [stack.enter_context(self._checkpoint.record(key)) for key in keys]
                 if "amplitude" in records[0].arrays:
-                    group = "second_mesh/breakup" if mesh_index else "breakup"
-                    contents |= _array_contents(group, _BREAKUP, records)
-                if mesh_index == 0 and self._calculation.keeps_solution:
+                    contents |= _array_contents(f"{_FOLDERS[variant]}breakup", _BREAKUP, records)
+                if variant == 0 and self._calculation.solver.keeps_solution:
                     contents |= _array_contents("solution", _SOLUTION, records)
         return contents
 
@@ -206,13 +207,14 @@ class ResultWriter:
             write_contents(group, contents)
         for name in LARGE_ARRAYS:
             if f"{name}/index" in contents:
-                keys = self._calculation.keys(int(name.startswith("second_mesh")), energy_index)
+                variant = max(k for k, folder in enumerate(_FOLDERS) if name.startswith(folder))
+                keys = self._calculation.keys(variant, energy_index)
                 for key, place in zip(keys, reserve_values(group, name, contents), strict=True):
                     yield Transfer(key, name, *place)
 
     def _lay_out(self) -> list[Transfer]:
         """Step 1. Every rank gets what is left to write, in the order of the file."""
-        world, count = self._world, len(self._calculation.energies)
+        world, count = self._world, len(self._calculation.collisions)
         builders = min(world.size, MOST_WRITERS)
         transfers: list[Transfer] = []
         with world.together(), saving_to(self._work_folder), ExitStack() as stack:

@@ -41,33 +41,32 @@ class Resources:
         self._resident = max(world.gather(min(resident_memory(), _OWN_MEMORY)))
         self._result_bytes = self._total_size(solution=False) if holds_result else 0
 
-    def _work(self, mesh_index: int, energy_index: int, done: Collection[BlockKey]) -> EnergyWork:
-        hamiltonian = self._calculation.hamiltonians[mesh_index]
-        e_lab = self._calculation.energies[energy_index]
-        keys = (key for key in self._calculation.keys(mesh_index, energy_index) if key not in done)
-        costs = {key: cost.block_cost(hamiltonian, e_lab, key.two_j, key.parity) for key in keys}
-        setup, rows = cost.setup_cost(hamiltonian, e_lab), cost.row_count(hamiltonian, e_lab)
+    def _work(self, variant: int, energy_index: int, done: Collection[BlockKey]) -> EnergyWork:
+        job, solver = self._calculation.jobs[variant][energy_index], self._calculation.solver
+        hamiltonian, e_lab = self._calculation.hamiltonian(job), job.e_lab
+        keys = (key for key in self._calculation.keys(variant, energy_index) if key not in done)
+        costs = {key: solver.block_cost(hamiltonian, e_lab, key.two_j, key.parity) for key in keys}
+        setup, rows = solver.setup_cost(hamiltonian, e_lab), cost.row_count(hamiltonian, e_lab)
         return EnergyWork(energy_index, setup, rows, costs)
 
-    def work_left(self, mesh_index: int, done: Collection[BlockKey] = ()) -> list[EnergyWork]:
-        """The blocks of a mesh that are not `done`, with their costs, by energy; collective."""
-        indices = self._world.share(len(self._calculation.energies))
-        own = [self._work(mesh_index, energy_index, done) for energy_index in indices]
+    def work_left(self, variant: int, done: Collection[BlockKey] = ()) -> list[EnergyWork]:
+        """The blocks of a variant that are not `done`, with their costs, by energy; collective."""
+        indices = self._world.share(len(self._calculation.collisions))
+        own = [self._work(variant, energy_index, done) for energy_index in indices]
         left = [work for share in self._world.gather(own) for work in share if work.costs]
         return sorted(left, key=lambda work: work.energy_index)
 
     def memory(self, team_size: int) -> int:
         """The peak bytes of one rank. Meshes grow with the energy, but jump at the threshold."""
-        energies = self._calculation.energies
-        return (
-            self._resident
-            + self._result_bytes
-            + max(
-                int(cost.memory_per_rank(hamiltonian, e_lab, team_size))
-                for hamiltonian in self._calculation.hamiltonians
-                for e_lab in {min(energies), max(energies)}
-            )
+        calculation = self._calculation
+        jobs = sorted((job for jobs in calculation.jobs for job in jobs), key=lambda job: job.e_lab)
+        highest = {job._replace(e_lab=0): job for job in jobs}  # of those with the same forces
+        lowest = {job._replace(e_lab=0): job for job in reversed(jobs)}
+        needs = (
+            calculation.solver.memory(calculation.hamiltonian(job), job.e_lab, team_size)
+            for job in {*lowest.values(), *highest.values()}
         )
+        return self._resident + self._result_bytes + int(max(needs, default=0))
 
     def _smallest_team(self) -> int:
         sizes = range(1, self._world.size + 1)
@@ -103,27 +102,30 @@ class Resources:
                 raise InputError(problem)
 
     def _block_size(self, key: BlockKey, solution: bool) -> int:
-        hamiltonian = self._calculation.hamiltonians[key.mesh_index]
-        kinematics = self._calculation.kinematics(key.mesh_index, key.energy_index)
+        job = self._calculation.job(key)
+        hamiltonian, kinematics = (
+            self._calculation.hamiltonian(job),
+            self._calculation.kinematics(job),
+        )
         unknowns = cost.mesh_unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
         has_amplitude = kinematics.q_breakup > 0 and not kinematics.projectile.is_charged
-        per_unknown = 8 * (solution and key.mesh_index == 0) + _AMPLITUDE_BYTES * has_amplitude
+        per_unknown = 8 * (solution and key.variant == 0) + _AMPLITUDE_BYTES * has_amplitude
         width = len(hamiltonian.space.open_channels(key.two_j, key.parity))
         return round(width * unknowns * per_unknown) + 2000
 
     def _total_size(self, solution: bool, done: Collection[BlockKey] = ()) -> int:
         own = sum(
             self._block_size(key, solution)
-            for mesh_index in range(len(self._calculation.hamiltonians))
-            for energy_index in self._world.share(len(self._calculation.energies))
-            for key in self._calculation.keys(mesh_index, energy_index)
+            for variant in range(len(self._calculation.jobs))
+            for energy_index in self._world.share(len(self._calculation.collisions))
+            for key in self._calculation.keys(variant, energy_index)
             if key not in done
         )
         return sum(self._world.gather(own))
 
     def file_size(self, without: Collection[BlockKey] = ()) -> int:
         """Roughly the bytes of the result file, or of all but some of its blocks; collective."""
-        return self._total_size(self._calculation.keeps_solution, without)
+        return self._total_size(self._calculation.solver.keeps_solution, without)
 
 
 def check_file_limit(size: int) -> None:

@@ -73,7 +73,7 @@ class DiskStore:
         self._new: list[BlockKey] = []
 
     def _keeps_rows(self, key: BlockKey) -> bool:
-        return self._keeps_solution and key.mesh_index == 0
+        return self._keeps_solution and key.variant == 0
 
     def restore(self, world: World) -> None:
         """Adopt the intact blocks of earlier runs, each rank checking its share; collective."""

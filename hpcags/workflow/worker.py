@@ -10,11 +10,11 @@ from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.team import Team
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.threebody.basis.channels import block_name
-from hpcags.threebody.scattering import ScatteringProblem
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.claims import Board
 from hpcags.workflow.progress import Progress
 from hpcags.workflow.schedule import EnergyWork
+from hpcags.workflow.solver import Problem
 from hpcags.workflow.stores import Store
 
 _NEIGHBOURS = 8  # the groups that one helps, so that thousands do not all search the board
@@ -52,7 +52,7 @@ class GroupWorker:
     progress: Progress
     queues: Sequence[Sequence[EnergyWork]]
     group: int
-    _problem: ScatteringProblem | None = None
+    _problem: Problem | None = None
     _energy_index: int | None = None
 
     def run(self) -> None:
@@ -91,13 +91,12 @@ class GroupWorker:
 
     def _solve(self, key: BlockKey, estimate: float) -> None:
         start = time.monotonic()
-        e_lab = self.calculation.energies[key.energy_index]
+        job = self.calculation.job(key)
         if self._problem is None or key.energy_index != self._energy_index:
             with self.progress.stage("setup"):
                 self._problem = None  # free its tables before the next are built
-                self._problem = self.calculation.problem(
-                    key.mesh_index, key.energy_index, self.team
-                )
+                hamiltonian = self.calculation.hamiltonian(job)
+                self._problem = self.calculation.solver.problem(hamiltonian, job.e_lab, self.team)
                 self._energy_index = key.energy_index
         with self.progress.stage("blocks"):
             block, rows = self._problem.solve_block(key.two_j, key.parity)
@@ -107,7 +106,7 @@ class GroupWorker:
         self.pace.estimated += estimate
         self.pace.blocks += 1
         if self.progress.is_due():
-            name = f"{e_lab:g} MeV, J = {block_name(key.two_j, key.parity)}"
+            name = f"{job.e_lab:g} MeV, J = {block_name(key.two_j, key.parity)}"
             self.progress.say(f"solved {name}; {self._standing()}")
 
     def _standing(self) -> str:

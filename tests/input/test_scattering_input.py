@@ -52,8 +52,6 @@ def test_a_range_is_the_list_of_its_decimals(first, step, steps):
         ("energies = 0:20:1", "from 1e-06 to 350 MeV, not 0"),
         ("energies = 1:20:1e-300", "from 1 to 2000 values"),
         ("energies = [1:2:0.001, 3:4:0.001]", "from 1 to 2000 values"),
-        ("energies = [1, 20, 1]", 'write energies = "1:20:1"'),
-        ("deuteron_energies = [5, 50, 5]", 'write deuteron_energies = "5:50:5"'),
         ("energies = 1\ndeuteron_energies = 1", "not both"),
         ("deuteron_energies = 701", "deuteron_energies must be a number from 2e-06 to 700"),
         ("energies = [1, 9e-4]\nprojectile = p", "energies must be at least 0.001 MeV"),

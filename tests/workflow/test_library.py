@@ -8,9 +8,16 @@ import numpy as np
 import pytest
 
 import hpcags
+from hpcags.input.settings import read_settings
 from hpcags.interactions.models import built_in
+from hpcags.parallel.world import World
 from hpcags.results.result import DISTRIBUTIONS, TOTALS
+from hpcags.results.summary import with_error
+from hpcags.system import NEUTRON, PROTON
 from hpcags.workflow import coordinator
+from hpcags.workflow.jobs import Collision
+from hpcags.workflow.run import Run
+from hpcags.workflow.solver import ScatteringSolver
 
 
 def tables(model="mt13", energies=14.1, **basis):
@@ -122,6 +129,70 @@ def test_load_opens_an_emulator_which_show_refuses(tmp_path, command):
     assert found.sigma_total == expected.sigma_total
     refused = command("show", tmp_path / "e.h5")
     assert refused.returncode == 2 and "is an emulator" in refused.stderr
+
+
+@pytest.mark.parametrize("key", ["energies", "deuteron_energies"])
+def test_a_list_that_looks_like_a_range_is_solved_with_a_warning(key):
+    result = hpcags.solve({**tables(j_max=0.5), "scattering": {key: [1, 5, 1]}})
+    assert len(result.energies) == 3 and f'write {key} = "1:5:1"' in result.warnings[0]
+    with pytest.raises(hpcags.InputError, match="takes one energy"):
+        result.at([1, 5])
+
+
+def test_new_diagnostics_come_after_the_released_columns():
+    released = """e_lab j parity asymmetry bytes kernel_bytes kernel_flops messages residual
+        seconds_box seconds_breakup seconds_driving seconds_kernel seconds_mpi seconds_tables
+        seconds_total steps unknowns z_condition z_shift"""
+    columns = list(hpcags.solve(tables(energies=1, j_max=0.5)).table("diagnostics"))
+    assert columns[: len(released.split())] == released.split()
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "style", "text"),
+    [
+        (86.948, 0.16, ".3f", "86.948 +- 0.160"),
+        (0.1, 2e-9, ".5f", "0.10000 +- 0.00001"),
+        (1234.5678, 0.0, "#.6g", "1234.57 +- 0.00"),
+        (1.5e9, 3e5, "#.6g", "1.50000e+09 +- 3.0e+05"),
+    ],
+)
+def test_an_error_is_printed_like_its_value(value, error, style, text):
+    assert with_error(value, error, style) == text
+
+
+def test_one_run_takes_both_projectiles_and_saves_its_steps(tmp_path):
+    settings, calls = read_settings(tables(j_max=0.5), need_energies=False), []
+    collisions = [Collision(PROTON, 2.0), Collision(NEUTRON, 2.0)]
+
+    def attempt(wall_time):
+        run = Run(World(), settings, ScatteringSolver(), collisions, wall_time=wall_time)
+        with run.working_on(tmp_path / "out"):
+            run.step("count", lambda: calls.append(1) or {"one": np.ones(1)})
+            solved = run.solve()
+            return [solved.energy_result(index) for index in range(2)], solved.blocks_solved
+
+    with pytest.raises(hpcags.HpcagsError, match="1 block saved"):
+        attempt(0)
+    energies, blocks = attempt(None)
+    assert (len(calls), blocks) == (1, 3) and not list(tmp_path.iterdir())
+    for energy, name in zip(energies, "pn", strict=True):
+        alone = hpcags.solve(
+            tables(energies=2, j_max=0.5), overrides=f"scattering.projectile={name}"
+        )
+        assert energy.dsigma == pytest.approx(alone.energies[0].dsigma, rel=1e-9)
+
+
+def test_a_caller_s_floating_point_traps_do_not_reach_the_solver(small_input):
+    with np.errstate(all="raise"):
+        hpcags.solve(small_input)
+        assert np.geterr()["under"] == "raise"
+
+
+def test_the_fall_back_to_numpy_is_never_silent(small_input, monkeypatch, caplog):
+    monkeypatch.setattr("hpcags.threebody.kernel.compiled._library", lambda: "it was not built")
+    monkeypatch.delenv("HPCAGS_KERNEL", raising=False)
+    hpcags.solve(small_input, dry_run=True)
+    assert "NumPy" in caplog.text and "NumPy" in hpcags.solve(small_input).warnings[0]
 
 
 def test_a_cut_in_l_ends_the_series():

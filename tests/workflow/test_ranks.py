@@ -58,13 +58,13 @@ STAGES = {
     "input": ("hpcags.workflow.collective:read_settings", 0, 1),
     "forces": ("hpcags.workflow.collective:build_hamiltonians", 1, 1),
     "plan": ("hpcags.threebody.cost:block_cost", 1, 2),
-    "setup": ("hpcags.workflow.calculation:ScatteringProblem", 1, 2),
+    "setup": ("hpcags.workflow.solver:ScatteringProblem", 1, 2),
     "solve": ("hpcags.parallel.team:Team.gather_rows", 1, 1),
     "checkpoint": ("hpcags.restart.checkpoint:write_record", 1, 2),
     "observables": ("hpcags.results.result:elastic_observables", 1, 2),
     "layout": ("hpcags.workflow.output:reserve_values", 0, 2),
     "parallel write": ("hpcags.workflow.output:copy_blocks", 1 if PARALLEL_H5PY else 0, 1),
-    "rename": ("hpcags.workflow.scattering:publish", 0, 2),
+    "rename": ("hpcags.workflow.run:publish", 0, 2),
 }
 
 
