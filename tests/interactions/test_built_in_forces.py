@@ -13,7 +13,7 @@ from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
 from hpcags.interactions.operators import is_charge_independent
 from hpcags.interactions.protons import for_protons
-from hpcags.tables.columns import read_columns
+from tests.tables.check_tables import read_columns
 
 STRONG_V18 = built_in("av18", electromagnetic=False)
 WHOLE_V18, _ = for_protons(built_in("av18"), bound_state=True)

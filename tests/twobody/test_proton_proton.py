@@ -10,9 +10,9 @@ import pytest
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
 from hpcags.interactions.protons import for_protons
-from hpcags.tables.columns import read_columns
 from hpcags.twobody.phase_shifts import labels, pp_momentum
 from hpcags.twobody.proton_proton import effective_range, phase_shifts
+from tests.tables.check_tables import read_columns
 
 FORCES = {
     "av18_strong": built_in("av18", electromagnetic=False),

@@ -12,11 +12,11 @@ import pytest
 from hpcags.errors import InputError
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.models import built_in
-from hpcags.tables.columns import read_columns
 from hpcags.twobody.deuteron import DEUTERON, solve_deuteron
 from hpcags.twobody.effective_range import effective_range
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.phase_shifts import labels, nn_momentum, np_momentum, phase_shifts
+from tests.tables.check_tables import read_columns
 
 SINGLET = Wave("np", 0, 0, 1)
 FORCES = {
