@@ -86,7 +86,7 @@ def check_breakup(blocks: Sequence[Block], kinematics: Kinematics) -> None:
     if kinematics.energy <= 0:
         raise InputError(
             f"there is no breakup at {kinematics.e_lab:g} MeV: "
-            f"the threshold is {1.5 * kinematics.binding_energy:.4f} MeV"
+            f"the threshold is {kinematics.threshold:.4f} MeV"
         )
     if not blocks or any(block.breakup is None for block in blocks):
         raise InputError(f"the result holds no breakup amplitudes at {kinematics.e_lab:g} MeV")
@@ -120,7 +120,7 @@ def along_s_curve(
         )
     arc_lengths = _arc_lengths(curve.length, step)
     points = curve.at(arc_lengths)
-    amplitude = PlaneWaveBreakup(blocks, kinematics.projectile)
+    amplitude = PlaneWaveBreakup(blocks, kinematics)
     observables = breakup_observables(amplitude, kinematics, points, detected, detectors.beam)
     return {
         "s": arc_lengths,

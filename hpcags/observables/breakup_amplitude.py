@@ -12,10 +12,11 @@ from math import pi, sqrt
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import SPIN_STATES, incoming_wave
-from hpcags.system import PROJECTILES, Projectile
+from hpcags.system import PROJECTILES
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.solution import Block, BreakupAmplitude
 
@@ -90,8 +91,8 @@ class PlaneWaveBreakup:
     Plane waves are normalised to δ³(p - p') δ³(q - q') and are not antisymmetrised.
     """
 
-    def __init__(self, blocks: Sequence[Block], projectile: Projectile) -> None:
-        self._projectile = projectile
+    def __init__(self, blocks: Sequence[Block], kinematics: Kinematics) -> None:
+        self._projectile = kinematics.projectile
         amplitudes = [(block, block.breakup) for block in blocks if block.breakup is not None]
         channels = [channel for _, breakup in amplitudes for channel in breakup.channels]
         self._mesh = amplitudes[0][1].mesh()  # the panels in α depend on the energy alone
@@ -165,3 +166,8 @@ class PlaneWaveBreakup:
             component = self.faddeev_component(momenta[:, order], names)
             total += np.moveaxis(component, [1, 2, 3], [index + 1 for index in order])
         return total
+
+    def squared(self, momenta: RealArray, nucleons: str) -> RealArray:
+        """Σ |U0|² over all spins, at any number of points."""
+        slabs = np.array_split(momenta, len(momenta) // 256 + 1)
+        return np.concatenate([(abs(self(one, nucleons)) ** 2).sum((1, 2, 3, 4)) for one in slabs])

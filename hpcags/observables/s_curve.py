@@ -16,8 +16,8 @@ from math import acos, atan2, hypot, isfinite, pi
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.threebody.solution import Kinematics
 
 _ARC_SAMPLES = 4097  # per branch; the polygon gives S to 1e-7 of the length
 
@@ -35,6 +35,8 @@ class Detectors:
     beam: str = "n"  # the particle that moves along z: the nucleon "n" or the deuteron "d"
 
     def __post_init__(self) -> None:
+        if any(np.ndim(angle) for angle in (self.theta1, self.theta2, self.phi12)):
+            raise InputError("theta1, theta2 and phi12 must each be one number, in degrees")
         for name, theta in (("theta1", self.theta1), ("theta2", self.theta2)):
             if not 0 <= theta <= 180:
                 raise InputError(f"{name} must lie from 0 to 180 degrees; got {theta:g}")
@@ -67,15 +69,14 @@ class SCurve:
 
     def __init__(self, kinematics: Kinematics, detectors: Detectors) -> None:
         self._hbar2_over_m = kinematics.hbar2_over_m
-        deuteron_beam = detectors.beam == "d"
-        self._beam = np.array([0, 0, (3 if deuteron_beam else 1.5) * kinematics.q0])
+        self._beam = np.array([0, 0, kinematics.beam_momentum(detectors.beam)])
         self._directions = detectors.directions()
         cosine = float(self._directions[0] @ self._directions[1])
         self._hessian = np.array([[2, cosine], [cosine, 2]])
         drive = self._directions @ self._beam
         self._centre = np.linalg.solve(self._hessian, drive)
         depth = drive @ self._centre / 2 - kinematics.binding_energy / self._hbar2_over_m
-        depth -= self._beam[2] ** 2 / 4 * deuteron_beam
+        depth -= self._beam[2] ** 2 / 4 if detectors.beam == "d" else 0
         # (k1, k2) = centre + axes · (cos t, sin t)
         self._axes = np.array([[1, -1], [1, 1]]) * np.sqrt(
             max(depth, 0) / np.array([2 + cosine, 2 - cosine])

@@ -20,7 +20,6 @@ from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.s_curve import CurvePoints, Detectors, SCurve
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.team import Team
-from hpcags.system import NEUTRON
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import PRESETS
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -40,7 +39,7 @@ def solved(model, i_max, isospin, e_lab, two_j_max):
 
 
 def observables_at(blocks, kinematics, points, *options):
-    return breakup_observables(PlaneWaveBreakup(blocks, NEUTRON), kinematics, points, *options)
+    return breakup_observables(PlaneWaveBreakup(blocks, kinematics), kinematics, points, *options)
 
 
 @cache
@@ -129,7 +128,7 @@ def test_the_textbook_geometries_lie_on_their_curves():
 def test_amplitude_is_antisymmetric():
     blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
     momenta = SCurve(kinematics, Detectors(30, 55, 130)).at(np.array([3.0, 11.0])).momenta
-    amplitude = PlaneWaveBreakup(blocks, NEUTRON)
+    amplitude = PlaneWaveBreakup(blocks, kinematics)
     original = amplitude(momenta, "nnp")
     assert abs(original).max() > 1e-3
     assert amplitude(momenta[:, [1, 0, 2]], "nnp").swapaxes(1, 2) == pytest.approx(-original)
@@ -222,7 +221,7 @@ def test_a_second_explicit_sum_out_of_the_plane(detected, two_charges, beam):
     momenta = np.array([first, second, total - first - second]) - total / 3
     u = explicit_amplitude(blocks, momenta, two_charges, total if beam == "n" else -total)
     if beam == "n":
-        ours = PlaneWaveBreakup(blocks, NEUTRON)(points.momenta, "nnp").reshape(8, 6)
+        ours = PlaneWaveBreakup(blocks, kinematics)(points.momenta, "nnp").reshape(8, 6)
         assert ours == pytest.approx(u, abs=1e-10 * abs(u).max())
 
     found = {k: v[0] for k, v in observables_at(blocks, kinematics, points, detected, beam).items()}
@@ -289,7 +288,7 @@ def test_neutrons_without_a_force_have_no_faddeev_component():
     )
     forces = PairForces(force, ModelSpace("S+D", None, "full"), PRESETS["coarse"])
     problem = ScatteringProblem(Hamiltonian(forces), 13.0, Team())
-    amplitude = PlaneWaveBreakup([problem.solve_block(1, 1)[0]], NEUTRON)
+    amplitude = PlaneWaveBreakup([problem.solve_block(1, 1)[0]], problem.kinematics)
     momenta = SCurve(problem.kinematics, Detectors(40, 45, 150)).at(np.array([4.0])).momenta
     nn, np_pair = (abs(amplitude.faddeev_component(momenta, n)).max() for n in ("nnp", "npn"))
     assert nn < 1e-6 * np_pair
@@ -332,3 +331,5 @@ def test_impossible_requests_name_their_cause():
             along_s_curve(*arguments)
     with pytest.raises(InputError, match="theta2"):
         Detectors(10, -10, 0)
+    with pytest.raises(InputError, match="one number"):
+        Detectors(40, [30, 40], 180)

@@ -51,7 +51,9 @@ def result():
         real, damping = generator.normal(size=(2, len(channels), len(channels)))
         return expm(0.3j * (real + real.T) - 0.05 * damping @ damping.T)
 
-    return Result(INPUT, [replace(energy_of(random_s), second_mesh=energy_of(random_s))], "0")
+    return Result(
+        INPUT, [replace(energy_of(random_s), variants={"mesh": energy_of(random_s)})], "0"
+    )
 
 
 def test_point_charges_scatter_as_rutherford_found():
