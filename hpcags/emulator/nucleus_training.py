@@ -7,19 +7,16 @@ from itertools import product
 
 import numpy as np
 
-from hpcags.emulator.block_training import TrainingProblem, VariedForce, hamiltonian_at
+from hpcags.emulator.block_training import TrainingProblem, operator_at
 from hpcags.emulator.nucleus_model import BindingModel, LengthModel
 from hpcags.emulator.projection import BlockProjection, Point
 from hpcags.emulator.ranges import Ranges
 from hpcags.parallel.team import Team
-from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.bound_state import BoundStateProblem
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.noyes_kowalski import DeuteronPole
-from hpcags.threebody.operator import FaddeevOperator, OperatorTerms
+from hpcags.threebody.operator import FaddeevOperator
 from hpcags.threebody.scattering import LOW_ENERGIES, ZERO_ENERGY
-from hpcags.threebody.terms import box_terms
-from hpcags.threebody.terms.base import TermContext
 
 _SECOND_MOMENTUM = 0.03  # fm⁻¹ above the first
 _LEAST_MOMENTUM, _LEAST_SPACING, _LARGEST_STEP = 0.02, 0.01, 0.15  # fm⁻¹
@@ -31,19 +28,18 @@ def train_binding(
     hamiltonian: Hamiltonian, team: Team, ranges: Ranges, tolerance: float
 ) -> BindingModel:
     """Each further energy is near that of the candidate whose binding energy is least certain."""
-    hamiltonian = hamiltonian_at(hamiltonian, ranges, (0.0,) * len(ranges.names))
+    assert hamiltonian.three_nucleon is not None
+    centre = hamiltonian.three_nucleon.with_values(ranges.constants(0 * ranges.centre))
+    hamiltonian = replace(hamiltonian, three_nucleon=centre)
     pair, problem = hamiltonian.pair, BoundStateProblem(hamiltonian, team)
     operator, state = problem.solve()
     norm = team.broadcast(operator.overlap(operator.dual(operator.sources(state)), state).item())
     pole = DeuteronPole(np.array([[np.sign(norm)]]), 0.0, np.sign(norm) / 2, 0.0)
     threshold = -pair.binding_energy / pair.hbar2_over_m
     momenta, blocks = [float(np.sqrt(threshold - operator.rows.energy))], []
-    context = TermContext(hamiltonian, None, team, operator.rows.precision)
-    boxes, force = box_terms(context), VariedForce(context, ranges)
 
     def operators(momentum: float) -> Callable[[Point], FaddeevOperator]:
-        rows = SpectatorRows(problem.mesh, team, threshold - momentum**2, None, context.precision)
-        return partial(force.operator, OperatorTerms(pair, rows, boxes), two_j=1, parity=1)
+        return partial(operator_at, problem.terms(threshold - momentum**2), ranges, 1, 1)
 
     wave, steps = state / np.sqrt(abs(norm)), hamiltonian.sizes.max_steps
     while True:

@@ -14,12 +14,13 @@ import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.input.keys import KEYS
+from hpcags.interactions.three_nucleon.constants import BY_MODEL
 from hpcags.numerics.arrays import RealArray
 
 # For each force, the constants in which it is linear, with a change that is large for each.
 NATURAL_CHANGES = {
-    "chiral": {"c_d": 5.0, "c_e": 1.0, "c1": 0.5, "c3": 1.0, "c4": 1.0},
-    "urbana-ix": {"two_pion": 0.01, "repulsion": 0.003},
+    model: {one.name: one.natural_size for one in constants}
+    for model, constants in BY_MODEL.items()
 }
 _GRID_SIZES = {1: 17, 2: 9, 3: 5}  # along each range, by the number of constants; else 3
 _RANDOM_POINTS = 100  # beside a grid that is coarse

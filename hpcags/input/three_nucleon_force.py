@@ -1,9 +1,12 @@
 """The three-nucleon force that an input names."""
 
+from collections.abc import Mapping
+
 from hpcags.input.settings import Settings
+from hpcags.input.three_nucleon_keys import THREE_NUCLEON_KEYS
 from hpcags.interactions.three_nucleon import published
-from hpcags.interactions.three_nucleon.base import ThreeNucleonForce
-from hpcags.interactions.three_nucleon.chiral import ChiralForce
+from hpcags.interactions.three_nucleon.base import Constant, ForcePart, ThreeNucleonForce
+from hpcags.interactions.three_nucleon.chiral import BY_REGULATOR
 from hpcags.interactions.three_nucleon.tucson_melbourne import TucsonMelbourne
 from hpcags.interactions.three_nucleon.urbana import UrbanaIX
 from hpcags.interactions.three_nucleon.user import UserForce
@@ -11,6 +14,25 @@ from hpcags.interactions.three_nucleon.user import UserForce
 
 def build_three_nucleon_force(settings: Settings) -> tuple[ThreeNucleonForce | None, list[str]]:
     """The force, or None if the input asks for none; and warnings about it."""
+    part, warnings = _model(settings)
+    return ThreeNucleonForce((part,)) if part else None, warnings
+
+
+def constants_of(settings: Settings) -> dict[str, Constant]:
+    """The constants that can be varied with this input, by name."""
+    force = build_three_nucleon_force(settings)[0]
+    return force.constants if force else {}
+
+
+def with_constants(settings: Settings, values: Mapping[str, float]) -> Settings:
+    """The input with other values, which are checked, of some of `constants_of`."""
+    for name, value in values.items():
+        key = f"three_nucleon.{name}"
+        settings = settings.replace(key, THREE_NUCLEON_KEYS[key].check(key, value))
+    return settings
+
+
+def _model(settings: Settings) -> tuple[ForcePart | None, list[str]]:
     constants = settings.table("three_nucleon")
     model, pair_force = constants.pop("model"), settings.pair_force_name
     if callable(model):
@@ -26,7 +48,7 @@ def build_three_nucleon_force(settings: Settings) -> tuple[ThreeNucleonForce | N
         return TucsonMelbourne(**constants), warnings
     if model == "chiral":
         warnings = _chiral_warnings(published.ChiralSet(**constants), pair_force)
-        return ChiralForce(**constants), warnings
+        return BY_REGULATOR[constants.pop("regulator")](**constants), warnings
     return None, []
 
 

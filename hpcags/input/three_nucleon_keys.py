@@ -4,7 +4,7 @@ from typing import Any
 
 from hpcags.errors import InputError
 from hpcags.input.checks import Key, choice, real, refusal, refuse_stored_object, whole
-from hpcags.interactions.three_nucleon.published import URBANA_REPULSION, URBANA_TWO_PION
+from hpcags.interactions.three_nucleon.constants import BY_MODEL
 
 THREE_NUCLEON_MODELS = ("none", "urbana-ix", "tm99", "chiral")
 
@@ -22,16 +22,20 @@ def _three_nucleon_model(name: str, value: Any) -> Any:
     return value
 
 
+def _constants(model: str) -> dict[str, Key]:
+    return {
+        f"three_nucleon.{one.name}": Key(
+            real(-one.limit, one.limit, one.unit), one.default, (model,)
+        )
+        for one in BY_MODEL[model]
+    }
+
+
 THREE_NUCLEON_KEYS: dict[str, Key] = {
     "three_nucleon.model": Key(_three_nucleon_model, "none"),
-    "three_nucleon.two_pion": Key(real(-1, 1, "MeV"), URBANA_TWO_PION, ("urbana-ix",)),
-    "three_nucleon.repulsion": Key(real(-1, 1, "MeV"), URBANA_REPULSION, ("urbana-ix",)),
+    **_constants("urbana-ix"),
     "three_nucleon.regulator": Key(choice("local", "nonlocal", "semilocal"), None, ("chiral",)),
     "three_nucleon.cutoff": Key(real(300, 1200, "MeV"), None, ("tm99", "chiral")),
-    "three_nucleon.c_d": Key(real(-100, 100), None, ("chiral",)),
-    "three_nucleon.c_e": Key(real(-100, 100), None, ("chiral",)),
-    "three_nucleon.c1": Key(real(-100, 100, "GeV^-1"), None, ("chiral",)),
-    "three_nucleon.c3": Key(real(-100, 100, "GeV^-1"), None, ("chiral",)),
-    "three_nucleon.c4": Key(real(-100, 100, "GeV^-1"), None, ("chiral",)),
+    **_constants("chiral"),
     "three_nucleon.power": Key(whole(1, 8), None, ("chiral",)),
 }

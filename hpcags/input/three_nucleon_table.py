@@ -1,5 +1,6 @@
 """Completes the table [three_nucleon] with the constants published for the pair force."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from hpcags.errors import InputError
@@ -9,6 +10,12 @@ from hpcags.interactions.three_nucleon.published import (
     ChiralSet,
     chiral_set,
 )
+
+
+class MissingConstants(InputError):
+    """The table lacks the constants `names`."""
+
+    names: Sequence[str] = ()
 
 
 def completed_table(given: dict[str, Any], pair_force: str) -> dict[str, Any]:
@@ -52,4 +59,6 @@ def _chiral_table(given: dict[str, Any], pair_force: str) -> dict[str, Any]:
 
 def _missing(names: list[str], why: str) -> InputError:
     others = f" (also {', '.join(names[1:])})" if names[1:] else ""
-    return InputError(f"three_nucleon.{names[0]} is missing{others}: {why}")
+    error = MissingConstants(f"three_nucleon.{names[0]} is missing{others}: {why}")
+    error.names = names
+    return error

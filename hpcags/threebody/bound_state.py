@@ -33,10 +33,10 @@ class BoundStateProblem:
         self.mesh = bound_state_mesh(hamiltonian.sizes, hamiltonian.pair.p_max)
         self._boxes = box_terms(TermContext(hamiltonian, None, team, np.float64))
 
-    def operator(self, energy: float) -> FaddeevOperator:
-        """K at an energy in fm⁻², below that of the deuteron."""
+    def terms(self, energy: float) -> OperatorTerms:
+        """The tables of K at an energy in fm⁻², below that of the deuteron."""
         rows = SpectatorRows(self.mesh, self.team, energy, None, np.float64)
-        return FaddeevOperator(OperatorTerms(self.hamiltonian.pair, rows, self._boxes), 1, 1)
+        return OperatorTerms(self.hamiltonian.pair, rows, self._boxes)
 
     def first_guess(self, operator: FaddeevOperator) -> Array:
         """A deuteron with a nucleon near it."""
@@ -70,7 +70,7 @@ class BoundStateProblem:
         threshold = -pair.binding_energy / pair.hbar2_over_m
         momenta, misses, state = [0.36], [], None
         for _ in range(_MAX_ENERGIES):
-            operator = self.operator(threshold - momenta[-1] ** 2)
+            operator = FaddeevOperator(self.terms(threshold - momenta[-1] ** 2), 1, 1)
             start = self.first_guess(operator) if state is None else state
             eigenvalue, state = self.eigenvalue(operator, start)
             misses.append(1 / eigenvalue - 1)
@@ -101,11 +101,12 @@ class FaddeevComponent:
         # ψ reaches the channels without a pair force only through the boxes.
         others = sorted(set(operator.box_channels) - set(operator.layout.channels))
         self.channels: tuple[Channel, ...] = (*operator.layout.channels, *others)
-        # ⟨Ψ|V|Ψ⟩ = 3 ⟨ψ|V (1 + P)|ψ⟩ of each force in a box, by its name.
-        self.expectation_values = {
-            term.name: 3 * float(np.vdot(wave, source.total))
-            for (term, source), wave in zip(self._in_boxes, operator.box_waves(state), strict=True)
-        }
+        # ⟨Ψ|V|Ψ⟩ = 3 ⟨ψ|V (1 + P)|ψ⟩ of the forces in boxes.
+        self.expectation_values = {"three_nucleon_energy": 0.0, "coulomb_energy": 0.0}
+        for (term, source), wave in zip(self._in_boxes, operator.box_waves(state), strict=True):
+            self.expectation_values[term.expectation_value] += 3 * float(
+                np.vdot(wave, source.total)
+            )
 
     def __call__(self, p: RealArray, q: RealArray) -> RealArray:
         """ψ[γ, p, q] on the product of two grids."""

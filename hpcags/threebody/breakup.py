@@ -50,7 +50,7 @@ class BreakupShell:
         self._t_matrices = forces.at_momenta(forces.expand(momenta**2), momenta)
         self._leak = forces.at_momenta(forces.isospin_leak(momenta**2), momenta)
         orbital_max = max(forces.basis.sizes)
-        if hamiltonian.three_nucleon is not None:
+        if hamiltonian.box_terms:  # a box also has the waves in which the pair force vanishes
             orbital_max = max(max(forces.space.orbitals(wave)) for wave in forces.space.waves())
         self._lay_out_exchange(angular_nodes(kinematics.q0, forces.sizes, 0), orbital_max)
 

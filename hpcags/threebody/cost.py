@@ -16,6 +16,7 @@ from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.compiled import NUMPY, chosen_loop
 from hpcags.threebody.kernel.tables import TableColumns
 from hpcags.threebody.scattering import spectator_mesh
+from hpcags.threebody.terms.base import BoxTerm
 
 _WORKSPACE_BYTES = 6e6  # slabs, the driving term's tables and file buffers
 _BOX_TABLE_BYTES = 6e4  # for each function u and each fm of a box's radius
@@ -23,7 +24,6 @@ _BOX_TABLE_BYTES = 6e4  # for each function u and each fm of a box's radius
 _TABLE_BYTE = 7e-9  # byte of the kernel's tables
 _KERNEL_PRODUCT = 4e-10  # point (μ, ν, κ) and row (γ, i), for one plane and one step
 _FIXED_UNKNOWN = 1e-7  # unknown on the mesh, for one plane
-_BOX_VALUE = 1.1e-7  # point and channel of a box, for one plane and one step
 _BOX_SETUP = 3e-5  # pair of functions u v and fm of a box's radius
 
 
@@ -41,19 +41,17 @@ def _block_size(hamiltonian: Hamiltonian, two_j: int, parity: int) -> int:
 
 def _boxes_of_block(
     hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int
-) -> tuple[list[BoxSizes], int]:
-    """The boxes that a block has, and their number of channels."""
-    boxes = hamiltonian.box_sizes(e_lab)
-    boxes = [box for box in boxes if box.pair_reach(two_j) >= 0]
-    if not boxes:
-        return [], 0
-    reach = max(box.pair_reach(two_j) for box in boxes)
-    return boxes, _channel_count(hamiltonian.space, two_j, parity, reach)
+) -> tuple[dict[type[BoxTerm], BoxSizes], int]:
+    """The boxes that a block has, by their terms, and their number of channels."""
+    pairs = zip(hamiltonian.box_terms, hamiltonian.box_sizes(e_lab), strict=True)
+    boxes = {term: box for term, box in pairs if box.i_max(two_j) >= 0}
+    i_max = max((box.i_max(two_j) for box in boxes.values()), default=-1)
+    return boxes, _channel_count(hamiltonian.space, two_j, parity, i_max) if boxes else 0
 
 
 @cache
-def _channel_count(space: ModelSpace, two_j: int, parity: int, reach: float) -> int:
-    return sum(channel.pair_total <= reach for channel in space.channels(two_j, parity))
+def _channel_count(space: ModelSpace, two_j: int, parity: int, i_max: float) -> int:
+    return sum(channel.pair_total <= i_max for channel in space.channels(two_j, parity))
 
 
 def mesh_unknowns(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> int:
@@ -64,7 +62,7 @@ def mesh_unknowns(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: in
 def unknowns(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> int:
     """The number of unknowns of a block, on the mesh and in the boxes."""
     boxes, channels = _boxes_of_block(hamiltonian, e_lab, two_j, parity)
-    in_boxes = channels * sum(prod(box.functions) for box in boxes)
+    in_boxes = channels * sum(prod(box.functions) for box in boxes.values())
     return mesh_unknowns(hamiltonian, e_lab, two_j, parity) + in_boxes
 
 
@@ -101,9 +99,11 @@ def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) 
     steps = _steps(hamiltonian, e_lab, two_j)
     products = steps * nodes**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j) * size
     boxes, channels = _boxes_of_block(hamiltonian, e_lab, two_j, parity)
-    in_boxes = (steps + 1) * channels * sum(prod(box.nodes) for box in boxes)
+    in_boxes = (
+        (steps + 1) * channels * sum(one.step_seconds(hamiltonian, boxes[one]) for one in boxes)
+    )
     fixed = _FIXED_UNKNOWN * size * nodes  # driving term and breakup
-    return 0.004 + planes * (fixed + _KERNEL_PRODUCT * products + _BOX_VALUE * in_boxes)
+    return 0.004 + planes * (fixed + _KERNEL_PRODUCT * products + in_boxes)
 
 
 def _box_bytes(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
@@ -111,9 +111,8 @@ def _box_bytes(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
     boxes, channels = _boxes_of_block(hamiltonian, e_lab, 5, 1)
     entry, total = np.dtype(hamiltonian.precision).itemsize, 0.0
     planes = 6 if hamiltonian.kinematics(e_lab).energy > 0 else 3
-    for box in boxes:
-        sizes, shapes = ceil(box.nodes[0] / team_size), prod(box.nodes[1:])
-        values = 3 * shapes * channels * (3 * sizes * planes + channels + 150)
+    for term, box in boxes.items():
+        values = term.stored_numbers(box, channels, planes, team_size)
         total += entry * values + _BOX_TABLE_BYTES * box.functions[0] * box.radius
     return total
 

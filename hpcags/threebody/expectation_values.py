@@ -20,8 +20,6 @@ def expectation_values(
     norm = float((wave.faddeev**2).sum() / (component(wave.p, wave.q) ** 2).sum())
     energies = {
         "kinetic_energy": kinetic_energy(wave),
-        "three_nucleon_energy": 0.0,
-        "coulomb_energy": 0.0,
         **{name: norm * value for name, value in component.expectation_values.items()},
     }
     if pair.space.isospin == "average":  # no potential has the averaged t-matrix

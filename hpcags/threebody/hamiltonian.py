@@ -9,13 +9,12 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import Channel, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes
-from hpcags.threebody.box.sizes import BoxSizes, coulomb_sizes, three_nucleon_sizes
+from hpcags.threebody.box.sizes import BoxChoice, BoxSizes
 from hpcags.threebody.box.states import isospin_states
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.solution import Kinematics
-
-_PROBE_SHAPE = np.array([[0, 0, 0], [1.1, 0, 0], [0.3, 0, 1.4]])  # fm
-_PROBE_TRIANGLES = np.multiply.outer([0.6, 1, 2], _PROBE_SHAPE)
+from hpcags.threebody.terms import BOX_TERMS
+from hpcags.threebody.terms.base import BoxTerm
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +23,12 @@ class Hamiltonian:
 
     pair: PairForces
     three_nucleon: ThreeNucleonForce | None = None
+    boxes: BoxChoice = BoxChoice()
+
+    @property
+    def box_terms(self) -> list[type[BoxTerm]]:
+        """The kinds of term that it has beside the pair force."""
+        return [kind for kind in BOX_TERMS if kind.acts_in(self)]
 
     @property
     def projectile(self) -> Projectile:
@@ -47,12 +52,9 @@ class Hamiltonian:
 
     @property
     def precision(self) -> type[np.floating]:
-        """That of the large products in scattering.
-
-        The singular parts of a nonlocal force cancel so far that they need double precision.
-        """
-        is_singular = self.three_nucleon is not None and self.three_nucleon.regulator == "nonlocal"
-        return np.float64 if is_singular else self.sizes.precision
+        """That of the large products in scattering."""
+        is_double = any(kind.needs_double_precision for kind in self.box_terms)
+        return np.float64 if is_double else self.sizes.precision
 
     @property
     def warnings(self) -> list[str]:
@@ -62,21 +64,16 @@ class Hamiltonian:
     @property
     def fingerprint(self) -> RealArray:
         """Weighted sums over the potentials, to tell one set of forces from another."""
-        if self.three_nucleon is None or self.three_nucleon.regulator != "local":
-            return self.pair.fingerprint  # the input tells all that there is to tell
-        matrices = self.three_nucleon.matrix(_PROBE_TRIANGLES, self.isospin_states).ravel()
-        sums = [np.cos(np.arange(matrices.size) ** 2) @ matrices, np.linalg.norm(matrices)]
-        return np.append(self.pair.fingerprint, np.array(sums))
+        sums = [one for kind in self.box_terms for one in kind.fingerprint(self)]
+        return np.append(self.pair.fingerprint, sums)
 
     def kinematics(self, e_lab: float) -> Kinematics:
         """The on-shell momenta at a laboratory energy of the nucleon in MeV."""
         return Kinematics(e_lab, self.pair.hbar2_over_m, self.pair.binding_energy, self.projectile)
 
     def box_sizes(self, e_lab: float) -> list[BoxSizes]:
-        """The boxes of the three-nucleon and the Coulomb force at an energy, as far as they act."""
-        preset, force, q0 = self.sizes.preset, self.three_nucleon, self.kinematics(e_lab).q0
-        boxes = [three_nucleon_sizes(preset, q0, force.regulator)] if force else []
-        return boxes + ([coulomb_sizes(preset, q0)] if self.projectile.is_charged else [])
+        """The box of each of `box_terms` at a laboratory energy in MeV."""
+        return [kind.box_sizes(self, self.kinematics(e_lab).q0) for kind in self.box_terms]
 
     def channels(self, two_j: int, parity: int) -> tuple[Channel, ...]:
         """The channels of a J^π block in which the pair force acts."""

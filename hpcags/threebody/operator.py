@@ -11,7 +11,8 @@ T and F, and G0 propagates them. A bound state has no x0. K is symmetric, withou
 conjugation, under the product ⟨x, x'⟩ = Q·T' + ψ·F_all'.
 """
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -25,7 +26,7 @@ from hpcags.threebody.kernel.products import Kernel
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.state import Sources, StateLayout
 from hpcags.threebody.stopwatch import Stopwatch
-from hpcags.threebody.terms.base import BoxTerm
+from hpcags.threebody.terms.base import BlockSlopes, BoxTerm
 from hpcags.threebody.terms.exchange import ExchangeTerm
 
 
@@ -41,6 +42,13 @@ class OperatorTerms:
         """G0 between the boxes and the mesh."""
         return GreenTables([term.box for term in self.boxes], self.pair, self.rows)
 
+    def with_values(self, values: Mapping[str, float]) -> "OperatorTerms":
+        """The terms with other constants of the three-nucleon force. All else is shared."""
+        moved = copy.copy(self)
+        moved.box_tables = self.box_tables
+        moved.boxes = [term.with_values(values) for term in self.boxes]
+        return moved
+
 
 class FaddeevOperator:
     """K in one J^π block. A call changes nothing, and is collective on the team.
@@ -55,16 +63,17 @@ class FaddeevOperator:
         self._terms, self.rows, self.team = terms, terms.rows, terms.rows.team
         self._timed = timed = (stopwatch or Stopwatch()).timed
         self.layout = timed("driving", BlockLayout)(terms.pair, two_j, parity)
-        self.box_terms = [term for term in terms.boxes if term.pair_reach(two_j) >= 0]
-        reach = max((term.pair_reach(two_j) for term in self.box_terms), default=-1)
+        self.box_terms = [term for term in terms.boxes if term.sizes.i_max(two_j) >= 0]
+        i_max = max((term.sizes.i_max(two_j) for term in self.box_terms), default=-1)
         # A box has every channel of the model space, also those in which the pair force vanishes.
         channels = terms.pair.space.channels(two_j, parity) if self.box_terms else []
-        kept = (channel for channel in channels if channel.pair_total <= reach)
+        kept = (channel for channel in channels if channel.pair_total <= i_max)
         self.box_channels = tuple(sorted(kept, key=lambda channel: channel.pair_orbital))
         self._forces = [
             timed("box", timed("box", term.in_block)(self.box_channels, two_j))
             for term in self.box_terms
         ]
+        self._slopes: dict[tuple[str, ...], list[BlockSlopes]] = {}
         self._scales = [term.box.scale for term in self.box_terms]
         shapes = [(len(self.box_channels), *scale.shape) for scale in self._own_scales]
         self.parts = StateLayout([(self.rows.nodes.size, self.layout.size), *shapes])
@@ -118,9 +127,25 @@ class FaddeevOperator:
         waves = zip(self._forces, self.box_waves(state), strict=True)
         return Sources(pair, [force(wave) for force, wave in waves])
 
+    def depends_on(self, names: Sequence[str]) -> bool:
+        """Whether the block feels any of these constants of the three-nucleon force."""
+        return any(term.depends_on(names) for term in self.box_terms)
+
+    def slopes(self, state: Array, names: Sequence[str]) -> list[Sources]:
+        """What the operator O_k of each constant makes of a state: ∂ `sources` / ∂c_k."""
+        if tuple(names) not in self._slopes:
+            block = self.box_channels, self.layout.two_j
+            self._slopes[tuple(names)] = [term.slopes(*block, names) for term in self.box_terms]
+        waves = zip(self._slopes[tuple(names)], self.box_waves(state), strict=True)
+        by_box = [slopes(wave) for slopes, wave in waves]
+        no_pair = np.zeros_like(self.parts.split(state)[0])
+        return [Sources(no_pair, [box[k] for box in by_box], False) for k in range(len(names))]
+
     def propagate(self, sources: Sources) -> Array:
         """The second step of K: the state that G0 makes of the sources."""
-        on_mesh = self._timed("kernel", self.kernel.apply)(sources.pair, self.team)
+        on_mesh = sources.pair
+        if sources.has_pair:
+            on_mesh = self._timed("kernel", self.kernel.apply)(sources.pair, self.team)
         if not self.box_terms:
             return self._state(on_mesh, [])
         propagate = self._timed("box", self._box_propagator.apply)

@@ -57,3 +57,4 @@ class Sources:
 
     pair: Array  # T = t Q on this rank's rows, [column, μ, (γ, i)], with the measure of Q
     boxes: list[BoxSource]
+    has_pair: bool = True  # False if T is zero on every rank

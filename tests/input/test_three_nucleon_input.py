@@ -9,7 +9,8 @@ from hpcags.cli.main import main
 from hpcags.errors import InputError
 from hpcags.input.settings import read_settings, with_defaults
 from hpcags.input.three_nucleon_force import build_three_nucleon_force
-from hpcags.interactions.three_nucleon.chiral import ChiralForce
+from hpcags.interactions.three_nucleon.base import ThreeNucleonForce
+from hpcags.interactions.three_nucleon.chiral import LocalChiral, NonlocalChiral, SemilocalChiral
 from hpcags.interactions.three_nucleon.published import CHIRAL_SETS, TM99_CUTOFFS
 from hpcags.interactions.three_nucleon.tucson_melbourne import TucsonMelbourne
 from hpcags.interactions.three_nucleon.urbana import UrbanaIX
@@ -38,31 +39,33 @@ def build(*arguments, **three_nucleon):
         ("av18", {"model": "urbana-ix", "repulsion": 0}, UrbanaIX(-0.0293, 0)),
         ("cdbonn", {"model": "tm99"}, TucsonMelbourne(TM99_CUTOFFS["cdbonn"])),
         ("av18", {"model": "tm99", "cutoff": 700}, TucsonMelbourne(700)),
-        ("n3lo-idaho", {"model": "chiral"}, ChiralForce(**IDAHO)),
-        ("n3lo-idaho", {"model": "chiral", "c_D": 0}, ChiralForce(**IDAHO | {"c_d": 0})),
+        ("n3lo-idaho", {"model": "chiral"}, LocalChiral(500, 1.0, -0.029, -0.81, -3.2, 5.4)),
+        (
+            "n3lo-idaho",
+            {"model": "chiral", "c_D": 0},
+            LocalChiral(500, 0, -0.029, -0.81, -3.2, 5.4),
+        ),
         (
             "n3lo-idaho",
             {"model": "chiral", "regulator": "nonlocal"},
-            ChiralForce("nonlocal", 500, -1.11, -0.66, -0.81, -3.2, 5.4, power=2),
+            NonlocalChiral(500, -1.11, -0.66, -0.81, -3.2, 5.4, power=2),
         ),
         (
             "nnlo-sat",
             {"model": "chiral"},
-            ChiralForce(
-                "nonlocal", 450, 0.81680589, -0.03957471, -1.1215212, -3.92500586, 3.76568716, 3
-            ),
+            NonlocalChiral(450, 0.81680589, -0.03957471, -1.1215212, -3.92500586, 3.76568716, 3),
         ),
-        ("sms", {"model": "chiral"}, ChiralForce(**SMS_450)),
+        ("sms", {"model": "chiral"}, SemilocalChiral(450, 0.8918, -0.38595, -1.23, -4.65, 3.28)),
         (
             "sms n2lo 500.0",
             {"model": "chiral"},
-            ChiralForce("semilocal", 500, -1.626, -0.063, -0.74, -3.61, 2.44),
+            SemilocalChiral(500, -1.626, -0.063, -0.74, -3.61, 2.44),
         ),
     ],
 )
 def test_a_force_with_its_own_pair_force(pair_force, table, expected):
     settings = read(pair_force, **table)
-    assert build_three_nucleon_force(settings) == (expected, [])
+    assert build_three_nucleon_force(settings) == (expected and ThreeNucleonForce((expected,)), [])
     stored = json.loads(json.dumps(settings.as_dict()))
     assert read_settings(stored, need_energies=False) == settings
 
@@ -80,7 +83,7 @@ def test_every_published_set_is_reached_and_recorded(pair_force):
 
 def test_another_cutoff_keeps_the_two_pion_constants_of_the_pair_force():
     force, (warning,) = build("n3lo-idaho", model="chiral", cutoff=400, c_d=-0.2, c_e=0.098)
-    assert force == ChiralForce(**IDAHO | {"cutoff": 400, "c_d": -0.2, "c_e": 0.098})
+    assert force.parts == (LocalChiral(400, -0.2, 0.098, -0.81, -3.2, 5.4),)
     assert "this regulator and cut-off" in warning
 
 
@@ -170,7 +173,7 @@ def test_a_users_function_or_callable_object():
         stored = json.loads(json.dumps(settings.as_dict()))
         assert stored["three_nucleon"] == {"model": f"python:{name}"}
         force, warnings = build_three_nucleon_force(settings)
-        assert (force.function, force.regulator, len(warnings)) == (model, "local", warned)
+        assert (force.parts[0].function, len(warnings)) == (model, warned)
     with pytest.raises(InputError, match="c_d applies to chiral only, not to python:constant"):
         read("mt13", model=constant, c_d=1)
 

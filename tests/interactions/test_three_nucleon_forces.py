@@ -17,7 +17,7 @@ from scipy.special import erfc, spherical_jn
 from hpcags.errors import InputError
 from hpcags.interactions.constants import HBAR_C
 from hpcags.interactions.three_nucleon import tucson_melbourne, urbana
-from hpcags.interactions.three_nucleon.chiral import ChiralForce, semilocal_subtraction
+from hpcags.interactions.three_nucleon.chiral import LocalChiral, NonlocalChiral, SemilocalChiral
 from hpcags.interactions.three_nucleon.operator_form import (
     Profile,
     Strengths,
@@ -31,9 +31,10 @@ from hpcags.interactions.three_nucleon.user import UserForce
 ALL = np.eye(8)
 TRIANGLE = np.array([[[0, 0, 0], [1.1, 0, 0], [0.3, 0, 1.4]]])
 TM99 = TucsonMelbourne(4.764 * 138)
-LOCAL = ChiralForce("local", 500, -0.2, -0.205, -0.81, -3.2, 5.4)
-SMS = ChiralForce("semilocal", 450, 0.8918, -0.38595, -1.23, -4.65, 3.28)
-NONLOCAL = dataclasses.replace(LOCAL, regulator="nonlocal", power=2)
+LOCAL = LocalChiral(500, -0.2, -0.205, -0.81, -3.2, 5.4)
+SMS = SemilocalChiral(450, 0.8918, -0.38595, -1.23, -4.65, 3.28)
+NONLOCAL = NonlocalChiral(*dataclasses.astuple(LOCAL), power=2)
+URBANA = UrbanaIX(-0.0293, 0.0048)
 
 _PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 # σ1, σ2, σ3, τ1, τ2, τ3 as 64 × 64 matrices
@@ -84,7 +85,7 @@ def invariants(force):
 
 
 def only(constant):
-    return dataclasses.replace(ChiralForce("local", 500, 0, 0, 0, 0, 0), **{constant: 1})
+    return LOCAL.operator(constant)
 
 
 def flat_triangles(count):
@@ -94,8 +95,8 @@ def flat_triangles(count):
 @pytest.mark.parametrize(
     ("force", "r", "expected"),
     [
-        (UrbanaIX(), 1, (0, 0.6232464, 6.245488, 39.00612)),
-        (UrbanaIX(), 2, (0, 0.1763848, 0.8247596, 0.6802284)),
+        (URBANA, 1, (0, 0.6232464, 6.245488, 39.00612)),
+        (URBANA, 2, (0, 0.1763848, 0.8247596, 0.6802284)),
         (TM99, 1, (-0.03979333, -0.01077134, 0.02902199, 0)),
         (TM99, 2, (-0.01104937, 0.0009947296, 0.006519416, 0)),
         (LOCAL, 1, (-0.04348635, -0.02850078, 0.01498557, 0.1068537)),
@@ -111,7 +112,7 @@ def test_radial_functions(force, r, expected):
 @pytest.mark.parametrize(
     ("force", "trace", "trace_of_square", "expectation"),
     [
-        (UrbanaIX(), 78.44189, 7716.260, -4.292149),
+        (URBANA, 78.44189, 7716.260, -4.292149),
         (TM99, 0, 7074.535, -3.678158),
         (LOCAL, 0, 10253.22, -3.307150),
         (SMS, 0, 3640.824, -1.618844),
@@ -141,7 +142,7 @@ def test_the_constants_of_urbana_viii_and_of_tm_prime(monkeypatch):
 def test_urbana_is_its_commutators():
     triangles = flat_triangles(5)
     expected = [explicit_urbana(*triangle) for triangle in triangles]
-    assert np.abs(UrbanaIX().matrix(triangles, ALL) - expected).max() < 1e-12
+    assert np.abs(URBANA.matrix(triangles, ALL) - expected).max() < 1e-12
 
 
 def test_the_faddeev_part_is_the_term_with_nucleon_3_in_the_middle():
@@ -190,13 +191,13 @@ def test_the_semilocal_functions_have_their_closed_form(cutoff):
     r = np.linspace(0.05, 35, 300)
     delta = scale**3 / (8 * np.pi**1.5) * np.exp(-z * z - (scale * r / 2) ** 2)
     u = np.exp(-mu * r) * erfc(z - scale * r / 2) - np.exp(mu * r) * erfc(z + scale * r / 2)
-    y = (mu**2 * u / (8 * np.pi * r) - delta) / 3 - semilocal_subtraction(cutoff) * delta
+    y = (mu**2 * u / (8 * np.pi * r) - delta) / 3 - SemilocalChiral.subtraction(cutoff) * delta
     found = dataclasses.replace(SMS, cutoff=cutoff).profile(r)
     assert np.allclose([found.y, found.z], [y, delta], rtol=0, atol=1e-10)
 
 
 def test_the_semilocal_subtraction():
-    found = [semilocal_subtraction(cutoff) for cutoff in (400, 450, 500, 550)]
+    found = [SemilocalChiral.subtraction(cutoff) for cutoff in (400, 450, 500, 550)]
     assert found == pytest.approx([-0.2881622, -0.2955032, -0.3012060, -0.3057195], abs=1e-7)
     assert abs(SMS.profile(np.zeros(1)).y) < 1e-12
 
@@ -219,14 +220,12 @@ def test_the_unregulated_functions_are_the_tails_of_the_regulated_ones():
     regulated = dataclasses.replace(SMS, cutoff=1200).profile(r)
     assert np.allclose(NONLOCAL.profile(r)[:3], regulated[:3], rtol=5e-4, atol=0)
     assert not NONLOCAL.profile(r).z.any()
-    with pytest.raises(ValueError, match="nonlocal"):
-        NONLOCAL.matrix(TRIANGLE, ALL)
 
 
-@pytest.mark.parametrize("force", [UrbanaIX(), TM99, LOCAL, SMS])
+@pytest.mark.parametrize("force", [URBANA, TM99, LOCAL, SMS])
 def test_nothing_is_lost_where_two_nucleons_meet(force):
     t = force.profile(np.array([1e-9, 2e-9])).t
-    assert t[1] / t[0] == pytest.approx(4 if isinstance(force, ChiralForce) else 2)
+    assert t[1] / t[0] == pytest.approx(4 if isinstance(force, LocalChiral) else 2)
     touching, close = TRIANGLE * [[1], [0], [1]], TRIANGLE * [[1], [1e-9], [1]]
     assert np.abs(force.matrix(touching, ALL) - force.matrix(close, ALL)).max() < 1e-6
 
@@ -234,7 +233,7 @@ def test_nothing_is_lost_where_two_nucleons_meet(force):
 def test_a_users_urbana_is_ours():
     own, triangles = UserForce(explicit_urbana), flat_triangles(103)
     states = np.linalg.qr(np.random.default_rng(3).normal(size=(8, 2)))[0]
-    assert np.allclose(own.matrix(triangles, states), UrbanaIX().matrix(triangles, states))
+    assert np.allclose(own.matrix(triangles, states), URBANA.matrix(triangles, states))
     assert own.range_warnings() == []
 
 

@@ -10,7 +10,6 @@ from hpcags.interactions.local import bessel_transform
 from hpcags.interactions.models import built_in
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.parallel.team import Team
-from hpcags.threebody import terms
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.basis.meshes import PRESETS
@@ -18,6 +17,7 @@ from hpcags.threebody.basis.pair_basis import PairBasis
 from hpcags.threebody.bound_state import ground_state
 from hpcags.threebody.box.functions import Box, RadialBasis, saturating
 from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over_orders
+from hpcags.threebody.box.sizes import coulomb_sizes
 from hpcags.threebody.box.states import TriangleStates, isospin_states
 from hpcags.threebody.box.triangles import hyperspherical_triangles
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -107,11 +107,18 @@ class WithWell:
 
 
 class WellTerm(BoxTerm):
-    """The same force in a box. This is all that a new term of the operator takes."""
+    """The same force in a box."""
 
-    name = "well_energy"
+    @classmethod
+    def acts_in(cls, hamiltonian):
+        return True
+
+    @classmethod
+    def box_sizes(cls, hamiltonian, q0):
+        return coulomb_sizes("default", None)  # only to say that every channel has the force
 
     def __init__(self, context):
+        super().__init__(context)
         self.box, triangles = box_and_triangles(20, 16, 4)
         positions = triangles.positions()
         sides = [positions[:, :, i] - positions[:, :, j] for i, j in permutations(range(3), 2)]
@@ -142,6 +149,6 @@ def test_a_central_pair_force_binds_alike_in_the_box_and_in_the_t_matrix(forces,
         plain, pair=PairForces(WithWell(), ModelSpace(3, None, "np"), PRESETS["default"])
     )
     before, in_t = (ground_state(one, Team()).binding_energy for one in (plain, deepened))
-    monkeypatch.setattr(terms, "BOX_TERMS", [*terms.BOX_TERMS, WellTerm])
+    monkeypatch.setattr(Hamiltonian, "box_terms", [WellTerm])
     assert in_t - before > 0.9
     assert ground_state(plain, Team()).binding_energy == pytest.approx(in_t, abs=3e-4)

@@ -8,13 +8,15 @@ import pytest
 import hpcags
 from hpcags.interactions.three_nucleon.urbana import UrbanaIX
 from hpcags.parallel.team import Team
+from hpcags.results.identity import same_force
 from hpcags.threebody import cost
 from hpcags.threebody.bound_state import ground_state
 from hpcags.threebody.expectation_values import expectation_values
+from hpcags.threebody.operator import FaddeevOperator
 from hpcags.threebody.scattering import ScatteringProblem, scattering_lengths
 
 FULL, URBANA = "interaction.isospin=full", "three_nucleon.model=urbana-ix"
-CHIRAL = "three_nucleon.model=chiral"
+CHIRAL, PD = "three_nucleon.model=chiral", "scattering.projectile=p"
 STRONG_NP = (
     "interaction.isospin=np",
     "interaction.electromagnetic=false",
@@ -46,12 +48,33 @@ def test_the_contact_terms_of_nnlo_sat_have_their_slopes(hamiltonian):
     forces = hamiltonian("nnlo-sat", 2, CHIRAL)
 
     def slope(name):
-        value = getattr(forces.three_nucleon, name)
-        changed = (replace(forces.three_nucleon, **{name: value + step}) for step in (-0.02, 0.02))
+        value = forces.three_nucleon.constants[name].value
+        changed = (forces.three_nucleon.with_values({name: value + step}) for step in (-0.02, 0.02))
         low, high = (ground_state(replace(forces, three_nucleon=one), Team()) for one in changed)
         return (low.binding_energy - high.binding_energy) / 0.04
 
     assert (slope("c_d"), slope("c_e")) == pytest.approx((0.2746, -1.8736), rel=0.01)
+
+
+@pytest.mark.parametrize("model", ["n3lo-idaho", "sms", "nnlo-sat"])
+def test_a_force_is_the_sum_of_its_constants_times_their_operators(hamiltonian, model):
+    forces = hamiltonian(model, "S+D", CHIRAL, PD, "mesh.preset=coarse", "mesh.tolerance=9e-5")
+    changes = {"c_d": 1.5, "c_e": -0.4, "c1": 0.3, "c3": 0.7, "c4": -1.1}
+    constants, terms = forces.three_nucleon.constants, ScatteringProblem(forces, 5.0, Team()).terms
+    values = {name: constants[name].value + changes[name] for name in constants}
+    other = replace(forces, three_nucleon=forces.three_nucleon.with_values(values))
+    before, moved, anew = (
+        FaddeevOperator(one, 1, 1)
+        for one in (terms, terms.with_values(values), ScatteringProblem(other, 5.0, Team()).terms)
+    )
+    state = before(before.incoming_wave()[0].astype(complex))
+    slopes = zip(changes.values(), before.slopes(state, list(changes)), strict=True)
+    summed = before(state) + sum(change * before.propagate(one) for change, one in slopes)
+    expected = anew(state)
+    assert abs(expected - before(state)).max() > 1e-3 * abs(expected).max()
+    for found in (moved(state), summed):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9 * abs(expected).max())
+    assert not same_force(forces.fingerprint, other.fingerprint)
 
 
 def test_the_doublet_length_of_urbana_ix(hamiltonian):
@@ -105,7 +128,7 @@ def test_a_user_s_function_gives_the_result_of_the_built_in_force():
         up = np.linalg.eigh(np.tensordot(z, pauli, 1))[1][:, 1]
         turn = np.array([up, np.tensordot(axes[0], pauli, 1) @ up]).T
         turn = np.kron(np.kron(np.kron(turn, turn), turn), np.eye(8))
-        matrix = UrbanaIX().matrix(np.array([positions]) @ axes.T, np.eye(8))[0]
+        matrix = UrbanaIX(-0.0293, 0.0048).matrix(np.array([positions]) @ axes.T, np.eye(8))[0]
         return turn @ matrix @ turn.conj().T
 
     settings = {

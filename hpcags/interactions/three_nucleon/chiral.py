@@ -10,11 +10,14 @@ radial functions of the operator form are
 import math
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from hpcags.interactions.constants import HBAR_C
+from hpcags.interactions.three_nucleon.base import ForcePart, LocalPart, weighted_sum
+from hpcags.interactions.three_nucleon.constants import CHIRAL
 from hpcags.interactions.three_nucleon.operator_form import Profile, Strengths, cyclic_sum
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.bessel import spherical_bessel
@@ -23,32 +26,24 @@ from hpcags.numerics.panels import gauss_legendre
 AXIAL_COUPLING = 1.29
 PION_DECAY_CONSTANT = 92.4  # MeV
 CHIRAL_SCALE = 700.0  # MeV
-PION_MASSES = {"local": 138.0, "nonlocal": 138.0, "semilocal": 138.03}  # MeV, by regulator
 
 _RANGE = 30.0  # fm; beyond it the regulated functions are below 1e-10 and taken as 0
 _DEGREE = 15  # of the polynomials that interpolate them
 
 
 @dataclass(frozen=True)
-class ChiralForce:
-    """The force with the cut-off Λ in MeV, and c1, c3, c4 in GeV⁻¹.
+class ChiralForce(ForcePart):
+    """The force with the cut-off Λ in MeV, and c1, c3, c4 in GeV⁻¹. Subclasses regulate it."""
 
-    `power` is the n of the nonlocal regulator exp(-[(p² + 3q²/4)/Λ²]^n), and None for the others.
-    """
-
-    regulator: str
     cutoff: float
     c_d: float
     c_e: float
     c1: float
     c3: float
     c4: float
-    power: int | None = None
 
-    @property
-    def pion_mass(self) -> float:
-        """μ in fm⁻¹."""
-        return PION_MASSES[self.regulator] / HBAR_C
+    declarations = CHIRAL
+    pion_mass: ClassVar[float] = 138.0 / HBAR_C  # μ in fm⁻¹
 
     @property
     def strengths(self) -> Strengths:
@@ -64,14 +59,47 @@ class ChiralForce:
         )
 
     def profile(self, distances: RealArray) -> Profile:
-        """g in fm⁻², and y, t and Z in fm⁻³, at distances in fm.
+        """g in fm⁻², and y, t and Z in fm⁻³, at distances in fm."""
+        raise NotImplementedError
 
-        For the nonlocal regulator these are the unregulated functions at r > 0, without the delta
-        functions Z = δ³(r) and -δ³(r)/3 in y. For the semilocal one y is subtracted: y(0) = 0.
-        """
-        if self.regulator == "nonlocal":
-            return _unregulated_profile(self.pion_mass, distances)
-        width, table = _interpolation_table(self.regulator, self.cutoff)
+    def fingerprint(self, isospin_states: RealArray) -> list[float]:
+        """One sum over the strengths and the radial functions."""
+        profile = np.ravel(self.profile(np.array([0.6, 1, 2])))
+        return [weighted_sum(np.outer(self.strengths, profile))]
+
+
+@dataclass(frozen=True)
+class NonlocalChiral(ChiralForce):
+    """f V f, with f = exp(-[(p² + 3q²/4)/Λ²]^n) and n = `power`."""
+
+    power: int
+
+    def profile(self, distances: RealArray) -> Profile:
+        """The unregulated functions at r > 0, without Z = δ³(r) and the -δ³(r)/3 in y."""
+        mu, x = self.pion_mass, self.pion_mass * distances
+        y = mu**3 / (12 * np.pi) * np.exp(-x) / x
+        return Profile(-3 * (1 + 1 / x) * y / mu, y, (1 + 3 / x + 3 / x**2) * y, np.zeros_like(y))
+
+
+class LocalChiral(LocalPart, ChiralForce):
+    """F = exp(-Q⁴/Λ⁴)."""
+
+    largest_momentum = 2.5  # in units of Λ; there F is 1e-16
+
+    @classmethod
+    def exponent(cls, q: RealArray, scale: float) -> RealArray:
+        """-ln F, with Q and Λ in fm⁻¹."""
+        return (q / scale) ** 4
+
+    @classmethod
+    def subtraction(cls, cutoff: float) -> float:
+        """The constant C in y → y - C Z, for Λ in MeV."""
+        return 0.0
+
+    def profile(self, distances: RealArray) -> Profile:
+        """See `ChiralForce`."""
+        kind: type = type(self)
+        width, table = _interpolation_table(kind, self.cutoff)
         panel, place = np.divmod(np.minimum(distances, _RANGE) / width, 1)
         polynomials = chebyshev.chebvander(2 * place.ravel() - 1, _DEGREE)
         values = np.einsum("xn,xnf->fx", polynomials, table[panel.astype(int).ravel()])
@@ -79,45 +107,54 @@ class ChiralForce:
         return Profile(g * distances, y, t * distances**2, z)
 
     def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
-        """See `ThreeNucleonForce`."""
-        if self.regulator == "nonlocal":
-            raise ValueError("a force with the nonlocal regulator has no value at given positions")
-        strengths = self.strengths
-        if self.regulator == "semilocal":
-            strengths = strengths._replace(d_term=0.0, e_term=0.0)
-        return cyclic_sum(strengths, self.profile, positions, isospin_states)
+        """See `LocalPart`."""
+        return cyclic_sum(self.strengths, self.profile, positions, isospin_states)
 
 
-def semilocal_subtraction(cutoff: float) -> float:
-    """The constant C in y → y - C Z that makes y(0) = 0, for Λ in MeV."""
-    z = PION_MASSES["semilocal"] / cutoff
-    return -(1 - 2 * z**2 + 2 * math.sqrt(math.pi) * z**3 * math.exp(z**2) * math.erfc(z)) / 3
+class SemilocalChiral(LocalChiral):
+    """F = exp(-(Q² + μ²)/Λ²) on the pions, with y(0) = 0. The D and E terms are separable."""
+
+    pion_mass = 138.03 / HBAR_C
+    largest_momentum = 6.1
+    fingerprint = ChiralForce.fingerprint
+
+    @classmethod
+    def exponent(cls, q: RealArray, scale: float) -> RealArray:
+        """See `LocalChiral`."""
+        return (q**2 + cls.pion_mass**2) / scale**2
+
+    @classmethod
+    def subtraction(cls, cutoff: float) -> float:
+        """See `LocalChiral`."""
+        z = cls.pion_mass * HBAR_C / cutoff
+        return -(1 - 2 * z**2 + 2 * math.sqrt(math.pi) * z**3 * math.exp(z**2) * math.erfc(z)) / 3
+
+    def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
+        """The two-pion part."""
+        two_pion = self.strengths._replace(d_term=0.0, e_term=0.0)
+        return cyclic_sum(two_pion, self.profile, positions, isospin_states)
 
 
-def _unregulated_profile(mu: float, distances: RealArray) -> Profile:
-    x = mu * distances
-    y = mu**3 / (12 * np.pi) * np.exp(-x) / x
-    return Profile(-3 * (1 + 1 / x) * y / mu, y, (1 + 3 / x + 3 / x**2) * y, np.zeros_like(y))
+BY_REGULATOR = {"local": LocalChiral, "nonlocal": NonlocalChiral, "semilocal": SemilocalChiral}
 
 
-def _transforms(regulator: str, cutoff: float, distances: RealArray) -> Profile:
-    """The integrals at the top of this file, up to the momentum at which F is 1e-16."""
-    mu, scale = PION_MASSES[regulator] / HBAR_C, cutoff / HBAR_C
-    starts = np.arange((2.5 if regulator == "local" else 6.1) * scale)  # of panels 1 fm⁻¹ wide
+def _transforms(kind: type[LocalChiral], cutoff: float, distances: RealArray) -> Profile:
+    """The integrals at the top of this file."""
+    mu, scale = kind.pion_mass, cutoff / HBAR_C
+    starts = np.arange(kind.largest_momentum * scale)  # of panels 1 fm⁻¹ wide
     nodes, weights = gauss_legendre(24, 0, 1)
     q = (starts[:, None] + nodes).ravel()
-    exponent = (q / scale) ** 4 if regulator == "local" else (q**2 + mu**2) / scale**2
+    exponent = kind.exponent(q, scale)
     contact = np.tile(weights, starts.size) * q**2 * np.exp(-exponent) / (2 * np.pi**2)
     pion = contact * q / (q**2 + mu**2)
     j0, j1, j2 = spherical_bessel(2, distances[..., None] * q)
     y, z = -j0 @ (pion * q) / 3, j0 @ contact
-    if regulator == "semilocal":
-        y -= semilocal_subtraction(cutoff) * z
+    y -= kind.subtraction(cutoff) * z
     return Profile(-j1 @ pion, y, j2 @ (pion * q) / 3, z)
 
 
 @lru_cache(maxsize=8)
-def _interpolation_table(regulator: str, cutoff: float) -> tuple[float, RealArray]:
+def _interpolation_table(kind: type, cutoff: float) -> tuple[float, RealArray]:
     """The width in fm of equal panels in r, and Chebyshev coefficients [panel, degree, function].
 
     The functions are g/r, y, t/r² and Z, which are all finite at r = 0.
@@ -125,6 +162,6 @@ def _interpolation_table(regulator: str, cutoff: float) -> tuple[float, RealArra
     width = 2 * HBAR_C / cutoff
     nodes = chebyshev.chebpts1(_DEGREE + 1)
     r = width * (np.arange(int(_RANGE / width) + 1)[:, None] + (nodes + 1) / 2)
-    g, y, t, z = _transforms(regulator, cutoff, r)
+    g, y, t, z = _transforms(kind, cutoff, r)
     to_coefficients = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
     return width, to_coefficients @ np.stack([g / r, y, t / r**2, z], axis=-1)

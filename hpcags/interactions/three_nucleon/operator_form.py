@@ -14,10 +14,11 @@ the xz plane only real operators contribute. Their indices are described in `bas
 from collections.abc import Callable
 from functools import cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hpcags.interactions.three_nucleon.base import LocalPart
 from hpcags.numerics.arrays import ComplexArray, RealArray
 
 CYCLIC_ORDERS = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
@@ -51,6 +52,17 @@ class Profile(NamedTuple):
     y: RealArray
     t: RealArray
     z: RealArray
+
+
+class OperatorForm(LocalPart):
+    """A local force of this form, given by its `strengths` and its `profile` at any distances."""
+
+    strengths: Any
+    profile: Any
+
+    def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
+        """See `LocalPart`."""
+        return cyclic_sum(self.strengths, self.profile, positions, isospin_states)
 
 
 def faddeev_part(

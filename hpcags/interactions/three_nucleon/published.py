@@ -6,8 +6,6 @@ A pair force is named as in the input, followed for "sms" by its order and cut-o
 from typing import NamedTuple
 
 URBANA_PAIR_FORCE = "av18"
-URBANA_TWO_PION = -0.0293  # MeV
-URBANA_REPULSION = 0.0048  # MeV
 
 # MeV. Fitted by us to a triton of 8.482 MeV: isospin = "full", i_max = 8 and the fine mesh.
 TM99_CUTOFFS = {"av18": 658.5, "cdbonn": 618.6}

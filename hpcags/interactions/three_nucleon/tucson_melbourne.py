@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcags.interactions.constants import HBAR_C
-from hpcags.interactions.three_nucleon.operator_form import Profile, Strengths, cyclic_sum
+from hpcags.interactions.three_nucleon.operator_form import OperatorForm, Profile, Strengths
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import gauss_legendre
 
@@ -21,12 +21,10 @@ A_PRIME, B, D = -1.12, -2.80, -0.75  # in units of 1/m, 1/m³ and 1/m³
 
 
 @dataclass(frozen=True)
-class TucsonMelbourne:
+class TucsonMelbourne(OperatorForm):
     """The force with the cut-off Λ in MeV."""
 
     cutoff: float
-
-    regulator = "local"
 
     @property
     def strengths(self) -> Strengths:
@@ -46,7 +44,3 @@ class TucsonMelbourne:
         plain = terms.sum(axis=-1)
         t = distances * (terms @ masses) / 3
         return Profile(-distances * plain, t - plain, t, np.zeros_like(t))
-
-    def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
-        """See `ThreeNucleonForce`."""
-        return cyclic_sum(self.strengths, self.profile, positions, isospin_states)

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hpcags.interactions.three_nucleon.operator_form import Profile, Strengths, cyclic_sum
-from hpcags.interactions.three_nucleon.published import URBANA_REPULSION, URBANA_TWO_PION
+from hpcags.interactions.three_nucleon.constants import URBANA
+from hpcags.interactions.three_nucleon.operator_form import OperatorForm, Profile, Strengths
 from hpcags.numerics.arrays import RealArray
 
 PION_MASS = 0.69953054  # fm⁻¹: (m0 + 2 mc)/3 with the masses of Argonne v18
@@ -17,13 +17,13 @@ CUTOFF = 2.1  # fm⁻²
 
 
 @dataclass(frozen=True)
-class UrbanaIX:
+class UrbanaIX(OperatorForm):
     """The force with the strengths A (`two_pion`) and U0 (`repulsion`) in MeV."""
 
-    two_pion: float = URBANA_TWO_PION
-    repulsion: float = URBANA_REPULSION
+    two_pion: float
+    repulsion: float
 
-    regulator = "local"
+    declarations = URBANA
 
     @property
     def strengths(self) -> Strengths:
@@ -40,7 +40,3 @@ class UrbanaIX:
         y = x * np.exp(-x) * damping
         t = (3 + 3 * x + x**2) * y * damping
         return Profile(np.zeros_like(y), y, t, t**2)
-
-    def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
-        """See `ThreeNucleonForce`."""
-        return cyclic_sum(self.strengths, self.profile, positions, isospin_states)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.interactions.three_nucleon.base import LocalPart
 from hpcags.interactions.three_nucleon.operator_form import PAULI, in_isospin_states
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 
@@ -18,7 +19,7 @@ _PROTONS = np.tile([3 - bin(state).count("1") for state in range(8)], 8)  # in e
 
 
 @dataclass(frozen=True)
-class UserForce:
+class UserForce(LocalPart):
     """`function(r1, r2, r3)` takes three vectors in fm and returns the whole force in MeV.
 
     That is a 64 × 64 matrix with the index 8 * spin + isospin. An InputError is raised at once if
@@ -27,15 +28,13 @@ class UserForce:
 
     function: Callable[[RealArray, RealArray, RealArray], Any]
 
-    regulator = "local"
-
     def __post_init__(self) -> None:
         random = np.random.default_rng(0)
         for size in (0.3, 0.5, 0.7, 1.0, 1.4, 2.0):  # fm
             self._check_symmetries(size * random.normal(size=(3, 3)), random)
 
     def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
-        """See `ThreeNucleonForce`."""
+        """See `LocalPart`."""
         size = 8 * isospin_states.shape[1]
         matrices = np.empty((len(positions), size, size))
         for start in range(0, len(positions), 100):  # the full matrices of all points are large

@@ -35,18 +35,18 @@ def saturating(scale: float) -> Mapping:
 class RadialBasis:
     """`size` polynomials in r/(r + `scale`), orthonormal under r² dr from 0 to `end` (fm).
 
-    `importance(r)` is the rough size of the force at r. The functions are its eigenvectors, so
+    `force_size(r)` is the rough size of the force at r. The functions are its eigenvectors, so
     that one factor for each of them turns an error of the wave function into one of S.
 
-    With an `emphasis(r)`, it multiplies r² dr here and in the transform. A wave is then expanded
-    more accurately where that is large, and `importance` is relative to it.
+    `weighting(r)` multiplies r² dr here and in the transform. A wave is expanded more accurately
+    where that is large, and `force_size` is relative to it.
     """
 
     size: int
     end: float
     scale: float
-    importance: RadialFunction
-    emphasis: RadialFunction = np.ones_like
+    force_size: RadialFunction
+    weighting: RadialFunction = np.ones_like
 
     def _polynomials(self, radii: RealArray) -> RealArray:
         variable = saturating(self.scale).variable
@@ -65,15 +65,15 @@ class RadialBasis:
     @cached_property
     def _eigenfunctions(self) -> tuple[RealArray, RealArray]:
         radii, weights = self.quadrature()
-        weights = weights * self.emphasis(radii)
+        weights = weights * self.weighting(radii)
         values, triangle = np.linalg.qr(self._polynomials(radii) * np.sqrt(weights)[:, None])
-        levels, vectors = np.linalg.eigh((values.T * self.importance(radii)) @ values)
+        levels, vectors = np.linalg.eigh((values.T * self.force_size(radii)) @ values)
         vectors *= np.copysign(1, np.sqrt(weights) @ values @ vectors)  # the same on every machine
         return np.sqrt(levels), np.linalg.solve(triangle, vectors)
 
     @property
     def factors(self) -> RealArray:
-        """The root of each function's mean `importance`."""
+        """The root of each function's mean `force_size`."""
         return self._eigenfunctions[0]
 
     def at(self, radii: RealArray) -> RealArray:
@@ -92,7 +92,7 @@ def _transform(basis: RadialBasis, momenta_bytes: bytes, orbital_max: int) -> Re
     momenta = np.frombuffer(momenta_bytes)
     radii, weights = basis.quadrature(np.ceil(momenta.max(initial=0)))
     bessel = spherical_bessel(orbital_max, np.outer(momenta, radii))
-    weights = sqrt(2 / pi) * weights * basis.emphasis(radii)
+    weights = sqrt(2 / pi) * weights * basis.weighting(radii)
     return np.asarray(bessel @ (weights[:, None] * basis.at(radii)))
 
 

@@ -9,11 +9,18 @@ B_s is a radial table, which depends on neither γ nor J, followed by the angula
 A *plane* is the real or the imaginary part of one column of the coefficients.
 """
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
 import numpy as np
 
-from hpcags.numerics.arrays import Array
+from hpcags.numerics.arrays import Array, RealArray
+from hpcags.parallel.team import Team
+from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.functions import Box
 from hpcags.threebody.box.triangles import Triangles
+
+PointForce = Callable[[Array], Array]  # acts on the values of `sum_over_orders`
 
 
 def to_parts(values: Array, precision: type[np.floating], count: int | None = None) -> Array:
@@ -101,3 +108,25 @@ def project_on_orders(whole: Array, states: Array) -> Array:
     flat = whole.reshape(shapes, sizes * planes, projections * width)
     values = flat @ states.reshape(shapes, orders * channels, -1).swapaxes(1, 2)
     return np.asarray(values.reshape(shapes, sizes, planes, orders, channels))
+
+
+@dataclass(frozen=True, eq=False)
+class BlockPoints:
+    """B for some channels of one J^π block, at one rank's triangles."""
+
+    box: Box
+    triangles: Triangles
+    radial: RadialTable
+    isospins: RealArray
+    channels: Sequence[Channel]
+    states: Array  # of `TriangleStates.table`
+    team: Team
+
+    def evaluate(self, coefficients: Array) -> Array:
+        """B ψ: the values of (1 + P) ψ."""
+        return sum_over_orders(self.radial.evaluate(coefficients), self.states)
+
+    def integrate(self, whole: Array, is_complex: bool = False) -> Array:
+        """Bᵀ, summed over the team. Unless `is_complex`, each plane becomes a column."""
+        values = project_on_orders(whole, self.states)
+        return self.team.sum(self.radial.integrate(values, is_complex))

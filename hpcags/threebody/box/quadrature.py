@@ -26,9 +26,9 @@ def pair_rule(boxes: Sequence[Box], energy: float) -> PanelMesh:
     cuts = sorted({0, on_shell, *(box.pair_cut for box in boxes)})
     edges = [0.0]
     for lower, upper in pairwise(cuts):
-        reach = max((box.pair.end for box in boxes if box.pair_cut > lower), default=1)
+        extent = max((box.pair.end for box in boxes if box.pair_cut > lower), default=1)
         phase = _INTERPOLATED_PHASE if upper <= on_shell else _INTEGRATED_PHASE
-        edges += np.linspace(lower, upper, ceil((upper - lower) * reach / phase) + 1)[1:].tolist()
+        edges += np.linspace(lower, upper, ceil((upper - lower) * extent / phase) + 1)[1:].tolist()
     return PanelMesh([Panel(*span, _PAIR_PANEL_SIZE) for span in pairwise(edges)])
 
 
@@ -48,9 +48,9 @@ def _spectator_rule(boxes: Sequence[Box], mesh: SpectatorMesh, energy: float) ->
         upper = min(panel.upper, end)
         edges = [panel.lower, *sorted(cut for cut in cuts if panel.lower < cut < upper), upper]
         for span in pairwise(edges if panel.lower < upper else ()):
-            reach = max(box.spectator.end for box in boxes if box.spectator_cut > span[0])
+            extent = max(box.spectator.end for box in boxes if box.spectator_cut > span[0])
             pair_momenta = np.sqrt(np.maximum(energy - 0.75 * np.square(span), 0))
-            phase = reach * np.hypot(span[1] - span[0], 1.2 * (pair_momenta[0] - pair_momenta[1]))
+            phase = extent * np.hypot(span[1] - span[0], 1.2 * (pair_momenta[0] - pair_momenta[1]))
             size = panel.size + 1 + _NODES_PER_RADIAN * phase
             # An even number keeps the nodes off a pole in the middle of the panel.
             panels.append(Panel(*span, 2 * ceil(size / 2), panel.mapping))

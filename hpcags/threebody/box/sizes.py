@@ -22,24 +22,32 @@ class BoxSizes:
     nodes: tuple[int, int, int]  # of the size of a triangle, and of the two angles of its shape
     accuracy: float  # of the radial table, relative
     two_j_full: float  # the highest 2J that has the force in all channels
-    high_j_reach: int = -1  # beyond, the largest I of the pair that has it; negative for none
+    high_j_i_max: int = -1  # beyond, the largest I of the pair that has it; negative for none
 
-    def pair_reach(self, two_j: int) -> float:
+    def i_max(self, two_j: int) -> float:
         """The largest angular momentum I of the pair in the box's channels at this J."""
-        return inf if two_j <= self.two_j_full else self.high_j_reach
+        return inf if two_j <= self.two_j_full else self.high_j_i_max
 
-    def box(self, importance: tuple[RadialFunction, RadialFunction]) -> Box:
+    def box(self, force_sizes: tuple[RadialFunction, RadialFunction]) -> Box:
         """The functions of the box."""
         ends = (2 / sqrt(3) * self.radius, self.radius)
-        pair, spectator = map(RadialBasis, self.functions, ends, self.scales, importance)
+        pair, spectator = map(RadialBasis, self.functions, ends, self.scales, force_sizes)
         return Box(pair, spectator, *self.cuts)
 
 
-def three_nucleon_sizes(preset: str, q0: float | None, regulator: str) -> BoxSizes:
+@dataclass(frozen=True)
+class BoxChoice:
+    """Departures from the usual sizes."""
+
+    as_released: bool = False  # the boxes of checkpoints of format 1 and 2
+    coulomb_scale: float = 1.0  # a factor on the radius of the Coulomb box, to test convergence
+
+
+def three_nucleon_sizes(preset: str, q0: float | None) -> BoxSizes:
     """The box of a three-nucleon force, for the incoming momentum q0 or a bound state."""
     level, q0 = _REFINEMENT[preset], q0 or 0
     size = 14 + 3 * level + 2 * int(q0 / 1.1)
-    sizes = BoxSizes(
+    return BoxSizes(
         radius=8 + level,
         functions=(size, size),
         scales=(2, 4),
@@ -48,25 +56,28 @@ def three_nucleon_sizes(preset: str, q0: float | None, regulator: str) -> BoxSiz
         accuracy=1e-2 / 3**level,
         two_j_full=5.5 + 9 * q0 + 4 * level,  # the centrifugal barrier keeps higher J out of range
     )
-    if regulator != "nonlocal":
-        return sizes
-    size -= 2  # f ψ is smooth
-    nodes = (size + 3, 5 + level, 7 + 2 * level + (q0 > 1.1))
+
+
+def nonlocal_sizes(preset: str, q0: float | None) -> BoxSizes:
+    """The same for a force with a regulator f(p, q). The box then holds f ψ, which is smooth."""
+    level, sizes = _REFINEMENT[preset], three_nucleon_sizes(preset, q0)
+    size = sizes.functions[0] - 2
+    nodes = (size + 3, 5 + level, sizes.nodes[2] + 2 + level)
     return replace(sizes, functions=(size, size), scales=(5, 5), nodes=nodes, accuracy=1e-6)
 
 
-def coulomb_sizes(preset: str, q0: float | None) -> BoxSizes:
+def coulomb_sizes(preset: str, q0: float | None, choice: BoxChoice | None = None) -> BoxSizes:
     """The box of the Coulomb force, for the incoming momentum q0 or a bound state.
 
     The error of the screening falls as the waves get shorter, so the box shrinks with the energy.
     The functions must resolve those waves: q0 along y, and nearly as much along x after breakup.
     """
-    level = _REFINEMENT[preset]
+    level, choice = _REFINEMENT[preset], choice or BoxChoice()
     if q0 is None:
         size = 16 + 3 * level
         nodes = (size + 5, 12 + 2 * level, 4 + level)
         return BoxSizes(24 * 1.2**level, (size, size), (4, 5), (12, 12), nodes, 1e-3, inf)
-    radius = min(30, 24 / q0**0.3) * 1.3**level
+    radius = min(30, 24 / q0**0.3) * 1.3**level * choice.coulomb_scale
     phase = q0 * radius
     functions = (max(16, ceil(8 + 0.42 * phase)), max(14, ceil(5 + 0.54 * phase)))
     functions = (functions[0] + 2 * level, functions[1] + 2 * level)
@@ -78,5 +89,5 @@ def coulomb_sizes(preset: str, q0: float | None) -> BoxSizes:
         nodes=(max(functions) + 6, 12 + 3 * level, 3 + level + int(phase / 16)),
         accuracy=3e-2 / 3**level,
         two_j_full=5 + 8 * q0 + 4 * level,
-        high_j_reach=2,  # there the deuteron is only polarised, and seldom broken
+        high_j_i_max=2,  # there the deuteron is only polarised, and seldom broken
     )

@@ -130,20 +130,20 @@ class TriangleStates:
 
         Each state has the real part of the phase i^(λ+ℓ) of `functions`, up to a common factor.
         """
-        reach = min(two_j, max(channel.two_channel_spin for channel in channels))
-        kept = np.s_[(two_j - reach) // 2 : (two_j + reach) // 2 + 1]
+        two_k_max = min(two_j, max(channel.two_channel_spin for channel in channels))
+        kept = np.s_[(two_j - two_k_max) // 2 : (two_j + two_k_max) // 2 + 1]
         turns = rotation(two_j, self._turns, np.s_[(two_j + 1) // 2 :], kept)
         turns = (turns * sqrt(2 / (two_j + 1))).astype(self._precision)
         width = 8 * self._isospins.shape[-1]
         table = np.empty((*turns.shape[:2], len(channels), turns.shape[2], width), self._precision)
         spectators, pairs, *_, two_spins, _ = np.array(channels).T[..., None]
         couplings = clebsch_gordans(
-            2 * spectators, 0, two_spins, range(-reach, reach + 1, 2), two_j
+            2 * spectators, 0, two_spins, range(-two_k_max, two_k_max + 1, 2), two_j
         )
         couplings *= np.sqrt((2 * spectators + 1) / (4 * pi)) * (-1) ** ((spectators + pairs) // 2)
         for index, (channel, row) in enumerate(zip(channels, couplings, strict=True)):
-            two_spin, top = channel.two_channel_spin, min(channel.two_channel_spin, reach)
-            used = np.s_[(reach - top) // 2 : (reach + top) // 2 + 1]
+            two_spin, top = channel.two_channel_spin, min(channel.two_channel_spin, two_k_max)
+            used = np.s_[(two_k_max - top) // 2 : (two_k_max + top) // 2 + 1]
             factor = turns[..., used] * row[used].astype(self._precision)
             pair = self._pair_state(channel)[:, :, (two_spin - top) // 2 :][:, :, : top + 1]
             np.matmul(factor, pair, out=table[:, :, index])

@@ -10,8 +10,11 @@ V_C is s(ρ)/ρ times a positive matrix in isospin that depends on the triangle'
 goes into the weights, and the root of the second into the states.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,12 +23,15 @@ from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.functions import saturating
 from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over_orders
-from hpcags.threebody.box.sizes import coulomb_sizes
+from hpcags.threebody.box.sizes import BoxSizes, coulomb_sizes
 from hpcags.threebody.box.states import TriangleStates
 from hpcags.threebody.box.triangles import CYCLIC_ORDERS, hyperspherical_triangles
 from hpcags.threebody.state import BoxSource
 from hpcags.threebody.terms.base import BlockForce, BoxTerm, TermContext
 from hpcags.twobody.screening import screening
+
+if TYPE_CHECKING:
+    from hpcags.threebody.hamiltonian import Hamiltonian
 
 
 def _coulomb_range(radii: RealArray) -> RealArray:
@@ -50,12 +56,12 @@ def _root_of_inverse_distance(shapes: RealArray, isospins: RealArray) -> RealArr
 class CoulombTerm(BoxTerm):
     """The triangles are dealt to the ranks of a team by their size."""
 
-    name = "coulomb_energy"
+    expectation_value = "coulomb_energy"
     least_gain = 0.3  # the errors of many high J add up where Rutherford's amplitude interferes
 
     def __init__(self, context: TermContext) -> None:
-        hamiltonian, self._team = context.hamiltonian, context.team
-        self.sizes = sizes = coulomb_sizes(hamiltonian.sizes.preset, context.q0)
+        super().__init__(context)
+        hamiltonian, self._team, sizes = context.hamiltonian, context.team, self.sizes
         self.box = sizes.box((np.ones_like, _coulomb_range))
         radii = PanelMesh([Panel(0, sizes.radius, sizes.nodes[0], saturating(sizes.scales[1]))])
         triangles = hyperspherical_triangles(radii, *sizes.nodes[1:], grading=2)
@@ -68,9 +74,15 @@ class CoulombTerm(BoxTerm):
         root = _root_of_inverse_distance(own.shapes, isospins)
         self._states = TriangleStates(own, isospins, context.precision, root)
 
-    def pair_reach(self, two_j: int) -> float:
+    @classmethod
+    def acts_in(cls, hamiltonian: Hamiltonian) -> bool:
+        """In pd scattering and in ³He."""
+        return hamiltonian.projectile.is_charged
+
+    @classmethod
+    def box_sizes(cls, hamiltonian: Hamiltonian, q0: float | None) -> BoxSizes:
         """See `BoxTerm`."""
-        return self.sizes.pair_reach(two_j)
+        return coulomb_sizes(hamiltonian.sizes.preset, q0, hamiltonian.boxes)
 
     def in_block(self, channels: Sequence[Channel], two_j: int) -> BlockForce:
         """See `BoxTerm`."""
@@ -89,8 +101,3 @@ class CoulombTerm(BoxTerm):
             return BoxSource(self._team.sum(parts[0]), self._team.sum(parts[1]))
 
         return force
-
-
-def coulomb_term(context: TermContext) -> BoxTerm | None:
-    """The term of pd scattering and of ³He."""
-    return CoulombTerm(context) if context.hamiltonian.projectile.is_charged else None

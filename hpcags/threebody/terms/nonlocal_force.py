@@ -10,21 +10,26 @@ and the angle between them. That angle's Gauss rule takes the principal value of
 exactly, and each δ function is one more node, at b = 0 or at a = b = 0.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from math import pi
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from hpcags.interactions.constants import HBAR_C
-from hpcags.interactions.three_nucleon.chiral import ChiralForce
+from hpcags.interactions.three_nucleon.chiral import NonlocalChiral
 from hpcags.interactions.three_nucleon.operator_form import Profile, faddeev_part
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import Panel, gauss_legendre
 from hpcags.threebody.box.functions import Box, saturating
-from hpcags.threebody.box.sizes import BoxSizes
+from hpcags.threebody.box.sizes import BoxSizes, nonlocal_sizes
 from hpcags.threebody.box.triangles import Triangles, in_plane
-from hpcags.threebody.terms.base import BoxTerm, TermContext
 from hpcags.threebody.terms.three_nucleon import ThreeNucleonTerm, pion_range
+
+if TYPE_CHECKING:
+    from hpcags.threebody.hamiltonian import Hamiltonian
 
 _ORIGIN = 1e-9  # stands for zero, where a direction is still needed
 _DELTA = Profile(g=np.array(0.0), y=np.array(-1 / 3), t=np.array(0.0), z=np.array(1.0))
@@ -35,7 +40,7 @@ def _origin(radii: RealArray) -> RealArray:
     return np.asarray(pion_range(radii) / radii**2.5)
 
 
-def _importance(radii: RealArray) -> RealArray:
+def _force_size(radii: RealArray) -> RealArray:
     return np.asarray(radii**2.5 / (1 + radii) ** 2)
 
 
@@ -54,7 +59,7 @@ class _Regulator:
         return np.asarray(np.exp(-np.minimum((energy / self.cutoff**2) ** self.power, 25)))
 
     @property
-    def reach(self) -> float:
+    def end(self) -> float:
         """The p beyond which f is below 10⁻⁷."""
         return float(self.cutoff * 16 ** (0.5 / self.power))
 
@@ -62,18 +67,26 @@ class _Regulator:
 class NonlocalTerm(ThreeNucleonTerm):
     """See the module."""
 
-    _force: ChiralForce
+    kind = NonlocalChiral
+    needs_double_precision = True  # the singular parts cancel to many digits
 
-    def _functions(self, sizes: BoxSizes) -> Box:
-        assert self._force.power is not None
-        regulator = _Regulator(self._force.cutoff / HBAR_C, self._force.power)
-        plain = sizes.box((_importance, _importance))
-        cuts = min(regulator.reach, sizes.cuts[0]), min(1.16 * regulator.reach, sizes.cuts[1])
-        pair, spectator = (replace(one, emphasis=_origin) for one in (plain.pair, plain.spectator))
+    @classmethod
+    def box_sizes(cls, hamiltonian: Hamiltonian, q0: float | None) -> BoxSizes:
+        """See `BoxTerm`."""
+        return nonlocal_sizes(hamiltonian.sizes.preset, q0)
+
+    def _functions(self) -> Box:
+        sizes, (force,) = self.sizes, self._force.parts
+        assert isinstance(force, NonlocalChiral)
+        regulator = _Regulator(force.cutoff / HBAR_C, force.power)
+        plain = sizes.box((_force_size, _force_size))
+        cuts = min(regulator.end, sizes.cuts[0]), min(1.16 * regulator.end, sizes.cuts[1])
+        pair, spectator = (replace(one, weighting=_origin) for one in (plain.pair, plain.spectator))
         return Box(pair, spectator, *cuts, regulator)
 
-    def _triangles(self, sizes: BoxSizes) -> Triangles:
+    def _triangles(self) -> Triangles:
         """d³a d³b = 8π² a² da b² db d(cos), where b < a counts twice and δ³ has the weight 1/4π."""
+        sizes = self.sizes
         radii, radial = Panel(0, sizes.radius, sizes.nodes[0], saturating(6)).rule()
         angles, angular = gauss_legendre(sizes.nodes[1], 0, pi / 4)
         cosines, cosine_weights = gauss_legendre(sizes.nodes[2])
@@ -90,23 +103,15 @@ class NonlocalTerm(ThreeNucleonTerm):
         distances = np.multiply.outer(radii, np.linalg.norm(listed[:, :2], axis=2))
         return Triangles(radii, listed, weights * _envelope(distances).prod(axis=2))
 
-    def _profile(self, vectors: RealArray) -> tuple[Profile, RealArray]:
-        """The radial functions at some distances, with the δ function at zero; and directions."""
-        distances = np.linalg.norm(vectors, axis=1)
-        at_origin = distances < 100 * _ORIGIN
-        regular = self._force.profile(np.where(at_origin, 1, distances))
-        parts = (np.where(at_origin, *pair) for pair in zip(_DELTA, regular, strict=True))
-        return Profile(*(part / _envelope(distances) for part in parts)), vectors / distances[
-            :, None
-        ]
-
-    def _potential(self, triangles: Triangles) -> RealArray:
-        positions = triangles.positions().reshape(-1, 3, 3)
-        (first, a), (second, b) = self._profile(positions[:, 0]), self._profile(positions[:, 1])
-        return 3 * faddeev_part(self._force.strengths, first, second, a, b, self._isospins)
+    def _potential(self, part: NonlocalChiral, positions: RealArray) -> RealArray:
+        (first, a), (second, b) = (_profile(part, positions[:, nucleon]) for nucleon in (0, 1))
+        return 3 * faddeev_part(part.strengths, first, second, a, b, self._isospins)
 
 
-def nonlocal_term(context: TermContext) -> BoxTerm | None:
-    """The term of a chiral force with the nonlocal regulator."""
-    force = context.hamiltonian.three_nucleon
-    return NonlocalTerm(context) if force and force.regulator == "nonlocal" else None
+def _profile(force: NonlocalChiral, vectors: RealArray) -> tuple[Profile, RealArray]:
+    """The radial functions at some distances, with the δ function at zero; and directions."""
+    distances = np.linalg.norm(vectors, axis=1)
+    at_origin, directions = distances < 100 * _ORIGIN, vectors / distances[:, None]
+    regular = force.profile(np.where(at_origin, 1, distances))
+    parts = (np.where(at_origin, *pair) for pair in zip(_DELTA, regular, strict=True))
+    return Profile(*(part / _envelope(distances) for part in parts)), directions
