@@ -96,9 +96,6 @@ def described_data(files: Files) -> list[Measurement]:
     return data
 
 
-read_data = described_data
-
-
 def plot(
     results: Results,
     data: Files = (),

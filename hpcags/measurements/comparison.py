@@ -11,7 +11,7 @@ from hpcags.measurements.matching import match_energies
 from hpcags.measurements.points import REACTIONS, Measurement, Skipped, counted, span
 from hpcags.measurements.reader import summarise_skipped
 from hpcags.measurements.suspicion import coulomb_matters, suspicion
-from hpcags.numerics.arrays import RealArray
+from hpcags.numerics.arrays import RealArray, own_copy
 from hpcags.results.result import EnergyResult
 
 _POINTS = ("e_lab", "theta_cm", "value", "error", "theory")
@@ -146,6 +146,7 @@ def compare_set(
         )
     warnings += filter(None, [suspicion(data, theory, mirrored)])
     points = int(counted_points(data, theory).sum())
+    data = own_copy(data)  # a fit goes on using the points
     return ComparedSet(
         label=data.label,
         quantity=data.quantity,

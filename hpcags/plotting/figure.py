@@ -48,7 +48,7 @@ def _draw_against_energy(axes: Axes, panel: Panel, result: Result, index: int) -
     energies, values = solved_values(result, panel.quantity, panel.theta_cm)
     joined = len(energies) >= CURVE_ENERGIES
     if joined:
-        threshold = 1.5 * result.energies[0].kinematics.binding_energy
+        threshold = result.energies[0].kinematics.threshold
         axes.plot(*smooth_curve(energies, values, panel.quantity, threshold), **style)
     size = 10 if not joined else 5 if len(energies) <= 30 else 2.5
     style.update(linestyle="none", marker=cross(index), markersize=size)

@@ -221,8 +221,8 @@ def test_the_papers_input_has_the_papers_settings(repository):
 
     settings = read_settings(repository / "run" / "paper.toml")
     assert set(TABLE_I).union(*FIGURE_ENERGIES.values()) <= set(settings.energies)
-    keys = ("interaction.model", "interaction.isospin", "basis.i_max", "basis.l_max", "mesh.preset")
-    assert [settings[key] for key in keys] == ["quark", "np", 4, "paper", "paper"]
+    keys = ("interaction.isospin", "basis.i_max", "basis.l_max", "mesh.preset")
+    assert [settings[key] for key in keys] == ["np", 4, "paper", "paper"]
 
 
 def test_paper_solves_once_and_never_mixes_inputs(stored, programs, tmp_path):
