@@ -11,11 +11,6 @@ from hpcags.measurements.points import refuse_where
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.laboratory import nucleon_cm_angle, nucleon_solid_angle_ratio
 
-# Factors to MeV, degrees and mb.
-ENERGY_UNITS = {"eV": 1e-6, "keV": 1e-3, "MeV": 1.0, "GeV": 1e3}
-ANGLE_UNITS = {"deg": 1.0, "rad": 180 / np.pi, "mrad": 0.18 / np.pi}
-AREA_UNITS = {"b": 1e3, "fm2": 10.0, "mb": 1.0, "ub": 1e-3, "nb": 1e-6, "cm2": 1e27}
-
 _RELATIVISTIC = 50.0  # MeV; here relativity moves a converted angle by about 0.7 degrees
 # Turning the axes by 180° about the beam changes none of these.
 _SAME_ON_BOTH_SIDES = ("dsigma", "t20", "t22", "axx", "ayy", "azz")

@@ -11,7 +11,7 @@ from hpcags.measurements.exfor.codes import OTHER_REACTION
 from hpcags.measurements.exfor.records import is_exfor
 from hpcags.measurements.exfor.sets import parse_exfor
 from hpcags.measurements.points import BreakupMeasurement, Measurement, Reading, Skipped, counted
-from hpcags.measurements.table.layout import FORMATS
+from hpcags.measurements.table.names import FORMATS
 from hpcags.measurements.table.sets import parse_table
 from hpcags.tables.text import read_text
 

@@ -1,34 +1,20 @@
-"""What a table of a force or of phase shifts says beside its numbers: names, units and comments.
+"""A table of a force or of phase shifts: one header, and columns that are asked for by name.
 
-Each is understood, or reported, or refused with its line.
+Whatever it says beside its numbers is understood, or reported, or refused with its line.
 """
 
 import logging
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping, Sequence
 
 from hpcags.errors import InputError
-from hpcags.numerics.arrays import RealArray
-from hpcags.tables.columns import Required, Table, comment_text, parse_columns
+from hpcags.tables.columns import Comment, TextTable, count_numbers
+from hpcags.tables.layout import Vocabulary, read_layout
+from hpcags.tables.units import UNITS, Heading, split_heading, words_of
 
 Units = Mapping[str, float]  # each unit's size in the program's, which comes first
 
-_HEAD = 5000  # lines
-_PADDING = " \t,;|\"'()[]"
 _SPELLINGS = str.maketrans("\u2212\u207b\u00b9\u00b2\u00b3\u00b7", "--123 ", "^*{}$\\")
-_UNIT = (
-    r"(?:1/)?(?:[kmg]?ev ?fm ?3|(?:[kmg]?ev(?:/c)?|fm)(?:-?[123])?)"
-    r"|deg(?:rees?|\.)?|°|rad(?:ians?)?"
-)
-_BRACKETS = r"\[[^][]*\]|\((?:[^()]|\([^()]*\))*\)"
-# A name, then perhaps its arguments as in V(r), then perhaps a unit.
-_HEADING = re.compile(
-    rf"""(?P<name>(?:(?!_(?:{_UNIT})\b)[^\s,;|"'#!%(\[/])+)(?:\((?:r|p[f']? ?[,;] ?pi?)\))?"""
-    rf"(?: *(?P<bracket>{_BRACKETS})"
-    rf"|(?:[/_]| in )(?P<suffix>(?:MeV[ _*]?fm|{_UNIT})(?:\^?-?\d)?)(?!\w))?",
-    re.IGNORECASE,
-)
 
 
 def warn(message: str) -> None:
@@ -41,124 +27,103 @@ def plain(text: str) -> str:
     return re.sub(r"\((-?\d)\)", r"\1", text.lower().translate(_SPELLINGS))
 
 
-def _unit(text: str) -> str:
-    """One spelling of a unit."""
-    unit = re.sub(r"^in |[][()\s._]", "", plain(text).strip("([ "))
-    unit = re.sub(r"^1/([a-z]+)(\d?)$", lambda match: f"{match[1]}-{match[2] or 1}", unit)
-    return "deg" if unit.startswith(("deg", "°")) else "rad" if unit.startswith("rad") else unit
-
-
-def _is_row_of_units(line: str) -> bool:
-    text = re.sub(r"^units?\b:?", "", plain(comment_text(line)))
-    rest, count = re.subn(_UNIT, "", text)
-    return count > 0 and not rest.strip("-1" + _PADDING)
-
-
-@dataclass
-class HeadedTable:
-    """A table whose columns have their proper names, with the sizes of the units that it states."""
-
-    table: Table
-    scales: dict[str, float]
-
-    def numbers(self, name: str, allow_empty: bool = False) -> RealArray:
-        """A column in the program's units."""
-        return self.table.numbers(name, allow_empty) * self.scales.get(name.lower(), 1)
-
-    def comments(self) -> Iterable[tuple[str, str]]:
-        """The file and line of each comment, for a message, and its text."""
-        for line, text in zip(self.table.comment_lines, self.table.comments, strict=True):
-            yield f"{self.table.source}, line {line}", text
-
-    def report_comments(self, pattern: str, remark: str) -> None:
-        """Warn of the first comment in whose `plain` text the pattern is found."""
-        for place, text in self.comments():
-            if re.search(pattern, plain(text)):
-                return warn(f'{place}: the comment "{text[:80]}" is not used; {remark}')
-
-    def report_units(self, name: str, pattern: str, unit: str) -> None:
-        """Warn of a comment on other units, unless the column itself states its unit."""
-        if name.lower() not in self.scales:
-            self.report_comments(
-                pattern,
-                f"{name} is read in {unit}. Any other unit belongs in the header, as {name} (UNIT)",
-            )
-
-    def report_other_columns(self, used: Collection[str], hint: str = "") -> None:
-        """Warn of the columns that are left out. One without a name may be empty, or count rows."""
-        for index, name in enumerate(self.table.names):
-            if name and name not in used:
-                warn(f'{self.table.source}: the column "{name}" is left out{hint}')
-            elif not name:
-                cells = [row.split("\t")[index].strip() for row in self.table.rows]
-                if any(cells) and not all(map(str.isdigit, cells)):
-                    warn(f"{self.table.source}: column {index + 1} has no name and is left out")
-
-
-def parse_headed(
+def parse_columns(
     text: str,
     source: str,
-    required: Required,
-    proper_name: Callable[[str], str],
-    units_of: Callable[[str], Units | None],
-) -> HeadedTable:
-    """Like `parse_columns`, for headings that may carry units, and with a row of units.
+    required: Sequence[str | tuple[str, ...]],
+    proper_name: Callable[[str], str | None] = lambda _: None,
+    units_of: Callable[[str], Units | None] = lambda _: None,
+) -> TextTable:
+    """The table whose header has the required names, of which a tuple means any one.
 
-    `proper_name` turns a heading in lower case into its column's name. `units_of` gives the units
-    that such a column may have, in the spelling of `plain` and without blanks, or else None.
+    `proper_name` gives the column that a heading stands for, from its letters and digits in lower
+    case and without its unit. `units_of` gives the units that such a column may have.
     """
-    lines = text.split("\n", _HEAD)
-    choices = [{entry} if isinstance(entry, str) else {*entry} for entry in required]
-    stated: dict[int, dict[str, str]] = {}
-    originals, unit_rows = {}, {}
-    for index, line in enumerate(lines[:_HEAD]):
-        if "-" in line and not line.strip("-" + _PADDING):  # a rule, or a row that names no unit
-            lines[index] = ""
-        if not re.search("[a-df-z°]", re.sub("np|nn|pp", "", line.lower())):
-            continue  # numbers
-        renamed, units_stated = _rename(line, proper_name)
-        if all(units_stated.keys() & {*map(str.lower, each)} for each in choices):
-            lines[index], stated[index + 1] = renamed, units_stated
-            originals[index + 1] = comment_text(line)
-        elif _is_row_of_units(line):
-            unit_rows[index + 1], lines[index] = comment_text(line), ""
-    table = parse_columns("\n".join(lines), source, required)
-    headed = HeadedTable(table, {})
-    for place, number in enumerate(table.comment_lines):  # prose that looked like a header
-        if number in originals and number < table.lines[0]:
-            table.comments[place] = originals[number]
-            stated.pop(number, None)
-    with_units = {name: units for name in table.names if (units := units_of(name))}
-    for number, row in unit_rows.items():
-        words = re.findall(_UNIT, plain(row))
-        if len(words) == len(with_units):
-            stated[number] = dict(zip(with_units, words, strict=True))
-        elif not {*map(_unit, words)} <= {next(iter(units)) for units in with_units.values()}:
-            raise InputError(f"{source}, line {number}: cannot tell which column has which unit")
-    for number, by_name in sorted(stated.items()):
-        for name, units in with_units.items():
-            if word := by_name.get(name):
-                _set_unit(headed, name, word, units, f"{source}, line {number}")
-    return headed
+    groups = [(entry,) if isinstance(entry, str) else entry for entry in required]
+    needed = {f"the column {' or '.join(group)}": {*map(str.lower, group)} for group in groups}
+    names = {name for group in needed.values() for name in group}
+
+    def interpret(title: str) -> Heading | None:
+        if title.lower() in names:
+            return Heading(title.lower())
+        heading, words = split_heading(title) or (Heading(""), [])
+        name = "".join(words) + heading.frame
+        known = proper_name(name) or (name if name in names else "")
+        return heading._replace(meaning=known) if known else None
+
+    demands = {what: group.__contains__ for what, group in needed.items()}
+    sections, footer = read_layout(text, source, Vocabulary(interpret, demands))
+    header, above, table = sections[0]
+    bare, headings = [title.lower() for title in header.names], [*map(interpret, header.names)]
+    table.names = [  # "V" goes before "V (MeV)"
+        heading.meaning if heading and heading.meaning not in bare else title
+        for title, heading in zip(bare, headings, strict=True)
+    ]
+    for other, comments, more in sections[1:]:
+        if [title.lower() for title in other.names] != bare:
+            raise InputError(f"{source}, line {other.line}: a second header, with other columns")
+        table.rows += more.rows
+        table.lines += more.lines
+        table.comments += [*comments, *more.comments]
+        table.unterminated = more.unterminated
+    for line, words, _, marked in [*(c for one in sections[1:] for c in one.comments), *footer]:
+        if not marked and (count_numbers(words) or line == text.count("\n") + 1):
+            raise InputError(f"{source}, line {line}: no whole row; the file may be truncated")
+    table.comments = sorted([*above, *table.comments, *footer])
+    table.refuse_points_among_commas()
+    stated = {name: h.unit for name, h in zip(table.names, headings, strict=True) if h and h.unit}
+    _set_units(table, header.line, stated, units_of)
+    table.comments = [one for one in table.comments if not _is_row_of_units(table, one, units_of)]
+    return table
 
 
-def _rename(line: str, proper_name: Callable[[str], str]) -> tuple[str, dict[str, str]]:
-    """A line that may be the header, with proper names and no units; and the unit of each name."""
-    bare = {match[0].lower() for match in _HEADING.finditer(line)}
-    units: dict[str, str] = {}
+def _is_row_of_units(
+    table: TextTable, comment: Comment, units_of: Callable[[str], Units | None]
+) -> bool:
+    """Whether a line holds units alone. They go in turn to the columns that have any."""
+    words = [word for word in words_of(comment.text) if word not in ("unit", "units", "1")]
+    if not words or not {*words} <= UNITS.keys():
+        return False
+    units = [UNITS[word] for word in words]
+    defaults = {name: next(iter(known)) for name in table.names if (known := units_of(name))}
+    if len(units) == len(defaults):
+        _set_units(table, comment.line, dict(zip(defaults, units, strict=True)), units_of)
+    elif not {*units} <= {*defaults.values()}:
+        place = f"{table.source}, line {comment.line}"
+        raise InputError(f"{place}: cannot tell which column has which unit")
+    return True
 
-    def rename(match: re.Match[str]) -> str:
-        name = proper_name(match["name"].lower())
-        if name in bare and name != match[0].lower():  # such as "V (old)" beside "V"
-            return match[0]
-        units[name] = match["bracket"] or match["suffix"] or ""
-        return name
 
-    return _HEADING.sub(rename, line), units
+def _set_units(
+    table: TextTable, line: int, stated: dict[str, str], units_of: Callable[[str], Units | None]
+) -> None:
+    place = f"{table.source}, line {line}"
+    for name, unit in stated.items():
+        if (known := units_of(name)) and unit not in known:
+            raise InputError(f'{place}: {name} cannot be in "{unit}"; use {" or ".join(known)}')
+        if known and table.scales.setdefault(name, known[unit]) != known[unit]:
+            raise InputError(f"{place}: {name} was given another unit above")
 
 
-def _set_unit(headed: HeadedTable, name: str, word: str, units: Units, place: str) -> None:
-    if _unit(word) not in units:
-        raise InputError(f'{place}: {name} cannot be in "{word}"; use {" or ".join(units)}')
-    if headed.scales.setdefault(name, units[_unit(word)]) != units[_unit(word)]:
-        raise InputError(f"{place}: {name} was given another unit above")
+def report_comments(table: TextTable, pattern: str, remark: str) -> None:
+    """Warn of the first comment in whose `plain` text the pattern is found."""
+    for line, text, *_ in table.comments:
+        if re.search(pattern, plain(text)):
+            place = f"{table.source}, line {line}"
+            return warn(f'{place}: the comment "{text[:80]}" is not used; {remark}')
+
+
+def report_units(table: TextTable, name: str, pattern: str, unit: str) -> None:
+    """Warn of a comment on other units, unless the column itself states its unit."""
+    if name.lower() not in table.scales:
+        advice = f"Any other unit belongs in the header, as {name} (UNIT)"
+        report_comments(table, pattern, f"{name} is read in {unit}. {advice}")
+
+
+def report_other_columns(table: TextTable, used: Collection[str], hint: str = "") -> None:
+    """Warn of the columns that are left out. One without a name may be empty, or count rows."""
+    for index, name in enumerate(table.names):
+        if name and name not in used:
+            warn(f'{table.source}: the column "{name}" is left out{hint}')
+        elif not name and any(cells := table.cells(index)) and not all(map(str.isdigit, cells)):
+            warn(f"{table.source}: column {index + 1} has no name and is left out")

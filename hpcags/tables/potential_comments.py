@@ -4,7 +4,8 @@ import re
 
 from hpcags.errors import InputError
 from hpcags.interactions.constants import NP_HBAR2_OVER_M
-from hpcags.tables.headings import HeadedTable, plain, warn
+from hpcags.tables.columns import TextTable
+from hpcags.tables.headings import plain, report_comments, report_units, warn
 from hpcags.tables.text import parse_number
 
 _MASS_RANGE = (20, 80)  # MeV fm²
@@ -22,11 +23,12 @@ _OF_MASS = (
 )
 
 
-def stated_mass(headed: HeadedTable) -> float:
+def stated_mass(table: TextTable) -> float:
     """ħ²/M in MeV fm² as the comments give it, or else that of the np pair."""
     by_key: dict[float, str] = {}
     by_others: dict[float, str] = {}
-    for place, text in headed.comments():
+    for line, text, *_ in table.comments:
+        place = f"{table.source}, line {line}"
         if match := _KEY.match(text):
             value = _number(match[1].rstrip(",;."))
             if not _MASS_RANGE[0] <= value <= _MASS_RANGE[1]:
@@ -45,7 +47,8 @@ def stated_mass(headed: HeadedTable) -> float:
     for value in by_others.keys() - {mass}:
         warn(f"{by_others[value]}: hbar^2/M = {value:g} is not used, but hbar2_over_m = {mass:g}")
     if not by_key and not by_others:
-        headed.report_comments(
+        report_comments(
+            table,
             _OF_MASS,
             f'hbar^2/M is {mass:.5f} MeV fm^2. To change it, write "# hbar2_over_m = VALUE"',
         )
@@ -59,21 +62,22 @@ def _number(word: str) -> float:
         return 0
 
 
-def report_conventions(headed: HeadedTable, in_r: bool) -> None:
+def report_conventions(table: TextTable, in_r: bool) -> None:
     """Warn of comments that tell of units or a normalisation other than those of the reader."""
     is_in = r"(?: ?\([^()]*\))?(?: is| are| given)*(?: in(?: units of)? | ?[:(\[] ?)"
     subject = rf"\b(?:v|potentials?|matrix elements){is_in}"
     if in_r:
-        headed.report_units("r", rf"\b(?:r|radi(?:i|us)){is_in}(?:1/)?[mg]ev", "fm")
-        value = "V" if "V" in headed.table else "central"
-        headed.report_units(value, rf"{subject}(?:[kg]ev|1/fm|fm-)", "MeV")
-        headed.report_comments(r"\br ?v\b|\bv(?:\(r\))? ?r\b", "the values are taken as V, not r V")
+        report_units(table, "r", rf"\b(?:r|radi(?:i|us)){is_in}(?:1/)?[mg]ev", "fm")
+        value = "V" if "V" in table else "central"
+        report_units(table, value, rf"{subject}(?:[kg]ev|1/fm|fm-)", "MeV")
+        report_comments(table, r"\br ?v\b|\bv(?:\(r\))? ?r\b", "the values are taken as V, not r V")
         return
     momenta = rf"\b(?:moment(?:a|um)|[pkq]'?|p[fi]){is_in}[mg]ev"
-    headed.report_units("pf", momenta, "fm^-1")
+    report_units(table, "pf", momenta, "fm^-1")
     other = r"(?:1/[mg]ev|[mg]ev-2|gev|fm(?! ?3)|mev(?! ?fm ?3))"
-    headed.report_units("V", rf"{subject}{other}|\bunits?\b.*(?:[mg]ev-2|gev|mev/c)", "MeV fm^3")
-    headed.report_comments(
+    report_units(table, "V", rf"{subject}{other}|\bunits?\b.*(?:[mg]ev-2|gev|mev/c)", "MeV fm^3")
+    report_comments(
+        table,
         r"\b(?:in|uses?|with) the bessel convention|^bessel convention|convention ?[:=] ?bessel"
         r"|\bweights? (?:are )?included"
         r"|(?:includes?|including|times) (?:the )?(?:\w+ )?weights"

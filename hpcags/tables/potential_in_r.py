@@ -9,7 +9,8 @@ from hpcags.interactions.base import PAIRS, Wave, waves_up_to
 from hpcags.interactions.local import RADIAL_CUT
 from hpcags.interactions.local_table import DEGREE, Curve, Labels, RadialTable
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.tables.headings import HeadedTable, warn
+from hpcags.tables.columns import TextTable
+from hpcags.tables.headings import report_comments, report_other_columns, warn
 from hpcags.tables.truncation import is_cut_number
 from hpcags.twobody.momentum_range import sufficient_p_max
 
@@ -22,23 +23,23 @@ _NOTICEABLE_END, _TRUNCATED_END = 1e-3, 0.5  # MeV
 _COARSE = 5e-3  # the relative error of r² V when every other point is left out
 
 
-def radial_table(headed: HeadedTable, hbar2_over_m: float, s_waves_only: bool) -> RadialTable:
+def radial_table(table: TextTable, hbar2_over_m: float, s_waves_only: bool) -> RadialTable:
     """The force in a table that has a column r, with its p_max chosen."""
-    table, columns = headed.table, _value_columns(headed)
-    headed.report_other_columns({"r", *LABELS, *map(str.lower, columns.values())})
+    columns = _value_columns(table)
+    report_other_columns(table, {"r", *LABELS, *map(str.lower, columns.values())})
     if not {"l", "lf"} & {*table.names}:
-        headed.report_comments(
-            r"\bs[- ]waves?\b|\bl ?= ?0", "without a column l, V acts in every l"
+        report_comments(
+            table, r"\bs[- ]waves?\b|\bl ?= ?0", "without a column l, V acts in every l"
         )
-    radii = headed.numbers("r")
+    radii = table.numbers("r")
     for row in np.flatnonzero((radii < 0) | (radii > _MAX_RADIUS))[:1]:
         raise table.error(int(row), f"r must be between 0 and {_MAX_RADIUS:g} fm")
-    values = np.array([headed.numbers(name) for name in columns.values()])
-    _check_last_value(headed)
+    values = np.array([table.numbers(name) for name in columns.values()])
+    _check_last_value(table)
     curves, doubts = {}, dict[str, str]()
-    for labels, rows in _rows_by_labels(headed).items():
-        rows = _ascending(headed, rows[radii[rows] > 0], radii, values)
-        doubts = _doubts(headed, labels, rows, radii[rows], values[:, rows]) | doubts
+    for labels, rows in _rows_by_labels(table).items():
+        rows = _ascending(table, rows[radii[rows] > 0], radii, values)
+        doubts = _doubts(table, labels, rows, radii[rows], values[:, rows]) | doubts
         curves[labels] = {
             part: Curve(radii[rows], column[rows])
             for part, column in zip(columns, values, strict=True)
@@ -54,9 +55,8 @@ def radial_table(headed: HeadedTable, hbar2_over_m: float, s_waves_only: bool) -
     return force
 
 
-def _value_columns(headed: HeadedTable) -> dict[str, str]:
+def _value_columns(table: TextTable) -> dict[str, str]:
     """The column of each part; the part "V" is a whole element."""
-    table = headed.table
     parts = {name: name for name in PARTS if name in table}
     if "lf" in table or "li" in table:
         if parts or "l" in table or not all(name in table for name in ("V", "s", "j", "lf", "li")):
@@ -72,9 +72,8 @@ def _value_columns(headed: HeadedTable) -> dict[str, str]:
     return parts or {"central": "V"}
 
 
-def _rows_by_labels(headed: HeadedTable) -> dict[Labels, Array]:
+def _rows_by_labels(table: TextTable) -> dict[Labels, Array]:
     """The rows of each curve. A label that is left out, or empty, stands for every value."""
-    table = headed.table
     columns: dict[str, list[str | int | None]] = {name: [None] * len(table) for name in LABELS}
     if "pair" in table:
         columns["pair"] = [cell.lower().replace("pn", "np") or None for cell in table.text("pair")]
@@ -116,9 +115,8 @@ def _exists(labels: Labels) -> bool:
     return any(map(labels.cover, elements))
 
 
-def _ascending(headed: HeadedTable, rows: Array, radii: RealArray, values: RealArray) -> Array:
+def _ascending(table: TextTable, rows: Array, radii: RealArray, values: RealArray) -> Array:
     """One row for each radius of a curve."""
-    table = headed.table
     _, first, inverse = np.unique(radii[rows], return_index=True, return_inverse=True)
     original = rows[first[inverse]]
     same = np.isclose(values[:, rows], values[:, original], rtol=1e-6, atol=0).all(axis=0)
@@ -139,10 +137,10 @@ def _ascending(headed: HeadedTable, rows: Array, radii: RealArray, values: RealA
 
 
 def _doubts(
-    headed: HeadedTable, labels: Labels, rows: Array, r: RealArray, values: RealArray
+    table: TextTable, labels: Labels, rows: Array, r: RealArray, values: RealArray
 ) -> dict[str, str]:
     """Warnings, by their kind, about a curve that ends too soon or has too few points."""
-    table, doubts = headed.table, {}
+    doubts = {}
     last = int(np.searchsorted(r, RADIAL_CUT).clip(max=r.size - 1))
     end, place = np.abs(values[:, last]).max(), f"{table.source}, line {table.lines[rows[last]]}"
     ending = f"{place}: V is still {end:.2g} MeV at {r[last]:g} fm, where it is cut off"
@@ -164,9 +162,8 @@ def _doubts(
     return doubts
 
 
-def _check_last_value(headed: HeadedTable) -> None:
+def _check_last_value(table: TextTable) -> None:
     """Without a final line break, the last number of the file may be cut short."""
-    table = headed.table
     if table.unterminated and table.names[-1] in ("v", *PARTS) and len(table) > 1:
         *earlier, last = table.text(table.names[-1])[-200:]
         nearby, size = np.abs(table.numbers(table.names[-1])[-2:])

@@ -1,5 +1,6 @@
 """Read a force from a table, and refuse one that is incomplete or inconsistent."""
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -19,12 +20,18 @@ from hpcags.interactions.tabulated import (
     block_name,
 )
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.tables.columns import Table
-from hpcags.tables.headings import HeadedTable, Units, parse_headed, warn
+from hpcags.tables.columns import TextTable
+from hpcags.tables.headings import (
+    Units,
+    parse_columns,
+    report_other_columns,
+    warn,
+)
 from hpcags.tables.potential_comments import report_conventions, stated_mass
-from hpcags.tables.potential_in_r import PARTS, radial_table
-from hpcags.tables.text import read_text
+from hpcags.tables.potential_in_r import LABELS, PARTS, radial_table
+from hpcags.tables.text import DEFAULT_MAX_BYTES, read_text
 from hpcags.tables.truncation import is_cut_number, is_part_of, same_grid
+from hpcags.tables.units import by_word
 
 COLUMNS = ("pair", "s", "j", "t", "lf", "li", "pf", "pi", "V")
 MAX_BYTES = 500_000_000
@@ -37,21 +44,19 @@ _LATEST_START = 1.0  # fm⁻¹
 _RIDGE_FROM = 100.0  # fm⁻¹; out here V(p, p) may truly tower over its neighbours on a grid
 _SAME_MOMENTUM = 1e-7  # relative
 _MOMENTUM_UNITS = {
-    "fm-1": 1,
-    **dict.fromkeys(("mev", "mev/c"), 1 / HBAR_C),
-    **dict.fromkeys(("gev", "gev/c"), 1000 / HBAR_C),
+    "fm^-1": 1,
+    **dict.fromkeys(("MeV", "MeV/c"), 1 / HBAR_C),
+    **dict.fromkeys(("GeV", "GeV/c"), 1000 / HBAR_C),
 }
 _UNITS: dict[str, Units] = {
     "pf": _MOMENTUM_UNITS,
     "pi": _MOMENTUM_UNITS,
-    "v": {"mevfm3": 1, "mev-2": HBAR_C**3, "gev-2": 1e-6 * HBAR_C**3},
+    "v": {"MeV fm^3": 1, "MeV^-2": HBAR_C**3, "GeV^-2": 1e-6 * HBAR_C**3},
 }
-_UNITS_IN_R: dict[str, Units] = {"r": {"fm": 1}, **{name: {"mev": 1} for name in ("v", *PARTS)}}
-_NAMES_IN_R = {  # without underscores and hyphens
-    **dict.fromkeys(("vc", "vcentral"), "central"),
-    **dict.fromkeys(("vls", "vso", "ls", "spinorbit"), "spin_orbit"),
-    **dict.fromkeys(("vt", "vtensor"), "tensor"),
-}
+_UNITS_IN_R: dict[str, Units] = {"r": {"fm": 1}, **{name: {"MeV": 1} for name in ("v", *PARTS)}}
+_NAMES_IN_R = {label: label for label in LABELS} | by_word(
+    {"central": "vc vcentral", "spin_orbit": "vls vso ls spinorbit", "tensor": "vt vtensor"}
+)
 _COLUMN_R = re.compile(r"\br(?:_fm)?\b", re.IGNORECASE)
 
 
@@ -62,33 +67,32 @@ def read_table(
     s_waves_only: bool = False,
 ) -> Interaction:
     """The force in a table in momenta or in r. With `rgm` (b and x_n) it is renormalised."""
-    headed = _parse(read_text(path, "potential table", MAX_BYTES), f"potential table {path}")
-    mass = stated_mass(headed) if hbar2_over_m is None else hbar2_over_m
-    in_r = "pf" not in headed.table
-    report_conventions(headed, in_r)
-    force = (radial_table if in_r else _momentum_table)(headed, mass, s_waves_only)
+    what = "potential table"
+    if os.path.isfile(path) and os.path.getsize(path) > DEFAULT_MAX_BYTES:  # spare the memory
+        head = read_text(path, what, MAX_BYTES, head_only=True)
+        _parse(head[: head.rfind("\n") + 1] or head, f"{what} {path}")
+    table = _parse(read_text(path, what, MAX_BYTES), f"{what} {path}")
+    mass = stated_mass(table) if hbar2_over_m is None else hbar2_over_m
+    in_r = "pf" not in table
+    report_conventions(table, in_r)
+    force = (radial_table if in_r else _momentum_table)(table, mass, s_waves_only)
     return force if rgm is None else Renormalised(force, **rgm)
 
 
-def _parse(text: str, source: str) -> HeadedTable:
+def _parse(text: str, source: str) -> TextTable:
     """By the header of a table in momenta, or else by that of a table in r."""
     try:
-        return parse_headed(text, source, COLUMNS, str, _UNITS.get)
+        return parse_columns(text, source, COLUMNS, units_of=_UNITS.get)
     except InputError:
         head = text[:100_000]
         if re.search(r"\bpf\b.*\bpi\b|\bpi\b.*\bpf\b", head, re.I) or not _COLUMN_R.search(head):
             raise
-    return parse_headed(text, source, ["r", ("V", *PARTS)], _name_in_r, _UNITS_IN_R.get)
+    return parse_columns(text, source, ["r", ("V", *PARTS)], _NAMES_IN_R.get, _UNITS_IN_R.get)
 
 
-def _name_in_r(heading: str) -> str:
-    return _NAMES_IN_R.get(re.sub("[-_]", "", heading), heading)
-
-
-def _momentum_table(headed: HeadedTable, hbar2_over_m: float, s_waves_only: bool) -> TabulatedForce:
-    table = headed.table
-    headed.report_other_columns([name.lower() for name in COLUMNS])
-    numbers = np.array([_momenta(headed, "pf"), _momenta(headed, "pi"), headed.numbers("V")])
+def _momentum_table(table: TextTable, hbar2_over_m: float, s_waves_only: bool) -> TabulatedForce:
+    report_other_columns(table, [name.lower() for name in COLUMNS])
+    numbers = np.array([_momenta(table, "pf"), _momenta(table, "pi"), table.numbers("V")])
     rows = dict(_rows_by_block(table))
     protons = {key: rows.pop(key) for key in list(rows) if key[0].pair == "pp"}
     blocks, pp_fault = _blocks(table, rows, numbers), ""
@@ -105,7 +109,7 @@ def _momentum_table(headed: HeadedTable, hbar2_over_m: float, s_waves_only: bool
 
 
 def _blocks(
-    table: Table, rows_by_block: Mapping[BlockKey, Array], numbers: RealArray
+    table: TextTable, rows_by_block: Mapping[BlockKey, Array], numbers: RealArray
 ) -> dict[BlockKey, GridValues]:
     """The checked grids of some blocks; `numbers` holds the columns pf, pi and V."""
     blocks = {}
@@ -128,20 +132,20 @@ def _blocks(
     return blocks
 
 
-def _require(table: Table, name: str, good: Array, demand: str) -> None:
+def _require(table: TextTable, name: str, good: Array, demand: str) -> None:
     if not good.all():
         row = int(np.argmin(good))
         raise table.error(row, f"{name} must be {demand}, not {table.text(name)[row]!r}")
 
 
-def _momenta(headed: HeadedTable, name: str) -> RealArray:
-    momenta = headed.numbers(name)
+def _momenta(table: TextTable, name: str) -> RealArray:
+    momenta = table.numbers(name)
     good = (momenta >= 0) & (momenta <= _MAX_MOMENTUM)
-    _require(headed.table, name, good, f"between 0 and {_MAX_MOMENTUM:g} fm^-1")
+    _require(table, name, good, f"between 0 and {_MAX_MOMENTUM:g} fm^-1")
     return momenta
 
 
-def _rows_by_block(table: Table) -> Iterator[tuple[BlockKey, Array]]:
+def _rows_by_block(table: TextTable) -> Iterator[tuple[BlockKey, Array]]:
     """The rows of each block."""
     cells = table.text("pair")
     pairs = {cell: _PAIRS.get(cell.lower(), -1) for cell in set(cells)}
@@ -168,7 +172,7 @@ def _axis(momenta: RealArray) -> tuple[RealArray, Array]:
 
 
 def _grid_values(
-    table: Table, key: BlockKey, rows: Array, pf: RealArray, pi: RealArray, values: RealArray
+    table: TextTable, key: BlockKey, rows: Array, pf: RealArray, pi: RealArray, values: RealArray
 ) -> GridValues:
     (final, row), (initial, column) = _axis(pf), _axis(pi)
     where = f"{table.source}: {block_name(key)}"
@@ -200,7 +204,7 @@ def _grid_values(
     return GridValues(final, initial, values[first].reshape(final.size, initial.size))
 
 
-def _check_last_value(table: Table, block: GridValues, pf: float, pi: float) -> None:
+def _check_last_value(table: TextTable, block: GridValues, pf: float, pi: float) -> None:
     """Without a final line break, the last V of the file may be cut short."""
     *earlier, last = (row.rpartition("\t")[2].strip() for row in table.rows[-200:])
     row = int(np.abs(block.final - pf).argmin())

@@ -29,13 +29,19 @@ _NUMBER = re.compile(
 )
 
 
-def read_text(path: str | Path, what: str, max_bytes: int = DEFAULT_MAX_BYTES) -> str:
-    """The text of a file, with "\\n" ending its lines. `what` names the file in messages."""
+def read_text(
+    path: str | Path, what: str, max_bytes: int = DEFAULT_MAX_BYTES, head_only: bool = False
+) -> str:
+    """The text of a file, with "\\n" ending its lines. `what` names the file in messages.
+
+    With `head_only`, it is about the first mebibyte, and may end within a line.
+    """
     source = f"{what} {path}"
     try:
         with open(path, "rb") as file:
             too_large = Path(path).stat().st_size > max_bytes
-            data = b"" if too_large else _read_at_most(file, max_bytes + 1)  # a pipe has no size
+            count = _MEBIBYTE if head_only else max_bytes + 1  # a pipe has no size
+            data = b"" if too_large else _read_at_most(file, count)
     except FileNotFoundError:
         raise InputError(f"{source} does not exist") from None
     except IsADirectoryError:

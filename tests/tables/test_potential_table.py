@@ -1,5 +1,6 @@
 import pickle
 import random
+import tracemalloc
 from itertools import product
 
 import numpy as np
@@ -252,3 +253,13 @@ def test_a_table_of_born_kernels_is_renormalised(read):
     expected = Renormalised(CHIRAL, **cluster).matrix(DEUTERON, PROBES)
     np.testing.assert_allclose(table.matrix(DEUTERON, PROBES), expected, atol=1e-5)
     assert np.abs(expected - CHIRAL.matrix(DEUTERON, PROBES)).max() > 1
+
+
+def test_a_huge_file_without_a_header_is_refused_before_it_is_read(tmp_path):
+    (tmp_path / "huge.csv").write_text("1.5,2.5,3.5,4.5\n" * 1_500_000)
+    tracemalloc.start()
+    with pytest.raises(InputError, match="no header row"):
+        read_table(tmp_path / "huge.csv")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 20e6  # the file has 24 MB

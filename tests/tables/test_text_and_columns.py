@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hpcags.errors import InputError
-from hpcags.tables.columns import parse_columns, read_columns
+from hpcags.tables.headings import parse_columns
 from hpcags.tables.text import parse_number, read_text
+from tests.tables.check_tables import read_columns
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=150)
 finite = st.floats(-1e300, 1e300)
@@ -132,7 +133,10 @@ def test_loose_layouts(text):
 
 def test_comments_lines_and_empty_cells():
     table = parse('Title\n"# a, b",,\nx,y\n\n1,\n# later\n2,5\n', [("z", "X")])
-    assert (table.comments, table.lines) == (["Title", "a, b", "later"], [5, 7])
+    assert ([one.text for one in table.comments], table.lines) == (
+        ["Title", "a, b", "later"],
+        [5, 7],
+    )
     np.testing.assert_array_equal(table.numbers("y", allow_empty=True), [np.nan, 5])
 
 
@@ -165,6 +169,6 @@ def test_a_large_limit_reserves_no_memory_and_a_pipe_keeps_to_it(tmp_path):
 
 
 def test_units_in_brackets_empty_cells_and_the_lines_of_comments():
-    table = parse("Title\nx (MeV)  y\n(MeV) (deg)\n1 nan # none\n2 -\n3 4\n", ["y"])
-    assert (table.names, table.comment_lines) == (["x (mev)", "y"], [1, 3, 4])
+    table = parse("Title\nx (MeV)  y\n(fit) (data)\n1 nan # none\n2 -\n3 4\n", ["y"])
+    assert (table.names, [one.line for one in table.comments]) == (["x (mev)", "y"], [1, 3, 4])
     np.testing.assert_array_equal(table.numbers("y", allow_empty=True), [np.nan, np.nan, 4])

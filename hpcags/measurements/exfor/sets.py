@@ -22,6 +22,7 @@ from hpcags.measurements.points import (
     counted,
 )
 from hpcags.numerics.arrays import Array, RealArray
+from hpcags.tables.units import SIZES
 
 _AREA_SPELLINGS = {"MICRO-B": "ub", "MU-B": "ub", "MUB": "ub"}
 _PER = {"dsigma": ("/SR",), "d5sigma": ("/SR2/MEV", "/SR2MEV")}
@@ -30,8 +31,8 @@ _PER = {"dsigma": ("/SR",), "d5sigma": ("/SR2/MEV", "/SR2MEV")}
 def _value_units(quantity: str) -> dict[str, float]:
     if "sigma" not in quantity:
         return {"NO-DIM": 1.0, "PER-CENT": 0.01}
-    areas = {name.upper(): factor for name, factor in conversions.AREA_UNITS.items()}
-    areas |= {name: conversions.AREA_UNITS[unit] for name, unit in _AREA_SPELLINGS.items()}
+    areas = {name.upper(): factor for name, factor in SIZES["sigma"].items()}
+    areas |= {name: SIZES["sigma"][unit] for name, unit in _AREA_SPELLINGS.items()}
     return {
         name + per: factor for name, factor in areas.items() for per in _PER.get(quantity, [""])
     }
@@ -39,7 +40,7 @@ def _value_units(quantity: str) -> dict[str, float]:
 
 def _energies(columns: Columns, beam: str) -> RealArray:
     column = columns.need("EN", "EN-CM", "EN-MEAN", "EN-APRX")
-    units = {name.upper(): factor for name, factor in conversions.ENERGY_UNITS.items()}
+    units = {name.upper(): factor for name, factor in SIZES["energy"].items()}
     centre_of_mass = column.heading == "EN-CM"
     if not centre_of_mass:
         units |= {f"{name}/A": factor * (1 + (beam == "d")) for name, factor in units.items()}
@@ -58,7 +59,7 @@ def _angles(
     if cosine:
         degrees = conversions.angle_of_cosine(converted(column, {"NO-DIM": 1.0}))
     else:
-        degrees = converted(column, {"ADEG": 1.0, "MRAD": conversions.ANGLE_UNITS["mrad"]})
+        degrees = converted(column, {"ADEG": 1.0, "MRAD": SIZES["angle"]["mrad"]})
     # Authors who detect the recoil give its own laboratory angle. In the centre of mass they
     # give the scattering angle, that of the beam particle, whatever the compiler's code names.
     recoil = reaction.recoil == "ejected" or (bool(reaction.recoil) and laboratory)

@@ -12,13 +12,12 @@ from hpcags.measurements.table.names import (
     BREAKUP_VARIABLES,
     ENERGIES,
     VARIABLES,
-    ColumnName,
     family,
     interpret,
-    unit_family,
 )
 from hpcags.numerics.arrays import RealArray
-from hpcags.tables.columns import EMPTY_CELLS, Table, count_numbers
+from hpcags.tables.columns import EMPTY_CELLS, TextTable, count_numbers
+from hpcags.tables.units import Heading, unit_family
 
 # 0.032(3) and 3.2(3)e-2; an error with a decimal mark, as in 94.2(1.5), stands as it is.
 _BRACKETED_ERROR = re.compile(r"([^()]+)\(([\d.,]+)\)([eEdD][-+]?\d+)?")
@@ -30,7 +29,7 @@ class Column:
 
     index: int
     title: str  # as it is written
-    name: ColumnName
+    name: Heading
     error: "Column | None" = None  # the column of its errors
 
     @property
@@ -42,7 +41,7 @@ class Column:
 class Columns:
     """The columns of a header: those that place a point, the measured ones, and the others."""
 
-    def __init__(self, table: Table, place: str) -> None:
+    def __init__(self, table: TextTable, place: str) -> None:
         self.notes: list[str] = []
         self.titles, self.place = table.names, place
         names = map(interpret, table.names)
@@ -63,7 +62,7 @@ class Columns:
         reactions = (
             index
             for index, title in enumerate(lower)
-            if title in ("reaction", "projectile") and any(map(beam_of_cell, cells(table, index)))
+            if title in ("reaction", "projectile") and any(map(beam_of_cell, table.cells(index)))
         )
         self.reaction = next(reactions, None)  # the index of that column
         self.families = {family(column.name.meaning) for column in self.measured}
@@ -75,12 +74,12 @@ class Columns:
         unused = [
             repr(title) if title else f"number {index + 1}"
             for index, title in enumerate(table.names)
-            if index not in indices and (title or any(cells(table, index)))
+            if index not in indices and (title or any(table.cells(index)))
         ]
         if unused:
             self.notes.append(f"columns not used: {', '.join(unused)}")
 
-    def _resolve_sigma(self, table: Table) -> None:
+    def _resolve_sigma(self, table: TextTable) -> None:
         """The name dsigma can mean the error of sigma, and sigma the error of anything."""
         for before, column in zip(self.known, self.known[1:], strict=False):
             name, measured = column.name, before.name.meaning not in VARIABLES
@@ -92,7 +91,7 @@ class Columns:
                 and re.match(r"d_?sigma(?![_/ ]*d)", column.title.lower())
                 and name.frame in ("", before.name.frame)
             ):
-                column.name = ColumnName("", True, "", name.unit)
+                column.name = Heading("", True, "", name.unit)
                 self.notes.append(f"{column.title!r} is taken as the error of {before.title!r}")
             elif column.title.lower() in ("sigma", "σ"):
                 following = [other for other in self.known if other.index == column.index + 1]
@@ -116,7 +115,7 @@ class Columns:
             raise InputError(f"{self.place}: both {both} give the same variable")
         return found[0] if found else None
 
-    def _owner(self, error: Column, table: Table) -> Column | None:
+    def _owner(self, error: Column, table: TextTable) -> Column | None:
         """The column that an error names, or else the column of numbers before it."""
         if error.name.meaning:
             meaning = error.name.meaning
@@ -131,14 +130,14 @@ class Columns:
             is_error = (
                 column.name.is_error if column else re.search("err|sys", self.titles[index].lower())
             )
-            if not is_error and (column or any(map(count_numbers, cells(table, index)))):
+            if not is_error and (column or any(map(count_numbers, table.cells(index)))):
                 if column in self.measured:
                     return column
                 if not error.name.unit or unit_family(error.name.unit) != "sigma":
                     return None
         return self.measured[0] if len(self.measured) == 1 else None
 
-    def _assign_errors(self, table: Table) -> None:
+    def _assign_errors(self, table: TextTable) -> None:
         """An error that names its column comes first, and then the one nearest to it."""
         errors = [column for column in self.known if column.name.is_error]
         for error in sorted(errors, key=lambda column: not column.name.meaning):
@@ -149,7 +148,7 @@ class Columns:
                     error.name._replace(meaning=owner.name.meaning, frame=owner.name.frame),
                 )
 
-    def unit_facts(self, cuts: list[list[ColumnName]], is_row: bool, place: str) -> dict[str, str]:
+    def unit_facts(self, cuts: list[list[Heading]], is_row: bool, place: str) -> dict[str, str]:
         """The facts in a row of units, or in a comment that lists some; see `Fact`."""
         try:
             facts = self._assign_units(cuts, is_row)
@@ -163,7 +162,7 @@ class Columns:
                 raise InputError(f"{place}: {unit} contradicts the name {column.title!r}")
         return facts
 
-    def _assign_units(self, cuts: list[list[ColumnName]], is_row: bool) -> dict[str, str]:
+    def _assign_units(self, cuts: list[list[Heading]], is_row: bool) -> dict[str, str]:
         """By position if each column has a cell, else by what a unit can measure, or ValueError."""
         for cut in cuts:
             rest_is_empty = not any(self.titles[len(cut) :]) and not any(
@@ -213,7 +212,7 @@ def _fits(column: Column, unit: str) -> bool:
     return not unit or unit_family(unit) == measures
 
 
-def _facts_of(pairs: list[tuple[Column, ColumnName]]) -> dict[str, str]:
+def _facts_of(pairs: list[tuple[Column, Heading]]) -> dict[str, str]:
     facts = {f"unit of {column.key}": cell.unit for column, cell in pairs if cell.unit}
     frames = [(column, cell) for column, cell in pairs if cell.frame and not column.name.is_error]
     return facts | {f"frame of {column.key}": cell.frame for column, cell in frames}
@@ -225,12 +224,7 @@ def beam_of_cell(cell: str) -> str:
     return beams.pop() if len(beams) == 1 else ""
 
 
-def cells(table: Table, index: int) -> list[str]:
-    """The cells of a column, by its position."""
-    return [row.split("\t")[index].strip() for row in table.rows]
-
-
-def _value_and_error(table: Table, cell: str) -> tuple[float, float, bool]:
+def _value_and_error(table: TextTable, cell: str) -> tuple[float, float, bool]:
     """A cell such as 0.032, 0.032±0.003, 0.032(3) or 94±5%, and whether it ends in %."""
     per_cent, cell = cell.endswith("%"), cell.removesuffix("%")
     if match := _BRACKETED_ERROR.fullmatch(cell):
@@ -245,14 +239,14 @@ def _value_and_error(table: Table, cell: str) -> tuple[float, float, bool]:
     return table.number(value), table.number(error) if sign else np.nan, per_cent
 
 
-def read_cells(table: Table, column: Column) -> tuple[RealArray, RealArray, RealArray]:
+def read_cells(table: TextTable, column: Column) -> tuple[RealArray, RealArray, RealArray]:
     """The numbers of a column, the errors written in the same cells, and 1 where % follows.
 
     NaN stands for what is missing, which only a measured value or an error may be.
     """
     is_variable = column.name.meaning in VARIABLES
     rows = []
-    for row, cell in enumerate(cells(table, column.index)):
+    for row, cell in enumerate(table.cells(column.index)):
         if cell.lower() in EMPTY_CELLS and not is_variable:
             rows.append((np.nan, np.nan, False))
             continue

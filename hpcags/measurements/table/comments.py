@@ -9,17 +9,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hpcags.measurements.exfor.codes import reaction_beam
-from hpcags.measurements.table.layout import Comment, splits
-from hpcags.measurements.table.names import (
-    ENERGIES,
-    ERROR_WORDS,
+from hpcags.measurements.table.names import ENERGIES, ERROR_WORDS, VARIABLES, family, meaning_of
+from hpcags.tables.columns import Comment
+from hpcags.tables.layout import splits
+from hpcags.tables.units import (
     FRAMES,
     UNITS,
-    VARIABLES,
-    ColumnName,
-    family,
+    Heading,
     interpret_unit,
-    meaning_of,
     spelt_out,
     unit_family,
     words_of,
@@ -77,7 +74,7 @@ class Fact:
     """One thing that a comment says about the rows below it.
 
     key                                      value
-    energy, angle, theta1, theta2, phi12     (ColumnName, number)
+    energy, angle, theta1, theta2, phi12     (Heading, number)
     reaction, particle of energy/angle/ay    "n", "p" or "d"; for the angle also "recoil"
     unit of F, unit of errors [of F]         a unit; F is a `family`
     frame [of F]                             "cm" or "lab"
@@ -174,7 +171,7 @@ def _number_facts(clause: _Clause) -> dict[str, Any] | None:
         meaning = f"energy_{clause.particles.pop()}"
     key = "energy" if meaning in ENERGIES else "angle" if meaning == "cosine" else meaning
     clause.subjects = [subject for subject in clause.subjects if subject not in variables]
-    return {key: (ColumnName(meaning, False, frame, unit), number)}
+    return {key: (Heading(meaning, False, frame, unit), number)}
 
 
 def _unit_facts(clause: _Clause) -> dict[str, Any] | None:
@@ -265,7 +262,7 @@ def _clauses(text: str) -> list[str]:
     return [clause for clause in clauses if words_of(clause)]
 
 
-def _unit_cells(text: str) -> list[list[ColumnName]]:
+def _unit_cells(text: str) -> list[list[Heading]]:
     """Each way of cutting a line into cells that are all units, frames or empty."""
     cuts = [[interpret_unit(cell) for cell in cells] for _, cells in splits(text)]
     return [[cell for cell in cut if cell] for cut in cuts if all(cut)]
@@ -278,7 +275,7 @@ def _is_row_of_units(text: str) -> bool:
 
 def _read_clauses(remark: Remark, text: str, key: str) -> None:
     """Facts from clauses. A bare "10 MeV" or "pd" counts only if all around it is understood."""
-    units: list[ColumnName] = []
+    units: list[Heading] = []
     found = []
     for clause in _clauses(text):
         cells = min(_unit_cells(clause), key=len, default=[])
@@ -291,7 +288,7 @@ def _read_clauses(remark: Remark, text: str, key: str) -> None:
         else:
             remark.understood = False
             if key == "units":
-                units += [ColumnName("", unit=UNITS[w]) for w in words_of(clause) if w in UNITS]
+                units += [Heading("", unit=UNITS[w]) for w in words_of(clause) if w in UNITS]
     for facts, explicit in found:
         for name, value in facts.items() if explicit or remark.understood else ():
             remark.add(name, value, explicit)

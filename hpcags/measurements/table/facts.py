@@ -6,15 +6,10 @@ from typing import Any
 from hpcags.errors import InputError
 from hpcags.measurements.table.columns import Columns
 from hpcags.measurements.table.comments import CREDITS, Fact, Remark, beams_in
-from hpcags.measurements.table.layout import Comment, splits
-from hpcags.measurements.table.names import (
-    ENERGIES,
-    VARIABLES,
-    family,
-    interpret,
-    meaning_of,
-    words_of,
-)
+from hpcags.measurements.table.names import ENERGIES, VARIABLES, family, interpret, meaning_of
+from hpcags.tables.columns import Comment
+from hpcags.tables.layout import splits
+from hpcags.tables.units import words_of
 
 _MOST_QUOTED = 4  # comments in a set's description
 _ORDINARY_WORDS = ("total", "elastic", "breakup", "sigma")  # which name a quantity only in a header
@@ -75,7 +70,7 @@ class Facts:
     def refuse_if_it_parts_data(self, remark: Remark, columns: Columns) -> None:
         """Refuse a comment between two rows that may begin other data, unless it says which."""
         if doubt := self._doubt(remark, columns):
-            line, text, _ = remark.comment
+            line, text, *_ = remark.comment
             raise InputError(f"{self.source}, line {line}: {text[:60]!r} {doubt}")
 
     def _doubt(self, remark: Remark, columns: Columns) -> str:
@@ -127,7 +122,7 @@ def unused_comments(remarks: list[Remark], after_rows: list[Comment]) -> tuple[s
     unused = sorted([*unused, *after_rows], key=lambda one: not re.search(r"\d|%", one.text))
     quoted = [
         f"line {line} {text[:60] + '...' * (len(text) > 60)!r}"
-        for line, text, _ in sorted(unused[:_MOST_QUOTED])
+        for line, text, *_ in sorted(unused[:_MOST_QUOTED])
     ]
     if rest := sorted(comment.line for comment in unused[_MOST_QUOTED:]):
         quoted.append(f"{len(rest)} more from line {rest[0]} on")

@@ -26,16 +26,12 @@ from hpcags.measurements.points import (
 from hpcags.measurements.table.columns import Column, Columns, read_cells
 from hpcags.measurements.table.comments import CREDITS, beams_in
 from hpcags.measurements.table.facts import Facts
-from hpcags.measurements.table.names import ColumnName, family, words_of
+from hpcags.measurements.table.names import family
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.spin import SPIN_COEFFICIENTS
-from hpcags.tables.columns import Table
+from hpcags.tables.columns import TextTable
+from hpcags.tables.units import SIZES, Heading, words_of
 
-_UNITS = {  # by family, the default first
-    "energy": {"MeV": 1.0, "MeV/u": 1.0} | conversions.ENERGY_UNITS,
-    "angle": conversions.ANGLE_UNITS,
-    "sigma": {"mb": 1.0} | conversions.AREA_UNITS,
-}
 _SPIN_UNITS = {"": 1.0, "%": 0.01}
 _FRAMES = {"cm": "c.m. ", "lab": "lab ", "": ""}
 _PER = {"dsigma": "/sr", "d5sigma": "/sr2/MeV"}
@@ -58,7 +54,9 @@ class _Account:
 class Rows:
     """`stem` is the file's name without its suffix. `beam` is from a column, or else empty."""
 
-    def __init__(self, table: Table, columns: Columns, facts: Facts, stem: str, beam: str) -> None:
+    def __init__(
+        self, table: TextTable, columns: Columns, facts: Facts, stem: str, beam: str
+    ) -> None:
         self.table, self.columns, self.facts, self.stem = table, columns, facts, stem
         self.account = _Account(notes=list(columns.notes))
         self.beam, self.e_lab = self._beam_and_energy(beam)
@@ -114,10 +112,10 @@ class Rows:
                 points = (s[rows], value[rows], error[rows])
                 yield column, BreakupMeasurement(*names, *where, detected, *points, *remarks)
 
-    def _unit(self, name: ColumnName, key: str, what: str) -> tuple[str, float]:
+    def _unit(self, name: Heading, key: str, what: str) -> tuple[str, float]:
         """The unit of a column or of a variable in a comment, and its factor to the program's."""
         measures = family(name.meaning)
-        units = _UNITS.get(measures, _SPIN_UNITS)
+        units = SIZES.get(measures, _SPIN_UNITS)
         stated = self.facts.take(f"unit of {key}", f"unit of {measures}", own=name.unit)
         unit = stated or next(iter(units))
         if unit not in units:
@@ -128,7 +126,7 @@ class Rows:
             self.account.assumed += [] if stated else [written]
         return unit, units[unit]
 
-    def _variable(self, variable: str) -> tuple[ColumnName, str, RealArray] | None:
+    def _variable(self, variable: str) -> tuple[Heading, str, RealArray] | None:
         """The name, key and numbers of a variable, from its column or from a comment."""
         if column := self.columns.variables.get(variable):
             values, errors, _ = read_cells(self.table, column)
@@ -157,7 +155,7 @@ class Rows:
         return beam
 
     def _beam_and_energy(self, in_column: str) -> tuple[str, RealArray | None]:
-        name, key, values = self._variable("energy") or (ColumnName("energy"), "", None)
+        name, key, values = self._variable("energy") or (Heading("energy"), "", None)
         particle = self.facts.take("particle of energy", own=name.meaning.partition("_")[2])
         # A title that merely mentions nd does not count against a column E_p.
         mentioned = all(not fact.explicit for fact in self.facts.under("reaction"))
@@ -270,7 +268,7 @@ class Rows:
         Per cent is relative to the value, unless the value is in per cent too.
         """
         measures, own = family(column.name.meaning), column.error
-        units = _UNITS.get(measures, _SPIN_UNITS)
+        units = SIZES.get(measures, _SPIN_UNITS)
         keys = [f"unit of {own.key}"] if own else []
         keys += [f"unit of errors of {measures}", "unit of errors"]
         error_unit = self.facts.take(*keys, own=own and own.name.unit) or unit
@@ -296,9 +294,9 @@ class Rows:
         return label or (journal.split()[0] if evaluated else cited) or self.stem, evaluated
 
 
-def _agree(noted: ColumnName, column: Column) -> bool:
+def _agree(noted: Heading, column: Column) -> bool:
     """Whether a comment says nothing about a variable but what the name of its column does."""
     plain = noted.meaning in ("energy", column.name.meaning)
-    default = next(iter(_UNITS[family(noted.meaning)]))
+    default = next(iter(SIZES[family(noted.meaning)]))
     same_unit = (noted.unit or default) == (column.name.unit or default)
     return plain and same_unit and noted.frame in ("", column.name.frame)

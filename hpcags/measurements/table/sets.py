@@ -8,24 +8,24 @@ import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.measurements.points import BadPoint, BreakupMeasurement, Measurement, Reading
-from hpcags.measurements.table.columns import Column, Columns, beam_of_cell, cells
+from hpcags.measurements.table.columns import Column, Columns, beam_of_cell
 from hpcags.measurements.table.comments import Remark, read_comments
 from hpcags.measurements.table.facts import Facts, unused_comments
-from hpcags.measurements.table.layout import Comment, read_layout
-from hpcags.measurements.table.names import family
+from hpcags.measurements.table.names import VOCABULARY, family
 from hpcags.measurements.table.rows import Rows
-from hpcags.tables.columns import Table
+from hpcags.tables.columns import Comment, TextTable
+from hpcags.tables.layout import read_layout
 
 _Set = Measurement | BreakupMeasurement
 
 
-def _by_reaction(table: Table, columns: Columns) -> Iterator[tuple[str, Table]]:
+def _by_reaction(table: TextTable, columns: Columns) -> Iterator[tuple[str, TextTable]]:
     """The rows of each beam that a column "reaction" names; without one, all rows under ""."""
     if columns.reaction is None:
         yield "", table
         return
     chosen: dict[str, list[int]] = {}
-    for row, cell in enumerate(cells(table, columns.reaction)):
+    for row, cell in enumerate(table.cells(columns.reaction)):
         if not (beam := beam_of_cell(cell)):
             raise table.error(row, f"the reaction {cell!r} is none of nd, pd and dp")
         chosen.setdefault(beam, []).append(row)
@@ -35,7 +35,7 @@ def _by_reaction(table: Table, columns: Columns) -> Iterator[tuple[str, Table]]:
 
 
 def _parts(
-    table: Table, columns: Columns, facts: Facts, stem: str
+    table: TextTable, columns: Columns, facts: Facts, stem: str
 ) -> Iterator[tuple[Column, _Set]]:
     """The points of a section. Every error names a line: that of its row, or else the header's."""
     for beam, rows in _by_reaction(table, columns):
@@ -76,15 +76,15 @@ def _said_only_below(footer: list[Remark], above: list[Remark]) -> list[Remark]:
 
 def parse_table(text: str, source: str, stem: str) -> Reading:
     """The data sets of a table. `stem` is the file's name without its suffix."""
-    layout, facts = read_layout(text, source), Facts(source)
-    by_section = [read_comments(section.comments) for section in layout.sections]
+    (sections, below), facts = read_layout(text, source, VOCABULARY), Facts(source)
+    by_section = [read_comments(section.comments) for section in sections]
     above = [remark for remarks in by_section for remark in remarks]
-    footer = read_comments(layout.footer)
+    footer = read_comments(below)
     by_section[0] = by_section[0] + _said_only_below(footer, above)
     parts: dict[tuple[Any, ...], list[_Set]] = {}
     after_rows: list[Comment] = []
     has_energy = set()
-    for number, (section, remarks) in enumerate(zip(layout.sections, by_section, strict=True)):
+    for number, (section, remarks) in enumerate(zip(sections, by_section, strict=True)):
         table, facts.section = section.table, number
         table.refuse_points_among_commas()
         columns = Columns(table, f"{source}, line {section.header.line}")
@@ -92,7 +92,7 @@ def parse_table(text: str, source: str, stem: str) -> Reading:
             if number:
                 facts.refuse_if_it_parts_data(remark, columns)
             facts.apply(remark, columns)
-        after_rows += map(Comment, table.comment_lines, table.comments)
+        after_rows += table.comments
         for column, data in _parts(table, columns, facts, stem):
             has_energy.add(data.e_lab is not None)
             if len(has_energy) > 1:
