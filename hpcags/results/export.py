@@ -16,6 +16,7 @@ from hpcags.observables.laboratory import laboratory_cross_sections
 from hpcags.observables.legendre import legendre_coefficients
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import TOTALS
+from hpcags.results.errors import whole_errors
 from hpcags.results.table import Table
 from hpcags.threebody.solution import Block
 
@@ -38,16 +39,21 @@ def _plain(values: Any, where_finite: Any) -> Any:
     return np.where(np.isfinite(where_finite), values, np.array(None)).tolist()
 
 
+def _by_block(energy: EnergyResult) -> dict[str, Any]:
+    return {f"{block.two_j} {block.parity}": block.s_matrix for block in energy.blocks}
+
+
 def _energy_json(energy: EnergyResult) -> dict[str, Any]:
     names = ("e_lab", *TOTALS, "theta_cm", *DISTRIBUTIONS)
     plain = {name: _plain(getattr(energy, name), getattr(energy, name)) for name in names}
     plain["blocks"] = [_block_json(block) for block in energy.blocks]
-    if energy.errors and energy.second_mesh:
+    if energy.errors:
         plain["errors"] = {
             name: _plain(error, getattr(energy, name)) for name, error in energy.errors.items()
         }
-        pairs = zip(energy.blocks, energy.second_mesh.blocks, strict=True)
-        plain["errors"]["s"] = [abs(one.s_matrix - other.s_matrix).tolist() for one, other in pairs]
+        own = _by_block(energy)
+        errors = whole_errors(own, energy.variants, lambda variant: own | _by_block(variant))
+        plain["errors"]["s"] = [error.tolist() for error in errors.values()]
     return plain
 
 
@@ -57,7 +63,7 @@ def as_json(result: Result) -> dict[str, Any]:
 
 
 class Row(NamedTuple):
-    """What a row is about, and its values, which get error columns; None is an empty cell."""
+    """What a row is about, and its values, which get error columns; NaN is an empty cell."""
 
     labels: Mapping[str, Any]
     values: Mapping[str, Any]
@@ -98,7 +104,7 @@ def _eigenphases(energy: EnergyResult) -> Iterator[Row]:
     for block in energy.blocks:
         found = eigenphases(block)
         mixing = {
-            f"{name}_{part}": getattr(found.mixing.get(name), part, None)
+            f"{name}_{part}": getattr(found.mixing.get(name), part, math.nan)
             for name in ("epsilon", "xi", "eta")
             for part in ("real", "imag")
         }
@@ -139,20 +145,22 @@ TABLES: dict[str, Callable[[EnergyResult], Iterator[Row]]] = {
 }
 
 
-def _distance(name: str, one: float | None, other: float | None) -> float | None:
-    if one is None or other is None or not math.isfinite(one):
-        return None
-    return abs((one - other + 90) % 180 - 90) if name == "phase" else abs(one - other)
-
-
-def _records(energy: EnergyResult, what: str) -> Iterator[dict[str, Any]]:
-    second = list(TABLES[what](energy.second_mesh)) if energy.second_mesh else None
-    for number, (labels, values) in enumerate(TABLES[what](energy)):
+def _records(
+    energy: EnergyResult, table: Callable[[EnergyResult], Iterator[Row]]
+) -> Iterator[dict[str, Any]]:
+    """The rows with their errors. A variant that lacks a row, such as of a high J, agrees in it."""
+    variants = {
+        source: {tuple(row.labels.values()): row.values for row in table(variant)}
+        for source, variant in energy.variants.items()
+    }
+    for labels, values in table(energy):
+        others = {name: rows.get(tuple(labels.values()), values) for name, rows in variants.items()}
+        errors = whole_errors(values, others, dict)
         record = {"e_lab": energy.e_lab, **labels}
         for name, value in values.items():
-            record[name] = None if value is None or math.isnan(value) else value
-            if second:
-                record[f"{name}_error"] = _distance(name, value, second[number].values[name])
+            record[name] = None if math.isnan(value) else value
+            if errors:
+                record[f"{name}_error"] = errors[name] if math.isfinite(value) else None
         yield {name: v.item() if isinstance(v, np.generic) else v for name, v in record.items()}
 
 
@@ -161,7 +169,7 @@ def as_table(energies: Iterable[EnergyResult], what: str) -> Table:
     name = str(what).lower().replace("_", "-")
     if name not in TABLES:
         raise InputError(f"there is no table {what!r}; choose from {', '.join(TABLES)}")
-    records = [record for energy in energies for record in _records(energy, name)]
+    records = [record for energy in energies for record in _records(energy, TABLES[name])]
     columns = {
         key: [math.nan if record.get(key) is None else record[key] for record in records]
         for key in (records[0] if records else ())
@@ -173,7 +181,7 @@ def write_csv(result: Result, what: str, stream: IO[str]) -> None:
     """One of TABLES for all energies, with a header row and every digit. Infinity is inf."""
     writer = None
     for energy in result.energies:
-        for record in _records(energy, what):
+        for record in _records(energy, TABLES[what]):
             if writer is None:
                 writer = csv.DictWriter(stream, record, extrasaction="ignore", lineterminator="\n")
                 writer.writeheader()

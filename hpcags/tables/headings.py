@@ -100,7 +100,7 @@ def _set_units(
     place = f"{table.source}, line {line}"
     for name, unit in stated.items():
         if (known := units_of(name)) and unit not in known:
-            raise InputError(f'{place}: {name} cannot be in "{unit}"; use {" or ".join(known)}')
+            raise InputError(f'{place}: {name} cannot be in "({unit})"; use {" or ".join(known)}')
         if known and table.scales.setdefault(name, known[unit]) != known[unit]:
             raise InputError(f"{place}: {name} was given another unit above")
 

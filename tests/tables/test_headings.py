@@ -109,7 +109,7 @@ def test_units_of_a_potential(potential, caplog, head, momentum, value):
 @pytest.mark.parametrize(
     ("head", "message"),
     [
-        (f"{HEADER} (fm)", 'line 1: v cannot be in "fm"'),
+        (f"{HEADER} (fm)", 'line 1: v cannot be in "\\(fm\\)"'),
         (f"{HEADER}\n# MeV", "line 2: cannot tell which column"),
         (f"{HEADER} (MeV^-2)\n# fm^-1 fm^-1 MeV fm^3", "line 2: v was given another unit"),
         (f"# hbar^2/M = 41.0\n# hbar^2/M = 41.5\n{HEADER}", "line 2: comments give different"),
