@@ -2,14 +2,12 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import islice
 from numbers import Integral, Real
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from hpcags.atomic import write_atomically
 from hpcags.errors import InputError
@@ -20,7 +18,7 @@ from hpcags.interactions.constants import NP_HBAR2_OVER_M
 from hpcags.interactions.local_functions import FunctionForce, RadialFunction
 from hpcags.interactions.quark.parameters import complete, known_name
 from hpcags.interactions.rgm import Renormalised
-from hpcags.parallel.environment import THREAD_VARIABLES
+from hpcags.parallel.numerical_state import numerical_state
 from hpcags.quark_fit.fit import VARIED, fit
 from hpcags.quark_fit.report import QuarkFit
 from hpcags.tables.headings import warn
@@ -63,7 +61,7 @@ class LocalForce(FunctionForce):
         parts = {"central": central, "spin_orbit": spin_orbit, "tensor": tensor}
         super().__init__({name: part for name, part in parts.items() if part is not None}, orbitals)
         _check_range("hbar2_over_m", hbar2_over_m, Real, 20, 80)
-        with _one_thread():
+        with numerical_state():
             self.prepare(float(hbar2_over_m), waves_up_to(1))
             if p_max is None:
                 p_max, warnings = sufficient_p_max(self, waves_up_to(1))
@@ -99,7 +97,7 @@ def two_nucleon(
     needed = space.waves()
     if space.isospin != "np":
         needed = needed + [wave._replace(pair="nn") for wave in needed if wave.t]
-    with _one_thread():
+    with numerical_state():
         force = _force(checked)
         if energy_dependent and not isinstance(force, Renormalised):
             raise InputError(
@@ -132,7 +130,7 @@ def tabulate(
     options["i_max"] = checked["basis.i_max"]
     stated = ", ".join(f"{name} = {value}" for name, value in options.items())
     comments = [f"Written by hpcags {__version__} from {stated}"]
-    with write_atomically(output, overwrite) as temporary, _one_thread():
+    with write_atomically(output, overwrite) as temporary, numerical_state():
         force = _force(checked)
         if isinstance(force, Renormalised) and options.get("renormalise") is False:
             comments += cluster_comments(force)
@@ -160,7 +158,7 @@ def fit_quark_model(
     names = [vary] if isinstance(vary, str) else vary or VARIED
     varied = list(dict.fromkeys(map(known_name, names)))
     phases, parameters = read_phase_table(os.fspath(table)), _starting_parameters(start)
-    with _one_thread():
+    with numerical_state():
         for step, (better, chi2) in enumerate(islice(fit(phases, parameters, varied), steps + 1)):
             parameters = better
             logging.getLogger("hpcags").info(f"step {step}: chi^2 = {chi2:.2f}")
@@ -203,11 +201,3 @@ def _checked_energies(energies: float | Iterable[float]) -> list[float]:
 def _check_range(name: str, value: float, kind: type, low: float, high: float) -> None:
     if not (isinstance(value, kind) and low <= value <= high):
         raise InputError(f"{name} must be from {low} to {high}, not {value!r}")
-
-
-@contextmanager
-def _one_thread() -> Iterator[None]:
-    """The matrices are too small for BLAS threads, unless the user has asked for them."""
-    chosen = any(os.environ.get(name) for name in THREAD_VARIABLES)
-    with threadpool_limits(None if chosen else 1, "blas"):
-        yield

@@ -19,6 +19,7 @@ from hpcags.input.settings import read_settings
 from hpcags.results.export import as_json
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
+INTERNAL_MEMBERS = {"from_blocks", "variants"}
 SMALL = {
     "interaction": {"model": "mt13"},
     "basis": {"i_max": "S", "j_max": 0.5},
@@ -116,7 +117,7 @@ def test_the_python_names(stored):
     result = hpcags.load(stored)
     things = (result, result.energies[0], result.energies[0].blocks[0])
     for table, thing in zip(tables("python.md", "The result"), things, strict=True):
-        assert names(table) == {name for name in dir(thing) if name[0] != "_"} - {"from_blocks"}
+        assert names(table) == {name for name in dir(thing) if name[0] != "_"} - INTERNAL_MEMBERS
 
 
 @pytest.mark.parametrize("name", hpcags.__all__)
