@@ -14,7 +14,6 @@ from hpcags.threebody.basis.meshes import SpectatorMesh, angular_nodes, scatteri
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.block_breakup import BlockBreakup
 from hpcags.threebody.block_solution import BlockSolution
-from hpcags.threebody.box.sizes import coulomb_sizes
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.iteration import Iteration, iterate
 from hpcags.threebody.matching import CoulombMatching, coulomb_scattering_length
@@ -24,6 +23,7 @@ from hpcags.threebody.solution import Block, Kinematics, SolutionRows
 from hpcags.threebody.stopwatch import Stopwatch
 from hpcags.threebody.terms import box_terms
 from hpcags.threebody.terms.base import TermContext
+from hpcags.threebody.terms.coulomb import CoulombTerm
 
 ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 LOW_ENERGIES = (1e-3, 2e-3)  # MeV: from these the pd scattering lengths are extrapolated
@@ -54,7 +54,7 @@ def energy_meshes(hamiltonian: Hamiltonian, e_lab: float) -> dict[str, Array]:
 def coulomb_matching(hamiltonian: Hamiltonian, e_lab: float) -> CoulombMatching:
     """What turns the S matrices of the screened Coulomb force into those of the true one."""
     kinematics, grid = hamiltonian.kinematics(e_lab), hamiltonian.pair.grid
-    radius = coulomb_sizes(hamiltonian.sizes.preset, kinematics.q0).radius
+    radius = CoulombTerm.box_sizes(hamiltonian, kinematics.q0).radius
     return CoulombMatching(grid, hamiltonian.pair.deuteron(grid.nodes), kinematics, radius)
 
 
