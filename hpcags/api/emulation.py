@@ -14,10 +14,12 @@ from hpcags.calibration.objective import Objective
 from hpcags.calibration.targets import Targets, chosen_sets, measured_property
 from hpcags.emulator.emulator import Emulator
 from hpcags.emulator.file import read_emulator
-from hpcags.emulator.ranges import NATURAL_CHANGES, Ranges, check_names, checked_range
+from hpcags.emulator.ranges import Ranges, checked_range
 from hpcags.emulator.training import TrainingPlan, train
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source
+from hpcags.input.three_nucleon_force import constants_of, with_constants
+from hpcags.input.three_nucleon_table import MissingConstants
 from hpcags.measurements.matching import TOLERANCE
 from hpcags.measurements.reader import Paths, gather_measurements
 from hpcags.parallel.world import World
@@ -53,27 +55,29 @@ def _settings_and_ranges(
 ) -> tuple[Settings, Ranges]:
     """A range that is not given lies around the input's value."""
     overrides = [overrides] if isinstance(overrides, str) else list(overrides)
-    known = {name for constants in NATURAL_CHANGES.values() for name in constants}
-    ends = {
-        name: checked_range(name, one)
-        for name, one in given.items()
-        if name in known and one is not None
-    }
-    while True:
-        try:
-            settings = shared_settings(world, source, overrides, need_energies=False)
-            break
-        except InputError as error:  # a constant that is varied needs no value
-            missing = [name for name in given if f"three_nucleon.{name} is missing" in str(error)]
-            if not missing:
-                raise
-            overrides.append(f"three_nucleon.{missing[0]}={sum(ends.get(missing[0], [0])) / 2}")
-    model = settings.as_dict()["three_nucleon"]["model"]
-    check_names(list(given), model)
-    for name in given.keys() - ends.keys():
-        value, change = settings[f"three_nucleon.{name}"], NATURAL_CHANGES[model][name]
-        ends[name] = (value - change, value + change)
-    ranges = {name: ends[name] for name in given}
+    ends = {name: checked_range(name, one) for name, one in given.items() if one is not None}
+    try:
+        settings = shared_settings(world, source, overrides, need_energies=False)
+    except MissingConstants as error:  # a constant that is varied needs no value
+        for name in sorted(given.keys() & error.names):
+            overrides.append(f"three_nucleon.{name}={sum(ends.get(name, [0])) / 2}")
+        settings = shared_settings(world, source, overrides, need_energies=False)
+    constants, model = constants_of(settings), settings.as_dict()["three_nucleon"]["model"]
+    if not constants:
+        raise InputError(
+            f'three_nucleon.model is "{model}", which has no constants to vary; '
+            'write model = "chiral" or "urbana-ix" below [three_nucleon]'
+        )
+    known, ranges = ", ".join(constants), {}
+    if not given:
+        raise InputError(f"no constant is to be varied; name some of {known}")
+    for name in given:
+        if name not in constants:
+            raise InputError(f"cannot vary {name}: the constants of the {model} force are {known}")
+        for end in ends.get(name, ()):
+            with_constants(settings, {name: end})  # which refuses a value beyond its limits
+        value, size = constants[name].value, constants[name].natural_size
+        ranges[name] = ends.get(name, (value - size, value + size))
     if list(world.broadcast(ranges).items()) != list(ranges.items()):
         raise InputError("the ranks were given different constants or ranges to vary")
     return settings, Ranges.of(ranges)
@@ -120,7 +124,7 @@ def emulate(
         if output is None and wall_time is not None:
             raise InputError("with wall_time the work would be lost; name a file, output=...")
         chosen, ranges = _settings_and_ranges(world, settings, overrides, _given_ranges(vary))
-        names = ["triton"] * bool(triton) + ["helion"] * bool(helion)
+        names = [name for name, wanted in (("triton", triton), ("helion", helion)) if wanted]
         if not chosen.energies and not names:
             raise InputError(
                 "there is nothing to emulate: write energies = [10.0] below [scattering], "

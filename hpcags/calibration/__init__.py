@@ -1,1 +1,7 @@
-"""Fitting the constants of a three-nucleon force to data, on an emulator."""
+"""Fitting the constants of a three-nucleon force to data, on an emulator.
+
+targets       what is to be met: binding energies, the doublet length and data sets
+objective     χ² as a function of the constants, and its minimum
+fit           the covariance, and what the data leave open
+calibration   the result; `report` puts it into words, and `figures` prepares its figures
+"""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcags.calibration.objective import Objective
-from hpcags.emulator.ranges import natural_changes
+from hpcags.interactions.three_nucleon.constants import BY_MODEL
 from hpcags.numerics.arrays import Array, RealArray
 
 # Errors along the principal axes, in units of the natural change of each constant:
@@ -33,7 +33,7 @@ class Fit:
     covariance: RealArray  # infinite for the constants that the data leave free
     curvature: RealArray  # Jᵀ J in the variables t
     loose_directions: int
-    held: list[str]  # constants that keep the input's value, since nothing fixes them
+    unfixed: list[str]  # constants that keep the input's value, since nothing fixes them
     line: Line | None
     at_edge: Array  # for each constant
     beyond: RealArray | None  # where χ² should be clearly lower, outside the ranges
@@ -78,17 +78,18 @@ def _leading_constants(directions: RealArray) -> list[int]:
 def fit_constants(objective: Objective) -> Fit:
     """Least squares within the ranges. The covariance is (Jᵀ J)⁻¹, not scaled by χ²."""
     ranges, point = objective.ranges, objective.best_point()
-    natural = natural_changes(ranges.names)
+    sizes = {one.name: one.natural_size for model in BY_MODEL.values() for one in model}
+    natural = np.array([sizes[name] for name in ranges.names])
     strengths, axes = _principal_axes(objective.jacobian(point) * natural / ranges.half_widths)
     is_free = strengths < max(1 / _FREE, 1e-9 * strengths[0])
-    held = _leading_constants(axes[is_free])
-    if held:
-        start = np.where(np.isin(np.arange(len(point)), held), objective.start, point)
-        moved = objective.minimise(start, held)
+    kept = _leading_constants(axes[is_free])
+    if kept:
+        start = np.where(np.isin(np.arange(len(point)), kept), objective.start, point)
+        moved = objective.minimise(start, kept)
         if objective.chi2(moved) < objective.chi2(point) + 1e-3:
             point = moved
         else:  # the valley does not reach the input's values within the ranges
-            held = []
+            kept = []
     residuals, jacobian = objective.residuals(point[None])[0], objective.jacobian(point)
     strengths, axes = _principal_axes(jacobian * natural / ranges.half_widths)
 
@@ -108,7 +109,7 @@ def fit_constants(objective: Objective) -> Fit:
         covariance=covariance,
         curvature=jacobian.T @ jacobian,
         loose_directions=loose,
-        held=[ranges.names[place] for place in held],
+        unfixed=[ranges.names[place] for place in kept],
         line=line,
         at_edge=at_edge,
         beyond=point + step if is_better_outside else None,

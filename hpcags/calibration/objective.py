@@ -94,11 +94,11 @@ class Objective:
         above, below = np.split(self.residuals(point + np.vstack([steps, -steps])), 2)
         return np.asarray((above - below).T / (2 * _STEP))
 
-    def minimise(self, start: RealArray, held: Sequence[int] = ()) -> RealArray:
-        """The nearest minimum within the ranges; the constants at the places `held` stay."""
+    def minimise(self, start: RealArray, kept: Sequence[int] = ()) -> RealArray:
+        """The nearest minimum within the ranges; the constants at the places `kept` stay."""
         from scipy.optimize import least_squares  # slow to load
 
-        free = [k for k in range(len(start)) if k not in held]
+        free = [k for k in range(len(start)) if k not in kept]
 
         def whole(part: RealArray) -> RealArray:
             point = start.copy()

@@ -14,7 +14,7 @@ from hpcags.numerics.arrays import Array
 
 _MOST_ENERGIES = 20  # that are taken from the data, if the input has none
 # By option: the nucleus, its quantity, the unit, and the error if none is given.
-_PROPERTIES = {
+PROPERTIES = {
     "triton": ("triton", "binding_energy", "MeV", 0.001),
     "helion": ("helion", "binding_energy", "MeV", 0.001),
     "doublet_length": ("triton", "doublet_scattering_length", "fm", 0.01),
@@ -34,7 +34,7 @@ class Property(NamedTuple):
 
 def measured_property(name: str, given: Any) -> Property:
     """From a number, or a number and its error."""
-    nucleus, quantity, unit, usual_error = _PROPERTIES[name]
+    nucleus, quantity, unit, usual_error = PROPERTIES[name]
     try:
         value, error = map(float, given if np.ndim(given) else (given, usual_error))
     except (TypeError, ValueError):
@@ -99,7 +99,7 @@ def chosen_sets(
     for k, per_cent in _for_each_set(chosen, normalisation_error, "normalisation error").items():
         chosen[k] = _normalised(chosen[k], per_cent)
     if sets and not any(np.any(one.error > 0) for one in chosen):
-        where = " within the windows" * bool(window)
+        where = " within the windows" if window else ""
         raise InputError(f"the data have no point with an error{where}, so there is no chi2")
     return [one for one in chosen if one.value.size]
 

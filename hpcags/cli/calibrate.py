@@ -64,23 +64,14 @@ def run(arguments: argparse.Namespace) -> None:
     world = arguments.world
     figures = [path for path in (arguments.contours, arguments.bands) if path]
     world.on_root(lambda: list(map(check_figure, figures)))
-    names = (
-        "triton",
-        "helion",
-        "doublet_length",
-        "data",
-        "only",
-        "tolerance",
-        "overrides",
-        "groups",
-    )
+    names = "triton helion doublet_length data only tolerance overrides groups"
     calibration = hpcags.calibrate(
         arguments.input,
         varied(arguments),
         world,
         window=dict(arguments.window),
         normalisation_error=dict(arguments.normalisation_error),
-        **{name: getattr(arguments, name) for name in names},
+        **{name: getattr(arguments, name) for name in names.split()},
     )
     if world.rank != 0:
         return

@@ -1,6 +1,6 @@
 """Scattering at one energy with varied constants: each block is solved, or else projected."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -23,13 +23,6 @@ def operator_at(
     return FaddeevOperator(terms.with_values(ranges.constants(point)), two_j, parity)
 
 
-@dataclass(frozen=True)
-class TrainedBlock(Block):
-    """A block at the centre of the ranges, and how it depends on the constants if it does."""
-
-    reduced: ReducedBlock | None = None
-
-
 class TrainingProblem(ScatteringProblem):
     """One rank's share of one energy; `tolerance` is on the residual of a reduced block."""
 
@@ -45,7 +38,7 @@ class TrainingProblem(ScatteringProblem):
         projection = BlockProjection(
             partial(operator_at, self.terms, self._ranges, two_j, parity),
             *self.driving_term(fixed),
-            self._ranges.candidates,
+            self._ranges,
             self._tolerance,
             sizes.max_steps,
         )
@@ -57,16 +50,16 @@ class TrainingProblem(ScatteringProblem):
         return replace(reduced, connection=np.array(self.matching.connection(orbitals)))
 
     def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
-        """A `TrainedBlock`, the same on every rank, and no rows of a solution."""
-        channels = tuple(self.hamiltonian.space.open_channels(two_j, parity))
-        reduced, varied = None, (t for t in self.terms.boxes if t.depends_on(self._ranges.names))
+        """The block at the centre of the ranges. Its `extras` hold the projection, if it varies."""
+        varied = (term for term in self.terms.boxes if term.depends_on(self._ranges.names))
         if all(term.sizes.i_max(two_j) < 0 for term in varied):
-            s_matrix = super().solve_block(two_j, parity)[0].s_matrix
-        else:
-            reduced, centre = self.reduce(two_j, parity), np.zeros((1, len(self._ranges.names)))
-            s_matrix = Amplitudes(BlockStack([reduced]), centre).s_matrix[0, 0]
-            if self.hamiltonian.projectile.is_charged:
-                s_matrix = self.unscreened(channels, s_matrix)[0]
-        unused = np.zeros(len(channels))
-        block = TrainedBlock(two_j, parity, channels, s_matrix, unused, unused, None, {}, reduced)
+            block, rows = super().solve_block(two_j, parity)
+            return replace(block, breakup=None), rows
+        channels = tuple(self.hamiltonian.space.open_channels(two_j, parity))
+        reduced, unused = self.reduce(two_j, parity), np.zeros(len(channels))
+        s_matrix = Amplitudes(BlockStack([reduced]), 0 * self._ranges.centre[None]).s_matrix[0, 0]
+        if self.hamiltonian.projectile.is_charged:
+            s_matrix = self.unscreened(channels, s_matrix)[0]
+        extras = {f"reduced/{name}": array for name, array in reduced.as_arrays().items()}
+        block = Block(two_j, parity, channels, s_matrix, unused, unused, None, {}, extras=extras)
         return block, SolutionRows((), 0, range(0), np.zeros((0, 0, 0)))

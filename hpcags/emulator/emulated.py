@@ -14,7 +14,7 @@ from hpcags.emulator.energy_model import EnergyModel, Observables
 from hpcags.emulator.nucleus_model import Estimate
 from hpcags.emulator.ranges import Ranges
 from hpcags.errors import InputError
-from hpcags.numerics.arrays import RealArray
+from hpcags.numerics.arrays import RealArray, own_copy
 from hpcags.observables.amplitude import scattering_angles
 from hpcags.observables.elastic import DISTRIBUTIONS
 from hpcags.results.result import EnergyResult, Result
@@ -37,14 +37,15 @@ class Sample:
         return self.ranges.points(self.values.reshape(-1, self.values.shape[-1]))
 
     @cached_property
-    def reach(self) -> float:
+    def distance(self) -> float:
         """The largest |t|, which is at most 1 within the ranges."""
         return float(abs(self.points).max())
 
     @property
     def parameters(self) -> dict[str, Any]:
         """The constants by name."""
-        columns = np.moveaxis(self.values, -1, 0) if self.values.ndim > 1 else self.values.tolist()
+        values = self.values.copy()
+        columns = np.moveaxis(values, -1, 0) if values.ndim > 1 else values.tolist()
         return dict(zip(self.ranges.names, columns, strict=True))
 
     def shaped(self, values: RealArray) -> Any:
@@ -115,14 +116,15 @@ class EmulatedEnergy(_Estimates, EnergyResult):
         fields = vars(energy)
         for name, values in model.observables(s_matrices, angles).items():
             fields[name] = values[0] if values.ndim > 1 else values.item()
-        fields.update(kinematics=model.kinematics, meshes=model.meshes, theta_cm=angles.copy())
-        fields.update(_model=model, _sample=sample)
+        fields.update(kinematics=model.kinematics, meshes=own_copy(model.meshes))
+        fields.update(theta_cm=angles.copy(), variants={}, _model=model, _sample=sample)
         return energy
 
     @cached_property  # type: ignore[misc]
     def blocks(self) -> list[Block]:
         """The S matrices, which a sampler seldom asks for."""
-        return self._model.blocks_with(self._model.s_matrices(self._sample.points)[0])
+        s_matrices = self._model.s_matrices(self._sample.points)[0]
+        return list(own_copy(self._model.blocks_with(s_matrices)))
 
     def with_angles(self, angles: ArrayLike) -> EmulatedEnergy:
         """The same result at other angles, with its errors and derivatives."""

@@ -97,7 +97,7 @@ class Emulator:
 
     def _outside(self, sample: Sample) -> list[str]:
         """A warning for each constant that leaves its range."""
-        if sample.reach <= _EDGE:
+        if sample.distance <= _EDGE:
             return []
         distances = abs(sample.points)
         return [

@@ -206,8 +206,8 @@ def read_emulator(path: str | os.PathLike[str]) -> Emulator:
     except InputError:
         raise
     except FileNotFoundError:
-        unfinished = os.path.isdir(f"{os.fspath(path)}.partial")
-        hint = "; its training has not finished: repeat the command to resume it" * unfinished
+        hint = "; its training has not finished: repeat the command to resume it"
+        hint = hint if os.path.isdir(f"{os.fspath(path)}.partial") else ""
         raise InputError(f"there is no emulator file {path}{hint}") from None
     except _DAMAGE as error:
         cause = (

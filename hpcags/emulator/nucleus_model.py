@@ -13,6 +13,7 @@ where η is the largest eigenvalue of K; and m = 0 exactly where η = 1. m is ne
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -131,5 +132,5 @@ class NucleusModel:
 
     def __call__(self, points: RealArray) -> dict[str, Estimate]:
         """Those of `QUANTITIES` that were trained."""
-        names = QUANTITIES[:1] * bool(self.binding) + QUANTITIES[1:] * bool(self.lengths)
+        names = compress(QUANTITIES, (self.binding, self.lengths, self.lengths))
         return {name: self.estimate(name, points) for name in names}

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from itertools import product
 
 import numpy as np
 
@@ -43,9 +42,7 @@ def train_binding(
 
     wave, steps = state / np.sqrt(abs(norm)), hamiltonian.sizes.max_steps
     while True:
-        projection = BlockProjection(
-            operators(momenta[-1]), wave, pole, ranges.candidates, tolerance, steps
-        )
+        projection = BlockProjection(operators(momenta[-1]), wave, pole, ranges, tolerance, steps)
         blocks.append(projection.train(f"the {hamiltonian.projectile.nucleus}"))
         model = BindingModel(np.array(momenta), blocks, pair.hbar2_over_m, pair.binding_energy)
         momentum = team.broadcast(_next_momentum(model, ranges))
@@ -53,10 +50,13 @@ def train_binding(
             break
         momenta.append(momentum)
     # The binding energy is convex in the constants, so a deeper state would show at a corner.
+    # Those that bind most and least are tried, and the neighbours of the first.
     deepest = np.clip(model.momentum(ranges.candidates)[0].value.max(), momenta[0], 2)
     below_all = operators(team.broadcast(float(deepest)) + _SECOND_MOMENTUM)
-    corners = product((-1.0, 1.0), repeat=len(ranges.names))
-    eigenvalues = (problem.eigenvalue(below_all(corner), wave)[0] for corner in corners)
+    steepest = np.sign(team.broadcast(model(0 * ranges.centre[None]).derivatives[:, 0]))
+    flips = 1 - 2 * np.eye(len(steepest))
+    corners = np.unique([steepest, -steepest, *(steepest * flips)], axis=0).tolist()
+    eigenvalues = (problem.eigenvalue(below_all(tuple(corner)), wave)[0] for corner in corners)
     return replace(model, has_deeper_state=any(value > 1 for value in eigenvalues))
 
 

@@ -5,10 +5,10 @@ Every rank of a team holds its rows of each vector, and all functions here are c
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
+from hpcags.emulator.ranges import Ranges
 from hpcags.emulator.reduced_block import (
     NO_SCREENING,
     Amplitudes,
@@ -22,6 +22,7 @@ from hpcags.threebody.gmres import BlockKrylov
 from hpcags.threebody.iteration import Iteration, residual_gain
 from hpcags.threebody.noyes_kowalski import DeuteronPole
 from hpcags.threebody.operator import FaddeevOperator
+from hpcags.threebody.state import Sources
 
 Point = tuple[float, ...]
 
@@ -37,26 +38,29 @@ class _Basis:
     """Orthonormal vectors V, in one part for each snapshot, and the equation projected on them.
 
     The residual at t is uᵀ Σ_k t_k R_k, with t_0 = 1. R_k has the rows (δ_k0 P̃, -A_k V), and D_k
-    holds the duals of (P̃, V). Both are found from the operators at t = 0 and at each t_k = 1.
+    holds the duals of (P̃, V). `centre` is K at t = 0, and each further A_k comes from one O_k.
     """
 
-    def __init__(self, axes: Sequence[FaddeevOperator], incoming: Array, start: Array) -> None:
-        self._axes, self._team, self._incoming = axes, axes[0].team, incoming
-        self._bras = self._slopes([one.dual(one.sources(start)) for one in axes])
+    def __init__(
+        self, centre: FaddeevOperator, ranges: Ranges, incoming: Array, start: Array
+    ) -> None:
+        self._centre, self._names, self._team = centre, ranges.names, centre.team
+        self._widths = np.append(1, ranges.half_widths)[:, None]
+        self._incoming, self._bras = incoming, self._by_constant(centre.dual, self._sources(start))
         self.vectors = start[:0]
         self.ends = [0]  # the number of vectors after each snapshot
-        self._images = [self._slopes([start] * len(axes))]  # R[row, k, :] of each part
+        self._images = [start[:, None] * np.eye(len(self._widths), 1)]  # R[row, k, :] of each part
         self._duals: list[Array] = []
         first = self._flat(self._images[0])
         self._gram = self._team.sum(first.conj() @ first.T)  # [(row, k), (row, k)]
         self._form = np.zeros_like(self._gram)
 
-    @staticmethod
-    def _slopes(values: Sequence[Array]) -> Array:
-        """[row, k, :] from the values at t = 0 and at each t_k = 1."""
-        stacked = np.stack(values, axis=1)
-        stacked[:, 1:] -= stacked[:, :1]
-        return stacked
+    def _sources(self, states: Array) -> list[Sources]:
+        return [self._centre.sources(states), *self._centre.slopes(states, self._names)]
+
+    def _by_constant(self, step: Callable[[Sources], Array], sources: list[Sources]) -> Array:
+        """[row, k, :]: the coefficient of each t_k."""
+        return np.asarray(np.stack([step(one) for one in sources], axis=1) * self._widths)
 
     @staticmethod
     def _flat(rows: Array) -> Array:
@@ -74,14 +78,14 @@ class _Basis:
 
     def add(self, states: Array, negligible: float) -> None:
         """Extend the basis and the projected matrices."""
-        new, count = self._new_directions(states, negligible), len(self._axes)
-        sources = [operator.sources(new) for operator in self._axes]
-        pairs = list(zip(self._axes, sources, strict=True))
-        images = self._slopes([operator.propagate(one) - new for operator, one in pairs])
+        new, count = self._new_directions(states, negligible), len(self._widths)
+        sources = self._sources(new)
+        images = self._by_constant(self._centre.propagate, sources)
+        images[:, 0] -= new
         overlaps = self._team.sum(self._bras @ new.T)  # ⟨P̃, V⟩_k as [open channel, k, vector]
         images -= overlaps.T @ self._incoming
         self._images.append(images)
-        self._duals.append(self._slopes([operator.dual(one) for operator, one in pairs]))
+        self._duals.append(self._by_constant(self._centre.dual, sources))
         self.vectors = np.concatenate([self.vectors, new])
         self.ends.append(len(self.vectors))
 
@@ -97,7 +101,7 @@ class _Basis:
         self._form[:top, -added::count] = self._flat(overlaps)
 
     def _by_monomial(self, products: Array) -> Array:
-        count = len(self._axes)
+        count = len(self._widths)
         length = len(products) // count
         parts = products.reshape(length, count, length, count).transpose(1, 3, 0, 2)
         first, second = monomial_pairs(count - 1)
@@ -130,7 +134,7 @@ def _error_factor(block: ReducedBlock, ends: Sequence[int], points: RealArray) -
     final = _evaluate(block, points)
     final_residual = np.linalg.norm(final.residuals[:, 0], axis=1)
     ratios = [np.zeros(1)]
-    for end in ends[len(ends) > 2 : -1]:  # no basis at all is a poor guide, if there is another
+    for end in ends[1:-1] or ends[:1]:  # no basis at all is a poor guide, if there is another
         kept = (..., slice(block.width + end), slice(block.width + end))
         earlier = _evaluate(replace(block, gram=block.gram[kept], form=block.form[kept]), points)
         residual = np.linalg.norm(earlier.residuals[:, 0], axis=1)
@@ -145,7 +149,7 @@ class BlockProjection:
 
     operator_at  gives K at a point
     incoming     this rank's rows of the incoming wave, and `pole` the rest of the driving term
-    candidates   the points [point, constant] at which the residual must fall below `tolerance`
+    ranges       at whose candidates the residual must fall below `tolerance`
     """
 
     def __init__(
@@ -153,18 +157,17 @@ class BlockProjection:
         operator_at: Callable[[Point], FaddeevOperator],
         incoming: Array,
         pole: DeuteronPole,
-        candidates: RealArray,
+        ranges: Ranges,
         tolerance: float,
         max_steps: int,
     ) -> None:
-        self._candidates, self._tolerance, self._max_steps = candidates, tolerance, max_steps
-        count = candidates.shape[1]
-        self._operator_at = lru_cache(count + 2)(operator_at)
-        axes = [self._operator_at(tuple(row)) for row in np.eye(count + 1)[:, 1:].tolist()]
-        self._incoming = incoming.astype(complex if axes[0].rows.energy > 0 else float)
-        self._pole, self._team, self._two_j = pole, axes[0].team, axes[0].layout.two_j
+        self._candidates, self._tolerance = ranges.candidates, tolerance
+        self._operator_at, self._max_steps = operator_at, max_steps
+        self._centre = centre = operator_at((0.0,) * len(ranges.names))
+        self._incoming = incoming.astype(complex if centre.rows.energy > 0 else float)
+        self._pole, self._team, self._two_j = pole, centre.team, centre.layout.two_j
         self._start = pole.inverse @ self._incoming
-        self._basis = _Basis(axes, self._incoming, self._start)
+        self._basis = _Basis(centre, ranges, self._incoming, self._start)
         self._checks: list[tuple[Point, Iteration]] = []
 
     def _refined(self, operator: FaddeevOperator, state: Array, mixing: ComplexArray) -> Array:
@@ -188,7 +191,7 @@ class BlockProjection:
     def _add_snapshot(
         self, point: Point, block: ReducedBlock, solve: Callable[..., Iteration] | None
     ) -> None:
-        operator = self._operator_at(point)
+        operator = self._operator_at(point) if any(point) else self._centre
         if solve is not None and len(self._checks) < _CHECKS:
             found = solve(operator, self._incoming, self._pole)
             self._checks.append((point, found))

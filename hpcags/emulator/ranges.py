@@ -6,24 +6,16 @@ Inside the emulator a *point* is a vector t of the constants, scaled so that eac
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product
+from math import isfinite
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.input.keys import KEYS
-from hpcags.interactions.three_nucleon.constants import BY_MODEL
 from hpcags.numerics.arrays import RealArray
 
-# For each force, the constants in which it is linear, with a change that is large for each.
-NATURAL_CHANGES = {
-    model: {one.name: one.natural_size for one in constants}
-    for model, constants in BY_MODEL.items()
-}
-_GRID_SIZES = {1: 17, 2: 9, 3: 5}  # along each range, by the number of constants; else 3
-_RANDOM_POINTS = 100  # beside a grid that is coarse
+_CANDIDATES = 60  # of each kind, for each constant
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,42 +58,22 @@ class Ranges:
 
     @cached_property
     def candidates(self) -> RealArray:
-        """The points [point, constant] at which training must meet its tolerance."""
+        """The points [point, constant] at which training must meet its tolerance.
+
+        They are drawn at random: some at the ends of all ranges, the others crowding towards them.
+        """
         count = len(self.names)
-        line = np.sin(np.linspace(-np.pi / 2, np.pi / 2, _GRID_SIZES.get(count, 3)))
-        grid = np.array(list(product(line, repeat=count)))
-        extra = np.random.default_rng(0).uniform(-1, 1, (_RANDOM_POINTS * (count > 2), count))
-        return np.concatenate([grid, extra])
-
-
-def natural_changes(names: Sequence[str]) -> RealArray:
-    """A change of each constant that is large, but not absurd."""
-    changes = {name: one[name] for one in NATURAL_CHANGES.values() for name in one}
-    return np.array([changes[name] for name in names])
-
-
-def check_names(names: Sequence[str], model: str) -> None:
-    """Refuse constants that the input's three-nucleon force does not have."""
-    if model not in NATURAL_CHANGES:
-        raise InputError(
-            f'three_nucleon.model is "{model}", which has no constants to vary; '
-            'write model = "chiral" or "urbana-ix" below [three_nucleon]'
-        )
-    known = ", ".join(NATURAL_CHANGES[model])
-    if not names:
-        raise InputError(f"no constant is to be varied; name some of {known}")
-    for name in names:
-        if name not in NATURAL_CHANGES[model]:
-            raise InputError(f"cannot vary {name}: the constants of the {model} force are {known}")
+        draws = np.random.default_rng(0).uniform(-1, 1, (_CANDIDATES * count, count))
+        spread = np.clip(1.1 * np.sin(np.pi / 2 * draws), -1, 1)
+        return np.unique(np.concatenate([np.sign(draws), spread]), axis=0)
 
 
 def checked_range(name: str, ends: Any) -> tuple[float, float]:
-    """The two ends of a range, each a value that the input would take."""
+    """The two ends of a range."""
     ends = list(ends) if isinstance(ends, Sequence | np.ndarray) else []
-    if len(ends) != 2 or not all(isinstance(end, Real) for end in ends):
-        raise InputError(f"the range of {name} must be two numbers, such as (-1, 1)")
-    key = f"three_nucleon.{name}"
-    low, high = (KEYS[key].check(key, float(end)) for end in ends)
+    if len(ends) != 2 or not all(isinstance(end, Real) and isfinite(end) for end in ends):
+        raise InputError(f"the range of three_nucleon.{name} must be two numbers, such as (-1, 1)")
+    low, high = map(float, ends)
     if not low < high:
         raise InputError(f"the range of {name} must rise, but it runs from {low:g} to {high:g}")
     return low, high

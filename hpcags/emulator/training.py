@@ -6,19 +6,18 @@ last. All ranks work on each of their parts, which is saved as a step of the run
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from hpcags.emulator.block_training import TrainedBlock, TrainingProblem
+from hpcags.emulator.block_training import TrainingProblem
 from hpcags.emulator.emulator import Emulator
 from hpcags.emulator.energy_model import EnergyModel
 from hpcags.emulator.file import (
     Arrays,
     below,
     emulator_attribute,
-    inside,
     nucleus_arrays,
     nucleus_model,
     read_emulator,
@@ -37,7 +36,6 @@ from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody import cost
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.scattering import energy_meshes
-from hpcags.threebody.solution import Block, SolutionRows
 from hpcags.version import __version__
 from hpcags.workflow.hamiltonians import build_hamiltonians
 from hpcags.workflow.partial_waves import truncation_error
@@ -45,19 +43,6 @@ from hpcags.workflow.run import Run
 
 _PROJECTILES = {"triton": NEUTRON, "helion": PROTON}
 _NUCLEUS_TOLERANCE = 1e-3  # at most; a keV asks for more than a cross section does
-
-
-@dataclass(frozen=True)
-class _SavedProjection:
-    """A `Problem` of the workflow, whose blocks carry their projection as `extras`."""
-
-    problem: TrainingProblem
-
-    def solve_block(self, two_j: int, parity: int) -> tuple[Block, SolutionRows]:
-        block, rows = self.problem.solve_block(two_j, parity)
-        if isinstance(block, TrainedBlock) and block.reduced:
-            block = replace(block, extras=inside("reduced", block.reduced.as_arrays()))
-        return block, rows
 
 
 @dataclass(frozen=True)
@@ -79,11 +64,9 @@ class TrainingPlan:
         vary = list(self.ranges.as_dict().items())
         return {"emulator": {"vary": vary, "tolerance": self.tolerance, "nuclei": self.nuclei}}
 
-    def problem(self, hamiltonian: Hamiltonian, e_lab: float, team: Team) -> _SavedProjection:
+    def problem(self, hamiltonian: Hamiltonian, e_lab: float, team: Team) -> TrainingProblem:
         """See `Solver`."""
-        return _SavedProjection(
-            TrainingProblem(hamiltonian, e_lab, team, self.ranges, self.tolerance)
-        )
+        return TrainingProblem(hamiltonian, e_lab, team, self.ranges, self.tolerance)
 
     def setup_cost(self, hamiltonian: Hamiltonian, e_lab: float) -> float:
         """See `Solver`."""

@@ -6,9 +6,9 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcags.numerics.arrays import RealArray
-from hpcags.observables.amplitude import MB_PER_FM2, elastic_amplitude, with_forward_limit
-from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
+from hpcags.numerics.arrays import ComplexArray, RealArray
+from hpcags.observables.amplitude import MB_PER_FM2, elastic_amplitude
+from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian
 from hpcags.threebody.solution import Block, Kinematics
 
 ANALYSING_POWERS = ("ay", "it11", "t20", "t21", "t22")
@@ -24,22 +24,42 @@ ANALYSERS = {
 }
 
 
+# In initial states quantised along y, by rising m_d and then m_n, the analysers are diagonal but
+# for the two elements from m_d = -1 to m_d = 1. An emulator's speed rests on this.
+_ALONG_Y = np.linalg.eigh(3 * DEUTERON_SPIN[1] + NUCLEON_SPIN[1])[1]
+_OPERATORS = _ALONG_Y.conj().T @ np.array([np.eye(6), *ANALYSERS.values()]) @ _ALONG_Y
+_DIAGONAL, _CORNER = _OPERATORS.diagonal(0, 1, 2).real.copy(), 2 * _OPERATORS.diagonal(4, 1, 2)
+
+
+def distributions(amplitude: ComplexArray) -> dict[str, RealArray]:
+    """dsigma = Tr(M†M)/6 in mb/sr, and ay, it11, t20, t21, t22 = Tr(M O M†)/Tr(M M†).
+
+    `amplitude` is a finite M[…, final, initial]. Its first three rows are enough: a reflection in
+    the scattering plane maps them on the others, and leaves each of these observables as it is.
+    """
+    columns = _ALONG_Y.T @ amplitude[..., :3, :].reshape(-1, 6).T
+    conjugate = columns.conj()
+    by_row = _DIAGONAL @ (columns * conjugate).real + (_CORNER @ (columns[:2] * conjugate[4:])).real
+    traces = (by_row.reshape(-1, 3) @ np.ones(3)).reshape(6, *amplitude.shape[:-2])
+    values = (MB_PER_FM2 / 3 * traces[0], *(traces[1:] / np.maximum(traces[0], 1e-300)))
+    return dict(zip(DISTRIBUTIONS, values, strict=True))
+
+
 def elastic_observables(
     blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike
 ) -> dict[str, RealArray]:
-    """dsigma = Tr(M†M)/6 in mb/sr, and ay, it11, t20, t21, t22 = Tr(M O M†)/Tr(M M†).
+    """The `distributions` of solved blocks, at centre-of-mass angles in degrees.
 
     The Madison frame of a deuteron beam is ours turned by 180° about y, which changes none of
     them. dsigma equals Eq. (3.5), see `legendre`; the sum over spin amplitudes is much faster.
     For a proton at 0°, dsigma is `inf` and the analysing powers have their limit, zero.
     """
     amplitude = elastic_amplitude(blocks, kinematics, angles)
-    finite = with_forward_limit(amplitude)
-    density = finite.conj().transpose(0, 2, 1) @ finite
-    return {
-        "dsigma": MB_PER_FM2 / 6 * np.sum(abs(amplitude) ** 2, axis=(1, 2)),
-        **{name: mean_value(density, operator) for name, operator in ANALYSERS.items()},
-    }
+    is_infinite = np.isinf(amplitude[:, 0, 0])
+    amplitude[is_infinite] = 0
+    values = distributions(amplitude)
+    values["dsigma"][is_infinite] = np.inf
+    return values
 
 
 def cartesian_analysing_powers(spherical: Mapping[str, RealArray]) -> dict[str, RealArray]:

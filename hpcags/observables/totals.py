@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from math import inf, nan, pi
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,11 @@ from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.threebody.solution import Block, Kinematics
 
 TOTALS = ("sigma_total", "sigma_elastic", "sigma_breakup", "sigma_breakup_direct")
+
+
+def channel_cross_section(two_j: Any, kinematics: Kinematics) -> Any:
+    """(π/q0²)(2J+1)/6 in mb: what an incoming channel gives with the probability 1."""
+    return MB_PER_FM2 * pi / kinematics.q0**2 * (two_j + 1) / 6
 
 
 def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dict[str, float]:
@@ -22,7 +28,7 @@ def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dic
     """
     elastic = breakup = direct = 0.0
     for block in blocks:
-        weight = MB_PER_FM2 * pi / kinematics.q0**2 * (block.two_j + 1) / 6
+        weight = channel_cross_section(block.two_j, kinematics)
         elastic += weight * float(np.sum(abs(block.s_matrix - np.eye(len(block.channels))) ** 2))
         breakup += weight * float(np.sum(block.absorption))
         direct += weight * float(np.sum(block.absorption_direct))

@@ -12,7 +12,6 @@ import numpy as np
 from hpcags.measurements.points import Measurement
 from hpcags.numerics.arrays import RealArray
 from hpcags.plotting.canvas import canvas
-from hpcags.plotting.quantities import axis_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -61,8 +60,8 @@ def _shade(axes: Axes, one: Contours, straighten: bool) -> None:
         inside = np.nanmin(np.nan_to_num(one.excess, nan=np.inf), axis=1) < max(_LEVELS)
         axes.plot(one.x[inside, 0], floor[inside, 0], color=_SHADES[0], linewidth=0.6)
         axes.legend(filled.legend_elements()[0], _LEVELS.values())
-    label = _SYMBOLS[one.names[1]] + " from the valley's floor" * straighten
-    axes.set(xlabel=_SYMBOLS[one.names[0]], ylabel=label)
+    label = _SYMBOLS.get(one.names[1], one.names[1])
+    axes.set_ylabel(f"{label} from the valley's floor" if straighten else label)
 
 
 def draw_contours(pairs: Sequence[Contours], path: Path | None) -> Figure:
@@ -75,46 +74,44 @@ def draw_contours(pairs: Sequence[Contours], path: Path | None) -> Figure:
     with canvas(path, 3.9 * columns, 3.2 * rows) as figure:
         for place, (one, straighten) in enumerate(panels, start=1):
             axes = figure.add_subplot(rows, columns, place)
+            axes.set_xlabel(_SYMBOLS.get(one.names[0], one.names[0]))
             if one.x.shape[1] > 1:
                 _shade(axes, one, straighten)
                 continue
             axes.plot(one.x, one.excess, color=_SHADES[0])
             axes.axhline(1, color="0.6", linewidth=0.6)
-            axes.set(xlabel=_SYMBOLS[one.names[0]], ylabel=r"$\chi^2 - \chi^2_\mathrm{min}$")
+            axes.set_ylabel(r"$\chi^2 - \chi^2_\mathrm{min}$")
     return figure
 
 
 def _draw_band(top: Axes, bottom: Axes, band: Band) -> None:
     """A band is often thinner than its curve, so the lower panel shows it around zero."""
-    is_relative = band.quantity == "dsigma"
-    shown = np.isfinite(band.value)
-    angles, value, error = band.angles[shown], band.value[shown], band.error[shown]
-    top.fill_between(
-        angles, value - error, value + error, color=_SHADES[1], lw=0, label=r"$\pm 1\sigma$"
-    )
+    from hpcags.plotting.figure import angle_axis, finish_axes  # these load matplotlib
+    from hpcags.plotting.legends import add_legend, shortened
+    from hpcags.plotting.page import draw_points
+
+    is_relative, finite = band.quantity == "dsigma", np.isfinite(band.value)
+    angles, value, error = band.angles[finite], band.value[finite], band.error[finite]
+    shade = top.fill_between(angles, value - error, value + error, color=_SHADES[1], lw=0)
+    entries = [(shade, "±1σ")]
     top.plot(angles, value, color=_SHADES[0], linewidth=0.9)
     width = 100 * error / value if is_relative else error
     bottom.fill_between(angles, -width, width, color=_SHADES[1], lw=0)
-    for data, marker in zip(band.data, "os^vD<>" * len(band.data), strict=False):
+    for symbol, data in enumerate(band.data, start=1):
         assert data.theta_cm is not None
         theory = np.interp(data.theta_cm, angles, value)
         scale = 100 / theory if is_relative else 1.0
-        for axes, values, errors in (
-            (top, data.value, data.error),
-            (bottom, scale * (data.value - theory), scale * data.error),
-        ):
-            label = data.label.replace("$", r"\$") if axes is top else None
-            axes.errorbar(
-                data.theta_cm, values, errors, fmt=f"k{marker}", ms=2.5, lw=0.7, label=label
-            )
-    if is_relative:
-        top.set_yscale("log")
-        top.set_ylim(0.7 * value.min(), 2 * value[angles >= 15].max())
-    top.legend()
-    top.set(title=band.title, ylabel=axis_label(band.quantity), xlim=(0, 180))
+        points = draw_points(top, data.theta_cm, data.value, data.error, symbol, False)
+        misses = scale * (data.value - theory)
+        draw_points(bottom, data.theta_cm, misses, scale * data.error, symbol, False)
+        entries.append((points, shortened(data.label, 48)))
+    shown = value if finite.all() else value[angles >= 10]  # without the Coulomb peak
+    finish_axes(top, band.quantity, np.concatenate([shown, *(one.value for one in band.data)]))
+    add_legend(top, entries, handlelength=1)
+    top.set_title(band.title)
     top.tick_params(labelbottom=False)
-    bottom.set(xlabel=r"$\theta_\mathrm{c.m.}$ (deg)", xticks=range(0, 181, 30))
-    bottom.set_ylabel("from the fit" + " (%)" * is_relative)
+    angle_axis(bottom)
+    bottom.set_ylabel("from the fit (%)" if is_relative else "from the fit")
 
 
 def draw_bands(bands: Sequence[Band], path: Path | None) -> Figure:

@@ -84,6 +84,24 @@ def test_windows_and_normalisation_errors(emulator, measured):
     assert unwindowed.chi2 > 1e4 and any("do not describe" in one for one in unwindowed.warnings)
 
 
+def test_each_point_is_fitted_at_its_own_energy(emulator, settings_with, measured, tmp_path):
+    low = hpcags.solve(settings_with(three_nucleon=TRUTH, scattering={"energies": [2.0]})).at(2)
+    rows = "".join(f"2,{a},{v},{1e-4 * v}\n" for a, v in zip(low.theta_cm, low.dsigma, strict=True))
+    (tmp_path / "both.csv").write_text((measured[1] / "exact.csv").read_text() + rows)
+    fit = hpcags.calibrate(emulator, data=tmp_path / "both.csv")
+    assert fit.sets[0].points == 38 and fit.chi2 < 1
+    assert fit.parameters == pytest.approx(TRUTH, abs=0.03)
+
+
+def test_drawn_points_are_divided_by_their_normalisation(emulator, measured, tmp_path):
+    (tmp_path / "a.csv").write_text(f"# label: _first\n{(measured[1] / 'spoilt.csv').read_text()}")
+    options = {"window": (40, 180), "normalisation_error": 2, "triton": measured[0].binding_energy}
+    top = hpcags.calibrate(emulator, data=tmp_path / "a.csv", **options).plot_bands().axes[2]
+    exact = np.loadtxt(measured[1] / "exact.csv", delimiter=",", skiprows=1)[4:, 2]
+    assert top.containers[0][0].get_ydata() == pytest.approx(exact, rel=2e-4)
+    assert top.get_legend().get_texts()[1].get_text() == "_first, divided by 1.030"
+
+
 def test_a_spin_coefficient_and_the_doublet_length(emulator, measured):
     triton, folder = measured
     length = (triton.doublet_scattering_length, 1e-3)

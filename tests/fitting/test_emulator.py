@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -9,6 +10,8 @@ import numpy as np
 import pytest
 
 import hpcags
+from hpcags.emulator.reduced_block import Amplitudes, BlockStack
+from hpcags.observables.amplitude import elastic_amplitude
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS
 
 TOTALS = ("sigma_total", "sigma_elastic", "sigma_breakup")
@@ -81,6 +84,26 @@ def test_the_estimate_grows_with_the_error_outside_the_range(settings_with):
     assert np.all(error < 3 * result.at(2).errors["dsigma"])
 
 
+def test_the_estimate_is_twice_the_relative_error_of_the_amplitude(emulator):
+    """Each element of S is moved by its share of the block's error, through `solve`'s amplitude."""
+    energy, model = emulator(**POINT).at(14.1), emulator.models[1]
+    blocks = list(model.reduced.values())
+    point = emulator.varied.points(np.array([list(POINT.values())]))
+    errors = Amplitudes(BlockStack(blocks), point).errors()[0] * 2 * blocks[0].phase_space / 3
+    amplitude, variance = energy.amplitude(energy.theta_cm), 0
+    for place, error in enumerate(errors):
+        block = energy.blocks[place]
+        for row, column in zip(*np.triu_indices(len(block.channels)), strict=True):
+            s_matrix, moved = block.s_matrix.copy(), list(energy.blocks)
+            s_matrix[row, column] = s_matrix[column, row] = s_matrix[row, column] + error
+            moved[place] = replace(block, s_matrix=s_matrix)
+            change = elastic_amplitude(moved, energy.kinematics, energy.theta_cm) - amplitude
+            variance += (abs(change) ** 2).sum(axis=(1, 2))
+    share = 2 * np.sqrt(variance / (abs(amplitude) ** 2).sum(axis=(1, 2)))
+    assert energy.errors["t20"] == pytest.approx(share, rel=1e-6)
+    assert energy.errors["dsigma"] == pytest.approx(share * energy.dsigma, rel=1e-6)
+
+
 def test_derivatives_are_those_of_full_solutions(emulator, settings_with):
     def solve(step):
         force, energies = POINT | {"c_e": POINT["c_e"] + step}, {"energies": [14.1]}
@@ -134,7 +157,9 @@ def test_a_deeper_state_within_the_range_is_reported(emulator, settings_with, mo
     monkeypatch.setattr("hpcags.emulator.nucleus_training._MOST_MOMENTA", 2)
     settings = settings_with() | {"scattering": {}}
     wide = hpcags.calibrate(settings, {"c_e": (-5, 5)}, triton=8.48)
-    assert "a second state lies below the triton" in wide.warnings[0] and not emulator.warnings
+    assert "a second state lies below the triton" in wide.warnings[0]
+    assert all("j_max = 3/2 is far from converged" in one for one in emulator.warnings)
+    assert len(emulator.warnings) == 2
 
 
 def test_the_fast_observables_are_those_of_the_s_matrices(emulator, proton_emulator):

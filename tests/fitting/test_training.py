@@ -49,7 +49,7 @@ def test_a_training_resumes_on_other_ranks_that_share_each_block(folder, program
 
 def test_a_nucleus_resumes_between_its_parts(folder, caplog):
     options = {"output": "e.h5", "triton": True, "overrides": ["scattering.energies=1"]}
-    for outlook in ("1 to go", "2 blocks saved and the triton still", "3 blocks saved and the"):
+    for outlook in ("1 to go", "2 blocks saved and the triton binding", "the triton lengths"):
         with pytest.raises(StoppedEarly, match=outlook):
             hpcags.emulate("in.toml", VARY, wall_time=0, **options)
     with caplog.at_level("INFO", "hpcags"):
