@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import hpcags
-from hpcags.threebody import hamiltonian
+from hpcags.threebody.terms import coulomb
 from hpcags.workflow import calculation
 
 FIXTURE = Path(__file__).with_name("format-1")
@@ -92,10 +92,10 @@ def test_the_meshes_count_and_the_program_s_version_does_not(output, monkeypatch
 def test_format_2_resumes_unless_a_box_has_changed(tmp_path, monkeypatch):
     fixture, output = FIXTURE.with_name("format-2"), tmp_path / "out.h5"
     shutil.copytree(fixture / "checkpoint", tmp_path / "out.h5.partial")
-    sizes = hamiltonian.coulomb_sizes
+    sizes = coulomb.coulomb_sizes
     with monkeypatch.context() as patch, pytest.raises(hpcags.InputError, match="the boxes at 2"):
         patch.setattr(
-            hamiltonian, "coulomb_sizes", lambda *a: dataclasses.replace(sizes(*a), radius=31)
+            coulomb, "coulomb_sizes", lambda *a: dataclasses.replace(sizes(*a), radius=31)
         )
         hpcags.solve(fixture / "in.toml", output=output)
     resumed, direct = (hpcags.solve(fixture / "in.toml", output=one) for one in (output, None))
