@@ -19,7 +19,7 @@ from hpcags.input.settings import read_settings
 from hpcags.results.export import as_json
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-INTERNAL_MEMBERS = {"from_blocks", "variants"}
+INTERNAL_MEMBERS = {"from_blocks", "variants", "extras"}
 SMALL = {
     "interaction": {"model": "mt13"},
     "basis": {"i_max": "S", "j_max": 0.5},
