@@ -1,16 +1,19 @@
 """Three-nucleon forces in the solver, against published tritons and a separate program."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
 
 import hpcags
+from hpcags.interactions.three_nucleon.published import CHIRAL_SETS, TM99_CUTOFFS
 from hpcags.interactions.three_nucleon.urbana import UrbanaIX
 from hpcags.parallel.team import Team
 from hpcags.results.identity import same_force
 from hpcags.threebody import cost
 from hpcags.threebody.bound_state import ground_state
+from hpcags.threebody.box.sizes import BoxSizes
 from hpcags.threebody.expectation_values import expectation_values
 from hpcags.threebody.operator import FaddeevOperator
 from hpcags.threebody.scattering import ScatteringProblem, scattering_lengths
@@ -36,11 +39,53 @@ STRONG_NP = (
 def test_published_tritons_and_the_sum_of_their_energies(hamiltonian, model, force, published):
     forces = hamiltonian(model, 6, FULL, force)
     triton = ground_state(forces, Team())
-    assert triton.binding_energy == pytest.approx(published, abs=0.01)
+    assert triton.binding_energy == pytest.approx(published, abs=0.004)
     values = expectation_values(forces, triton)[1]
     total = values["kinetic_energy"] + values["pair_energy"] + values["three_nucleon_energy"]
     assert total == pytest.approx(-triton.binding_energy, abs=0.005)
     assert values["three_nucleon_energy"] < -0.4
+
+
+@pytest.mark.parametrize(
+    ("pair_force", "force"),
+    [
+        (name, (CHIRAL, f"three_nucleon.regulator={one.regulator}"))
+        for name in CHIRAL_SETS
+        for one in CHIRAL_SETS[name]
+    ]
+    + [(name, ("three_nucleon.model=tm99",)) for name in TM99_CUTOFFS],
+)
+def test_every_set_of_constants_binds_the_triton(hamiltonian, pair_force, force):
+    """All but NNLOsat were fitted to the measured 8.482 MeV. This space loses up to 25 keV."""
+    model, *words = pair_force.split()
+    keys = (
+        f"interaction.{key}={word}" for key, word in zip(("order", "cutoff"), words, strict=False)
+    )
+    forces = hamiltonian(model, 3, *keys, *force, "mesh.preset=coarse")
+    fitted = 8.5175 if model == "nnlo-sat" else 8.482
+    assert fitted - 0.025 < ground_state(forces, Team()).binding_energy < fitted + 0.004
+
+
+def test_the_force_is_left_out_only_where_it_is_negligible(hamiltonian, monkeypatch):
+    forces = hamiltonian("av18", "S+D", URBANA)
+    (sizes,) = forces.box_sizes(65.0)
+    first = next(two_j for two_j in range(1, 99, 2) if sizes.i_max(two_j) < 0)
+    without = ScatteringProblem(forces, 65.0, Team()).solve_block(first, 1)[0].s_matrix
+    monkeypatch.setattr(BoxSizes, "i_max", lambda self, two_j: np.inf)
+    with_force = ScatteringProblem(forces, 65.0, Team()).solve_block(first, 1)[0].s_matrix
+    assert 0 < abs(with_force - without).max() < 2e-5
+
+
+@pytest.mark.parametrize("model", ["sms", "nnlo-sat"])
+def test_a_finer_preset_refines_every_box(hamiltonian, model):
+    """Or the error estimate, which compares two presets, would not see the error of a box."""
+    presets = [
+        hamiltonian(model, "S+D", CHIRAL, PD, f"mesh.preset={name}")
+        for name in ("coarse", "default", "fine")
+    ]
+    for term, q0 in product(presets[0].box_terms, (None, 0.1, 1.5)):
+        boxes = [term.box_sizes(forces, q0) for forces in presets]
+        assert (np.diff([(b.radius, *b.functions, *b.nodes) for b in boxes], axis=0) > 0).all()
 
 
 def test_the_contact_terms_of_nnlo_sat_have_their_slopes(hamiltonian):
