@@ -26,7 +26,13 @@ if TYPE_CHECKING:
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 _TABLES = sorted({name.rpartition(".")[0] for name in KEYS})
-_OPEN_TABLES = ("interaction.parameters", "interaction.rgm.x_n")  # keys whose value is a table
+_OPEN_TABLES = (
+    "interaction.parameters",
+    "interaction.rgm.x_n",
+    "interaction.scale",
+    "three_nucleon.constants",
+    "three_nucleon.natural_sizes",
+)  # keys whose value is a table
 _MODEL_KEYS = ("interaction.model", "three_nucleon.model")
 _ENERGY_KEYS = ("scattering.energies", "scattering.deuteron_energies")
 
@@ -275,4 +281,4 @@ def read_settings(
         so_far.table("three_nucleon"), so_far.pair_force_name
     ).items():
         values[f"three_nucleon.{name}"] = value
-    return Settings({name: values[name] for name in KEYS if name in values}, warnings)
+    return Settings({name: values[name] for name in KEYS if values.get(name) is not None}, warnings)
