@@ -4,7 +4,7 @@ import csv
 import json
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +12,7 @@ from hpcags.api.figures import FileName, Files, described_data
 from hpcags.api.scattering import solve
 from hpcags.atomic import reason, write_atomically
 from hpcags.errors import InputError
-from hpcags.input.settings import Settings, Source, with_defaults
+from hpcags.input.settings import Settings, Source, read_settings, with_defaults
 from hpcags.measurements.points import Measurement
 from hpcags.plotting.canvas import require_matplotlib
 from hpcags.plotting.paper_table import describe_table_one, table_one
@@ -37,13 +37,24 @@ class PaperReport:
         return "\n".join(lines)
 
 
-def _calculations(settings: Settings, folder: Path) -> dict[Path, Settings]:
-    """The input by the name of its result; for the quark model with W, also the same without."""
-    calculations = {folder / "result.h5": settings}
-    if settings["interaction.renormalise"]:
-        without_w = settings.replace("interaction.renormalise", False)
-        calculations[folder / "result-without-w.h5"] = without_w
-    return calculations
+def _with_force(settings: Settings, model: str) -> Settings:
+    """The same calculation with another pair force, in that force's standard form."""
+    shared = {key: settings[f"interaction.{key}"] for key in ("isospin", "hbar2_over_m")}
+    force = read_settings({"interaction": {"model": model, **shared}}, need_energies=False).values
+    values = {key: value for key, value in force.items() if key.startswith("interaction.")}
+    values |= {key: v for key, v in settings.values.items() if not key.startswith("interaction.")}
+    if model == "av18" and values["mesh.preset"] == "paper":
+        values["mesh.preset"] = "default"  # v18 is too hard for the paper's cut at 6 fm⁻¹
+    return Settings(values)
+
+
+def _beside(settings: Settings) -> dict[str, Settings]:
+    """What is shown beside the input's force, by the ending of its columns in Table I."""
+    if settings.model == "fss2-reconstructed":
+        return {model: _with_force(settings, model) for model in ("quark", "av18")}
+    if settings.model == "quark" and settings["interaction.renormalise"]:
+        return {"without_w": settings.replace("interaction.renormalise", False)}
+    return {}
 
 
 def _prepare(folder: Path, files: Files) -> list[Measurement]:
@@ -66,10 +77,11 @@ def _holds(path: Path, settings: Settings) -> bool:
 def _finished(calculations: dict[Path, Settings], overwrite: bool) -> list[Path]:
     """The results that can be used as they are. One from another input needs `overwrite`."""
     existing = [path for path in calculations if path.exists()]
-    if overwrite:  # but a run that stopped in its second calculation keeps the first
-        first, *later = calculations
-        resumed = first in existing and any(Path(f"{path}.partial").is_dir() for path in later)
-        return [first] if resumed and _holds(first, calculations[first]) else []
+    if overwrite:  # but a run that stopped in a later calculation keeps those before it
+        paths = list(calculations)
+        stopped = [n for n, path in enumerate(paths) if Path(f"{path}.partial").is_dir()]
+        before = paths[: stopped[0]] if stopped else []
+        return [path for path in before if path in existing and _holds(path, calculations[path])]
     for path in existing:
         if not _holds(path, calculations[path]):
             raise InputError(
@@ -85,13 +97,16 @@ def _write_table(path: Path, table: Table) -> None:
         csv.writer(file, lineterminator="\n").writerows([list(table), *cells])
 
 
-def _write_products(paths: Sequence[Path], data: Sequence[Measurement]) -> PaperReport:
+def _write_products(
+    path: Path, beside: Mapping[str, Path], data: Sequence[Measurement]
+) -> PaperReport:
     from hpcags.plotting.paper import draw_paper_figures  # loads matplotlib, on this rank alone
 
-    results = [read_result(path, amplitudes=False) for path in paths]
-    files = draw_paper_figures(paths[0].parent, results, data)
-    if table := table_one(*results):
-        files.append(paths[0].with_name("table1.csv"))
+    result = read_result(path, amplitudes=False)
+    others = {name: read_result(other, amplitudes=False) for name, other in beside.items()}
+    files = draw_paper_figures(path.parent, [result, *others.values()], data)
+    if table := table_one(result, others):
+        files.append(path.with_name("table1.csv"))
         _write_table(files[-1], table)
     return PaperReport(table, files)
 
@@ -108,14 +123,18 @@ def paper(
 ) -> PaperReport:
     """Solve an input, and write the paper's Table I and Figures 1 to 4 into the folder `output`.
 
-    The quark model is solved a second time without its term W, and both are shown. A finished
-    result in the folder is used again. `data` are drawn as by `plot`, and the other arguments are
-    those of `solve`. Every rank calls this, and gets the same report.
+    Beside `fss2-reconstructed` it solves and shows `quark` and Argonne v18, and beside `quark` the
+    same without its term W. A finished result in the folder is used again. `data` are drawn as by
+    `plot`, and the other arguments are those of `solve`. Every rank calls this, and gets the same
+    report.
     """
     start, folder = time.monotonic(), Path(output)
     with collective(comm) as world:
         progress = Progress(world.rank, world.owns_process)
-        calculations = _calculations(shared_settings(world, path_or_dict, overrides), folder)
+        settings, first = shared_settings(world, path_or_dict, overrides), folder / "result.h5"
+        others = _beside(settings)
+        paths = {name: folder / f"result-{name.replace('_', '-')}.h5" for name in others}
+        calculations = {first: settings} | {paths[name]: others[name] for name in others}
         with world.together():
             measured = _prepare(folder, data) if world.rank == 0 else []
         finished = world.on_root(lambda: _finished(calculations, overwrite))
@@ -127,4 +146,4 @@ def paper(
             used = 0 if world.owns_process else world.broadcast(time.monotonic() - start)
             left = None if wall_time is None else max(wall_time - used, 1e-3)
             solve(settings, world, output=path, overwrite=overwrite, wall_time=left, load=False)
-        return world.on_root(lambda: _write_products(list(calculations), measured))
+        return world.on_root(lambda: _write_products(first, paths, measured))

@@ -88,7 +88,7 @@ def two_nucleon(
     The result has the keys of `hpcags nn --json`, as items and as attributes.
 
     energies          laboratory energies in MeV; by default those of PWA93, 1 to 350 MeV
-    energy_dependent  solve with the RGM kernel V_D + G + EK of the quark model or of a table
+    energy_dependent  solve with the RGM kernel V_D + G + EK of a quark model or of a table
     overrides         changes to the input, each as "table.key=VALUE"
     """
     t_lab = _PWA93_ENERGIES if energies is None else _checked_energies(energies)
@@ -99,9 +99,12 @@ def two_nucleon(
         needed = needed + [wave._replace(pair="nn") for wave in needed if wave.t]
     with numerical_state():
         force = _force(checked)
+        if energy_dependent and checked["interaction.scale"]:
+            raise InputError("--energy-dependent cannot go with interaction.scale")
         if energy_dependent and not isinstance(force, Renormalised):
             raise InputError(
-                '--energy-dependent needs model = "quark", or [interaction.rgm] with a table'
+                '--energy-dependent needs model = "quark" or "fss2-reconstructed", or '
+                "[interaction.rgm] with a table"
             )
         summary = summarise(force, needed, t_lab, energy_dependent)
     for warning in summary["warnings"]:
@@ -171,6 +174,8 @@ def _starting_parameters(start: Source | None) -> dict[str, float]:
     settings = read_settings(start, need_energies=False)
     if settings.model != "quark":
         raise InputError(f'--start needs an input with model = "quark", not "{settings.model}"')
+    if settings["interaction.scale"]:
+        raise InputError("the fit varies the quark model itself: remove interaction.scale")
     if settings["interaction.hbar2_over_m"] or not settings["interaction.renormalise"]:
         raise InputError(
             "the fit uses the renormalised kernel and the physical nucleon mass: remove "

@@ -1,4 +1,4 @@
-"""Solve the paper's input, and write its Table I and Figures 1 to 4, with and without W."""
+"""Solve the paper's input, and write its Table I and Figures 1 to 4."""
 
 import argparse
 from pathlib import Path

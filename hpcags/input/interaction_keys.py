@@ -2,6 +2,7 @@
 
 import numbers
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from hpcags.errors import InputError
@@ -27,6 +28,7 @@ MODELS = (
     "nnlo-sat",
     "sms",
     "quark",
+    "fss2-reconstructed",
     "table",
 )
 SMS_ORDERS = ("LO", "NLO", "N2LO", "N3LO", "N4LO", "N4LO+")
@@ -51,6 +53,11 @@ def _sms_cutoff(name: str, value: Any) -> int:
 def _model(name: str, value: Any) -> Any:
     """A model's name, or a user's object with the members of `Interaction`."""
     refuse_stored_object(name, value)
+    if isinstance(value, str) and value.strip().lower() == "fss2":
+        raise InputError(
+            f'{name}: hpcags does not have the authors\' fss2. Use "fss2-reconstructed", whose '
+            "constants are recalled from memory, and cite it by that name (docs/quark-model.md)"
+        )
     if isinstance(value, str | numbers.Number | list | dict):
         return choice(*MODELS)(name, value)
     if isinstance(value, type):
@@ -66,6 +73,22 @@ def _quark_parameters(name: str, value: Any) -> dict[str, float]:
     from hpcags.interactions.quark.parameters import FITTED
 
     return named_numbers(name, value, FITTED, real(-1e6, 1e6))
+
+
+def _wave_factors(name: str, value: Any) -> dict[str, float]:
+    """Factors by the names of pair waves, in capitals."""
+    from hpcags.interactions.scaled import named_wave, whole_name
+
+    if not isinstance(value, Mapping):
+        raise refusal(name, value, 'a table of factors, such as { "3P0" = 0.96 }')
+    factors: dict[str, float] = {}
+    for given, factor in value.items():
+        word = str(given).replace(" ", "").upper()
+        wave = named_wave(word)
+        if twins := [other for other in factors if named_wave(other) == wave]:
+            raise InputError(f"{name}: {twins[0]} and {word} are both the wave {whole_name(wave)}")
+        factors[word] = real(0, 10)(f"{name}.{word}", factor)
+    return factors
 
 
 def _norm_factors(name: str, value: Any) -> dict[str, float]:
@@ -89,8 +112,9 @@ INTERACTION_KEYS: dict[str, Key] = {
     "interaction.order": Key(_sms_order, "N4LO+", ("sms",)),
     "interaction.cutoff": Key(_sms_cutoff, 450, ("sms",)),
     "interaction.hbar2_over_m": Key(_hbar2_over_m, None, MODELS),
+    "interaction.scale": Key(_wave_factors),
     "interaction.file": Key(file_name, None, ("table",)),
-    "interaction.renormalise": Key(truth, True, ("quark",)),
+    "interaction.renormalise": Key(truth, True, ("quark", "fss2-reconstructed")),
     "interaction.parameters": Key(_quark_parameters, None, ("quark",)),
     "interaction.rgm.b": Key(real(0.1, 2, "fm"), None, ("table",)),
     "interaction.rgm.x_n": Key(_norm_factors, None, ("table",)),

@@ -3,15 +3,27 @@
 from pathlib import Path
 
 from hpcags.input.settings import Settings
-from hpcags.interactions.base import Interaction
+from hpcags.interactions.base import CheckedForce, Interaction
 from hpcags.interactions.models import built_in
 
 
 def build_interaction(settings: Settings) -> Interaction:
-    """The force that the settings name."""
+    """The force that the settings name, with the factors of `interaction.scale`."""
+    force = _unscaled(settings)
+    if not (scale := settings["interaction.scale"]):
+        return force
+    from hpcags.interactions.scaled import ScaledForce, named_wave
+
+    if force is settings["interaction.model"]:  # a user's object, which may return any array-like
+        force = CheckedForce(force)
+    return ScaledForce(force, {named_wave(name): factor for name, factor in scale.items()})
+
+
+def _unscaled(settings: Settings) -> Interaction:
     options = settings.table("interaction")
     model = options.pop("model")
     del options["isospin"]
+    options.pop("scale", None)
     if model == "table":
         from hpcags.tables.potential_table import read_table  # most runs do without it
 

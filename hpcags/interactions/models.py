@@ -17,7 +17,8 @@ _MODELS: dict[str, tuple[str, str, tuple[str, ...]]] = {
     "nnlo-sat": ("chiral.n2lo", "NNLOSat", ()),
     "n3lo-idaho": ("chiral.idaho", "IdahoN3LO", ()),
     "sms": ("chiral.sms", "SMS", ("order", "cutoff")),
-    "quark": ("quark", "QuarkModel", ("parameters", "renormalise")),
+    "quark": ("quark.model", "QuarkModel", ("parameters", "renormalise")),
+    "fss2-reconstructed": ("quark.model", "Fss2Reconstructed", ("renormalise",)),
 }
 BUILT_IN = tuple(_MODELS)
 

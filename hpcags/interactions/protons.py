@@ -6,6 +6,7 @@ from hpcags.interactions.argonne import ArgonneV18
 from hpcags.interactions.base import PAIRS, CheckedForce, Interaction, Wave, check_pair, defines_pp
 from hpcags.interactions.local_table import RadialTable
 from hpcags.interactions.rgm import Renormalised
+from hpcags.interactions.scaled import ScaledForce
 from hpcags.interactions.tabulated import TabulatedForce
 from hpcags.numerics.arrays import RealArray
 
@@ -34,6 +35,9 @@ def for_protons(force: Interaction, bound_state: bool = False) -> tuple[Interact
     Its pp part never holds the point Coulomb force. With `bound_state`, Argonne v18 includes
     vacuum polarisation, whose range of 200 fm is harmless in ³He but not in scattering.
     """
+    if isinstance(force, ScaledForce):
+        whole, warnings = for_protons(force.force, bound_state)
+        return replace(force, force=whole), warnings
     if not defines_pp(force):
         return _WithProtons(force, "nn", force.hbar2_over_m, force.p_max), [_nn_for_pp(force)]
     if isinstance(force, ArgonneV18) and bound_state:
@@ -41,6 +45,13 @@ def for_protons(force: Interaction, bound_state: bool = False) -> tuple[Interact
     if isinstance(force, TabulatedForce):  # its pp grids may be the longest
         return _WithProtons(force, "pp", force.hbar2_over_m, force.last_momentum(PAIRS)), []
     return force, []
+
+
+def without_long_tails(force: Interaction) -> Interaction:
+    """The force less the electromagnetic terms of v18, which allow no effective-range expansion."""
+    if isinstance(force, ScaledForce):
+        return replace(force, force=without_long_tails(force.force))
+    return ArgonneV18(force.hbar2_over_m, False) if isinstance(force, ArgonneV18) else force
 
 
 def _nn_for_pp(force: Interaction) -> str:

@@ -165,7 +165,7 @@ class Renormalised:
         _check_cluster_data(b, x_n)
         self.born, self.b, self.x_n = born, b, dict(x_n)
         self.hbar2_over_m = born.hbar2_over_m
-        self.pairs = PAIRS if defines_pp(born) else ("np", "nn")
+        self.pairs: tuple[str, ...] = PAIRS if defines_pp(born) else ("np", "nn")
         self.p_max = max(born.p_max, 6 / b)  # W reaches this far even if a table ends sooner
         edges = sorted({0, min(born.p_max, 8 / b), min(self.p_max, 8 / b)})
         self._mesh = PanelMesh([Panel(*ends, _NODES) for ends in pairwise(edges)])

@@ -1,6 +1,6 @@
 """Our version of Table I of Prog. Theor. Phys. 124, 433 (2010): the minimum of dσ/dΩ."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from math import isnan, nan
 
 import numpy as np
@@ -31,13 +31,10 @@ _HEADINGS = (
     "     E_n   ----- here -----   - paper (fss2) -    here/   (pd)-(nd)     here     measured pd",
     "   (MeV)   theta      value   theta      value    paper     of AV18   for pd   value   error",
 )
-_HEADINGS_WITHOUT_W = ("   ------ here, without W ---", "   theta      value   / paper")
 _FORMATS = ("8g", "8.1f", "#11.4g", "8g", "11g", "9.3f", "12.1f", "#9.4g", "8g", "8g")
-_FORMATS_WITHOUT_W = ("8.1f", "#11.4g", "10.3f")
-_CAUTION = (
-    "The paper says that it includes W. A closer match without W would suggest that its input\n"
-    "was too attractive in the triplet-odd waves. Only the fss2 kernels can settle the matter."
-)
+# What may stand beside the input's force: the ending of its columns, and its heading.
+_BESIDE = {"quark": "quark", "av18": "Argonne v18", "without_w": "without W"}
+_AGREEMENT_ENDS = 22.7  # MeV; above it no force of ours with W follows the table
 
 
 def cross_section_minimum(energy: EnergyResult) -> tuple[float, float]:
@@ -49,10 +46,17 @@ def cross_section_minimum(energy: EnergyResult) -> tuple[float, float]:
     return float(angles[dsigma.argmin()]), float(dsigma.min())
 
 
-def table_one(result: Result, without_w: Result | None = None) -> Table:
+def _model_space(result: Result) -> str:
+    """The settings that the minima depend on, besides the force."""
+    chosen = {"isospin": result.input["interaction"]["isospin"], **result.input["basis"]}
+    chosen["mesh"] = result.input["mesh"]["preset"]
+    return ", ".join(f"{key} = {value}" for key, value in chosen.items())
+
+
+def table_one(result: Result, beside: Mapping[str, Result]) -> Table:
     """Our minimum beside the paper's, at each energy of Table I that was solved.
 
-    `without_w` is the same calculation without the quark model's term W, for three more columns.
+    Each result of `beside` adds three columns that end in its key, which is one of `_BESIDE`.
     """
     rows = []
     for e_lab in sorted(set(TABLE_I) & {energy.e_lab for energy in result.energies}):
@@ -70,14 +74,16 @@ def table_one(result: Result, without_w: Result | None = None) -> Table:
             "measured_pd": measured,
             "measured_pd_error": error,
         }
-        if without_w:
-            theta, dsigma = cross_section_minimum(without_w.at(e_lab))
-            row["theta_cm_without_w"], row["dsigma_min_without_w"] = theta, dsigma
-            row["ratio_to_paper_without_w"] = dsigma / paper
+        for name, other in beside.items():
+            theta, dsigma = cross_section_minimum(other.at(e_lab))
+            row[f"theta_cm_{name}"], row[f"dsigma_min_{name}"] = theta, dsigma
+            row[f"ratio_to_paper_{name}"] = dsigma / paper
         rows.append(row)
-    title = f"Table I: the minimum of dsigma/dOmega in mb/sr, with {model_label(result)}"
-    columns = {name: [row[name] for row in rows] for name in (rows[0] if rows else ())}
-    return Table(columns, title + ", pd" * (result.projectile == "p"))
+    title = (
+        f"Table I: the minimum of dsigma/dOmega in mb/sr, with {model_label(result)}\n"
+        f"{result.projectile}d, {_model_space(result)}"
+    )
+    return Table({name: [row[name] for row in rows] for name in (rows[0] if rows else ())}, title)
 
 
 def describe_table_one(table: Table) -> Iterator[str]:
@@ -85,15 +91,21 @@ def describe_table_one(table: Table) -> Iterator[str]:
     if not table:
         yield "no energy of Table I was solved"
         return
-    both = "ratio_to_paper_without_w" in table
+    beside = [name for name in _BESIDE if f"ratio_to_paper_{name}" in table]
     yield table.title
-    for heading, more in zip(_HEADINGS, _HEADINGS_WITHOUT_W, strict=True):
-        yield heading + more * both
-    for row in zip(*table.values(), strict=True):
-        cells = zip(row, _FORMATS + _FORMATS_WITHOUT_W * both, strict=True)
+    yield _HEADINGS[0] + "".join(f"   {f' {_BESIDE[name]} ':-^15}" for name in beside)
+    yield _HEADINGS[1] + "   theta   / paper" * len(beside)
+    formats = dict(zip(table, _FORMATS, strict=False))  # the input's own columns come first
+    for name in beside:
+        formats |= {f"theta_cm_{name}": "8.1f", f"ratio_to_paper_{name}": "10.3f"}
+    for row in range(len(table["e_lab"])):
+        cells = ((table[name][row], form) for name, form in formats.items())
         yield "".join(" " * len(f"{0:{form}}") if isnan(v) else f"{v:{form}}" for v, form in cells)
-    if both:
-        ratios = (table["ratio_to_paper"], table["ratio_to_paper_without_w"])
-        first, second = (f"{100 * abs(ratio - 1).max():.1f} %" for ratio in ratios)
-        yield f"The largest distance from the paper is {first} with W, and {second} without it."
-        yield _CAUTION
+    low = table["e_lab"] <= _AGREEMENT_ENDS
+    for words, rows in (("Up to", low), ("Above", ~low)):
+        if rows.any():
+            ratios = table["ratio_to_paper"][rows]
+            yield (
+                f"{words} {_AGREEMENT_ENDS} MeV the minima here are "
+                f"{ratios.min():.3f} to {ratios.max():.3f} of the paper's."
+            )

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.interactions.argonne import ArgonneV18
 from hpcags.interactions.base import Interaction, MissingWave, Wave, waves_up_to
 from hpcags.interactions.operators import is_charge_independent
-from hpcags.interactions.protons import for_protons
+from hpcags.interactions.protons import for_protons, without_long_tails
 from hpcags.numerics.arrays import RealArray
 from hpcags.twobody import proton_proton, rgm
 from hpcags.twobody.deuteron import binding_warnings, solve_deuteron
@@ -68,9 +67,8 @@ def _add_protons(
     )
     singlet = Wave("pp", 0, 0, 1)
     if singlet in waves:
-        # The long electromagnetic tails of v18 allow no effective-range expansion.
-        short = ArgonneV18(force.hbar2_over_m, False) if isinstance(force, ArgonneV18) else whole
-        summary["effective_range_pp"] = [_range_row(singlet, proton_proton.effective_range(short))]
+        fit = proton_proton.effective_range(without_long_tails(whole))
+        summary["effective_range_pp"] = [_range_row(singlet, fit)]
 
 
 def _given(

@@ -1,6 +1,6 @@
 """The quark-model kernels against closed forms and direct integration; nothing here is fitted."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from scipy.special import dawsn
 
 from hpcags.interactions.base import Wave, waves_up_to
 from hpcags.interactions.constants import HBAR_C
-from hpcags.interactions.quark import averages
+from hpcags.interactions.quark import averages, fss2_reconstructed
 from hpcags.interactions.quark.factors import factor, norm_factor
 from hpcags.interactions.quark.hamiltonian import Boson, quark_force
 from hpcags.interactions.quark.kernel import (
@@ -45,7 +45,12 @@ PAULI = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]])
 SIGMA_1 = np.array([np.kron(sigma, np.eye(2)) for sigma in PAULI])
 SIGMA_2 = np.array([np.kron(np.eye(2), sigma) for sigma in PAULI])
 SPIN_SPIN = np.einsum("aij,ajk->ik", SIGMA_1, SIGMA_2)
-SPIN_OF_FORM = {Form.N: Spin.VECTOR, Form.K_K: Spin.TENSOR, Form.N_N: Spin.TENSOR}
+SPIN_OF_FORM = {
+    Form.N: Spin.VECTOR,
+    Form.N_TOTAL: Spin.VECTOR,  # its factor is divided out, and this one vanishes in no class
+    Form.K_K: Spin.TENSOR,
+    Form.N_N: Spin.TENSOR,
+}
 
 
 def momenta_of(final, initial):
@@ -142,10 +147,11 @@ def test_colour_magnetic_term_splits_nucleon_and_delta():
 
 
 @pytest.mark.parametrize("sector", SECTORS)
-def test_exchange_kernel_is_hermitian(sector):
+@pytest.mark.parametrize("force", [partial(quark_force, FITTED), fss2_reconstructed.quark_force])
+def test_exchange_kernel_is_hermitian(sector, force):
     def kernel(final, initial):
         momenta = momenta_of(final, initial)
-        parts = exchange_structures(lambda s: quark_force(FITTED, s), B, 41.47, momenta)(sector)
+        parts = exchange_structures(force, B, 41.47, momenta)(sector)
         return np.tensordot(parts[:, 0], structure_operators(final, initial)[: len(parts)], 1)
 
     assert np.allclose(kernel(Q_F, Q_I), kernel(Q_I, Q_F).conj().T, 1e-11, 1e-14)
@@ -155,7 +161,7 @@ TRANSFERS = np.arange(-15, 15.1, 0.6)
 
 
 def component_integrals(quarks, q_f, q_i):
-    """∫ φ_f φ_i Q^n for n = 0, 1, 2 at each k, in one Cartesian component, by the trapezium."""
+    """∫ φ_f φ_i times 1, Q, Q² and K at each k, in one Cartesian component, by the trapezium."""
     step = 0.8
     k, p0, p1, p3 = np.meshgrid(TRANSFERS, *3 * [np.arange(-8.8, 9, step)], indexing="ij")
     kick = [k * ((n == quarks.i) - (n == quarks.j)) for n in range(6)]
@@ -169,7 +175,8 @@ def component_integrals(quarks, q_f, q_i):
     states = nucleon(final[:3]) * nucleon(final[3:])
     states *= nucleon(initial[[0, 1, 5]]) * nucleon(initial[[3, 4, 2]])
     mean = ((final + initial)[quarks.i] - (final + initial)[quarks.j]) / 4
-    return np.array([(states * mean**n).sum((1, 2, 3)) * step**3 for n in range(3)])
+    factors = (1, mean, mean**2, (final[quarks.i] + final[quarks.j]) / 2)
+    return np.array([(states * one).sum((1, 2, 3)) * step**3 for one in factors])
 
 
 @cache
@@ -177,7 +184,7 @@ def integrated_operators(quarks, mass):
     """Each form times 1/(k² + mass²), integrated over the six-quark states."""
     along = np.array([component_integrals(quarks, *q) for q in zip(Q_F, Q_I, strict=True)])
     index = np.indices(3 * [TRANSFERS.size]).reshape(3, -1)
-    k, (w, q, q2) = (
+    k, (w, q, q2, total) = (
         TRANSFERS[index],
         np.array([along[a][:, index[a]] for a in range(3)]).swapaxes(0, 1),
     )
@@ -191,6 +198,7 @@ def integrated_operators(quarks, mass):
         Form.Q_SQUARED: q2.sum(0) @ weight * np.eye(4),
         Form.N_SQUARED: np.trace(nn) * np.eye(4),
         Form.N: spin_orbit(n @ weight),
+        Form.N_TOTAL: spin_orbit(np.cross(k, total / w, axis=0) @ weight),
         Form.K_K: tensor((k * weight) @ k.T),
         Form.N_N: tensor(nn),
     }
@@ -221,6 +229,7 @@ def test_direct_class_is_the_force_folded_with_the_quark_densities():
         Form.Q_SQUARED: (q @ q + 3 * variance) * np.eye(4),
         Form.N_SQUARED: np.trace(nn) * np.eye(4),
         Form.N: spin_orbit(n),
+        Form.N_TOTAL: np.zeros((4, 4)),  # the two nucleons' momenta cancel
         Form.K_K: tensor(np.outer(k, k)),
         Form.N_N: tensor(nn),
     }
@@ -327,3 +336,41 @@ def test_quark_force_is_the_expansion_of_the_dirac_amplitude(kind):
     }[kind]
     expansion = sum(term_operator(term, final, initial) for term in terms)
     assert np.abs(expansion - amplitude).max() < 1e-3 / m**2
+
+
+def test_both_spin_orbit_forces_of_the_gluon_are_those_of_moving_dirac_quarks():
+    """The pair has the total momentum 2K; the terms of first order in the spins are compared."""
+    m, total = 100.0, np.array([0.8, 0.5, -1.2])
+    final, initial = Q_F, Q_I * np.linalg.norm(Q_F) / np.linalg.norm(Q_I)
+    k = final - initial
+
+    def current(sign):
+        """u† u and u† α u, for spinors with u† u = 1."""
+        momenta = total + sign * np.array([final, initial])
+        energies = np.sqrt(m**2 + (momenta**2).sum(1))
+        left, right = np.tensordot(momenta / (energies + m)[:, None], PAULI, 1)
+        vector = np.array([np.eye(2) + left @ right, *(s @ right + left @ s for s in PAULI)])
+        return vector * np.sqrt((energies + m) / (2 * energies)).prod()
+
+    density, *currents = (np.kron(a, b) for a, b in zip(current(1), current(-1), strict=True))
+    amplitude = density - sum(currents)
+    gluon = Boson(Charge.COLOUR, 0.0, m)
+    (symmetric,) = (term for term in gluon.fermi_breit(1, 1, 1) if term.spin is Spin.VECTOR)
+    (antisymmetric,) = gluon.antisymmetric_spin_orbit(1)
+    assert antisymmetric[2:] == (Spin.DIFFERENCE, Form.N_TOTAL, 0.0, 1)
+    for term, spins, momentum in (
+        (symmetric, SIGMA_1 + SIGMA_2, (final + initial) / 2),
+        (antisymmetric, SIGMA_1 - SIGMA_2, total),
+    ):
+        found = np.einsum("aij,ji->a", spins, amplitude) / 4  # the coefficient of spins/2
+        expected = 1j * term.strength / (4 * np.pi * HBAR_C) * np.cross(k, momentum)
+        assert np.allclose(found, expected, 1e-3, 0)
+
+
+@pytest.mark.parametrize("quarks", [DIRECT, *EXCHANGE])
+def test_the_factor_of_the_spin_difference_is_that_of_single_spins(quarks):
+    """(σi ± σj)/2 add up to σi, and a quark's spin has the same factor whatever its partner."""
+    sector, charge = FlavourSector("np", 1, 1), Charge.ISOSCALAR
+    own = sum(factor(sector, quarks, charge, spin) for spin in (Spin.VECTOR, Spin.DIFFERENCE))
+    alone = factor(sector, quarks._replace(j=quarks.i), charge, Spin.VECTOR)
+    assert own == pytest.approx(alone, abs=1e-12) and alone != 0

@@ -179,5 +179,6 @@ def test_bad_parameters_are_refused(parameters, message):
 
 def test_the_manual_lists_the_fitted_values(repository):
     page = (repository / "docs/quark-model.md").read_text(encoding="utf-8").replace("\u2212", "-")
+    page = page.partition("## The parameters of `quark`")[2]
     rows = re.findall(r"`(\w+)` = (-?\d+(?:\.\d+)?)", page)
     assert {name: float(value) for name, value in rows} == pytest.approx(FITTED, rel=5e-4)

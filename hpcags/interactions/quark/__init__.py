@@ -1,4 +1,12 @@
-"""The quark-model force: two (0s)³ clusters in the resonating-group method."""
+"""The quark-model forces: two (0s)³ clusters in the resonating-group method.
+
+hamiltonian, parameters   the force between quarks of the model `quark`, as a list of `operators`
+fss2_reconstructed        the same for `fss2-reconstructed`
+factors                   each operator's spin, flavour and colour factor in six-quark states
+overlap, averages         its spatial factor, from one Gaussian integral
+kernel, partial_waves     their sum, the Born kernel V_D + G, in partial waves
+model                     that kernel, renormalised by `interactions.rgm`
+"""
 
 from __future__ import annotations
 

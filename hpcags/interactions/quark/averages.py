@@ -80,6 +80,8 @@ def coefficients(overlap: Overlap, momenta: Momenta, form: Form) -> Coefficients
         return {(CENTRAL, _F0): 1.0}
     if form is Form.N:
         return {(SPIN_ORBIT, _F1): c[0] * d[1] - c[1] * d[0]}
+    if form is Form.N_TOTAL:  # what K shares with k drops out of k × K, so only its mean counts
+        return {(SPIN_ORBIT, _F1): c[0] * overlap.total[1] - c[1] * overlap.total[0]}
     if form is Form.K_K:
         return {(part, _F2): cc[part] for part in cc}
     c2, d2, cd = momenta.dot(c, c), momenta.dot(d, d), momenta.dot(c, d)

@@ -39,7 +39,8 @@ def _nucleon() -> RealArray:
 @cache
 def spin_flavour_state(sector: FlavourSector) -> RealArray:
     """Two nucleons with the sector's isospin, and their spin along z."""
-    spin, flavour = _coupling(sector.s, sector.s), _coupling(sector.t, -(sector.pair == "nn"))
+    spin = _coupling(sector.s, sector.s)
+    flavour = _coupling(sector.t, {"nn": -1, "np": 0, "pp": 1}[sector.pair])
     recipe = "mn,tu,mtabcghi,nudefjkl->abcdefghijkl"
     state = np.einsum(recipe, spin, flavour, _nucleon(), _nucleon(), optimize=True)
     return np.asarray(state.reshape(64, 64))
@@ -71,6 +72,7 @@ def _spin_operator(spin: Spin, i: int, j: int) -> RealArray:
         Spin.CENTRAL: _ONE,
         Spin.SPIN_SPIN: product,
         Spin.VECTOR: np.diag(_pauli_z(i) + _pauli_z(j)) / 2,
+        Spin.DIFFERENCE: np.diag(_pauli_z(i) - _pauli_z(j)) / 2,
         Spin.TENSOR: (3 * np.diag(_pauli_z(i) * _pauli_z(j)) - product) / 2,
     }[spin]
 

@@ -1,8 +1,8 @@
 """The force between two quarks in (2.1): U^FB + U^S + U^PS + U^V.
 
-Each is the Galilean-invariant part of a one-boson exchange, expanded in 1/m of the quark. In the
-formulas k is the momentum transfer, Q the mean relative momentum, n = k × Q, S = (σi + σj)/2 and
-μ the boson's mass. The r² confinement U^Cf is absent because it cancels in the Born kernel.
+Each is a one-boson exchange, expanded in 1/m of the quark. In the formulas k is the momentum
+transfer, Q the mean relative momentum, n = k × Q, S = (σi + σj)/2, K = (p_i + p_j)/2 and μ the
+boson's mass. The r² confinement U^Cf is absent because it cancels in the Born kernel.
 """
 
 from collections.abc import Mapping
@@ -49,6 +49,10 @@ class Boson:
             *self.term(spin_orbit * 1.5 * fine, Spin.VECTOR, Form.N),
         ]
 
+    def antisymmetric_spin_orbit(self, alpha: float) -> list[Term]:
+        """-α i (σi - σj)/2 · (k × K)/2m²: the spin-orbit part that `fermi_breit` leaves out."""
+        return self.term(-alpha / (2 * self.m2), Spin.DIFFERENCE, Form.N_TOTAL)
+
     def scalar(self, g2: float) -> list[Term]:
         """-g² [1 + k²/8m² - Q²/2m² - i S·n/2m² - (σi·n)(σj·n)/16m⁴]."""
         return [
@@ -84,7 +88,7 @@ class Boson:
 
 
 def quark_force(parameters: Mapping[str, float], sector: FlavourSector) -> list[Term]:
-    """All terms. They depend on the sector only through the scalars' strength in nn singlets."""
+    """The terms of the model `quark`. The sector sets only the scalars' strength in nn singlets."""
     p, quark_mass = parameters, parameters["quark_mass"] / HBAR_C
 
     def meson(name: str, charge: Charge) -> Boson:

@@ -20,6 +20,7 @@ class Spin(IntEnum):
     CENTRAL = auto()  # 1
     SPIN_SPIN = auto()  # σi·σj
     VECTOR = auto()  # i (σi + σj)/2, to be contracted with a vector
+    DIFFERENCE = auto()  # i (σi - σj)/2, likewise
     TENSOR = auto()  # 3 σi σj - σi·σj, to be contracted with a dyad
 
 
@@ -32,6 +33,7 @@ class Form(IntEnum):
     N = auto()
     K_K = auto()
     N_N = auto()
+    N_TOTAL = auto()  # k × K, with K = (p_i + p_j)/2 in the rest frame of the two nucleons
 
 
 class Term(NamedTuple):

@@ -41,7 +41,8 @@ class Overlap:
 
     The transfer k has the mean `centre` and, in each component, the variance `k_variance`. At a
     given k the pair's mean relative momentum Q has the mean `drift` + `slope` k and the variance
-    `q_variance`. Vectors are given by their coefficients of q_f and q_i.
+    `q_variance`. Half the pair's total momentum, K, has the mean `total`. Vectors are given by
+    their coefficients of q_f and q_i.
     """
 
     def __init__(self, quarks: QuarkPair, b: float, transfer: bool = True) -> None:
@@ -68,6 +69,7 @@ class Overlap:
         self.centre, self.k_variance = self.mean[6], float(self.covariance[6, 6])
         shared = float(relative @ self.covariance @ _TRANSFER)
         self.slope = shared / self.k_variance if self.k_variance * b**2 > 1e-9 else 0.0
+        self.total = (final[quarks.i] + final[quarks.j]) @ self.mean / 2
         self.drift = relative @ self.mean - self.slope * self.centre
         self.q_variance = float(relative @ self.covariance @ relative) - self.slope * shared
 
