@@ -1,10 +1,19 @@
 """The keys of the table [three_nucleon]."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from hpcags.errors import InputError
-from hpcags.input.checks import Key, choice, real, refusal, refuse_stored_object, whole
-from hpcags.interactions.three_nucleon.constants import BY_MODEL
+from hpcags.input.checks import (
+    Key,
+    choice,
+    named_numbers,
+    real,
+    refusal,
+    refuse_stored_object,
+    whole,
+)
+from hpcags.interactions.three_nucleon.constants import BY_MODEL, CONTACT
 
 THREE_NUCLEON_MODELS = ("none", "urbana-ix", "tm99", "chiral")
 
@@ -20,6 +29,18 @@ def _three_nucleon_model(name: str, value: Any) -> Any:
         models = ", ".join(THREE_NUCLEON_MODELS)
         raise refusal(name, value, f"one of {models}, or a Python function of three positions")
     return value
+
+
+def _own_constants(name: str, value: Any) -> dict[str, float]:
+    """The constants of a user's force, or their natural sizes."""
+    names = [str(word).lower() for word in value] if isinstance(value, Mapping) else []
+    for word in names:
+        if not word.isidentifier() or word in (one.name for one in CONTACT):
+            raise InputError(
+                f"{name}.{word[:60]} needs another name: "
+                "that of a keyword argument, and none of e0 to e13"
+            )
+    return named_numbers(name, value, names, real(-1e30, 1e30))
 
 
 def _constants(model: str) -> dict[str, Key]:
@@ -38,4 +59,8 @@ THREE_NUCLEON_KEYS: dict[str, Key] = {
     "three_nucleon.cutoff": Key(real(300, 1200, "MeV"), None, ("tm99", "chiral")),
     **_constants("chiral"),
     "three_nucleon.power": Key(whole(1, 8), None, ("chiral",)),
+    **{f"three_nucleon.{one.name}": Key(real(-one.limit, one.limit)) for one in CONTACT},
+    "three_nucleon.contact_cutoff": Key(real(200, 1200, "MeV")),
+    "three_nucleon.constants": Key(_own_constants),
+    "three_nucleon.natural_sizes": Key(_own_constants),
 }

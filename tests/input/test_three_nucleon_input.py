@@ -8,9 +8,10 @@ import pytest
 from hpcags.cli.main import main
 from hpcags.errors import InputError
 from hpcags.input.settings import read_settings, with_defaults
-from hpcags.input.three_nucleon_force import build_three_nucleon_force
+from hpcags.input.three_nucleon_force import build_three_nucleon_force, constants_of, with_constants
 from hpcags.interactions.three_nucleon.base import ThreeNucleonForce
 from hpcags.interactions.three_nucleon.chiral import LocalChiral, NonlocalChiral, SemilocalChiral
+from hpcags.interactions.three_nucleon.contact import ContactForce
 from hpcags.interactions.three_nucleon.published import CHIRAL_SETS, TM99_CUTOFFS
 from hpcags.interactions.three_nucleon.tucson_melbourne import TucsonMelbourne
 from hpcags.interactions.three_nucleon.urbana import UrbanaIX
@@ -185,3 +186,59 @@ def test_the_input_stored_by_the_first_release_gets_the_new_defaults():
     assert "projectile" not in old["scattering"]
     newer = read("av18", "scattering.projectile=p", model="tm99").as_dict()
     assert with_defaults(newer) == newer
+
+
+def test_contact_terms_add_to_any_model_and_are_stored_only_if_there_are_any():
+    plain = read("av18", model="urbana-ix")
+    assert read("av18", model="urbana-ix", e3=0) == plain and "e3" not in plain.table(
+        "three_nucleon"
+    )
+    settings = read("av18", "three_nucleon.model=none", model="urbana-ix", e7=1.5)
+    assert read_settings(settings.as_dict(), need_energies=False) == settings
+    assert (settings["three_nucleon.e0"], settings["three_nucleon.contact_cutoff"]) == (0, 500)
+    assert build_three_nucleon_force(settings)[0].parts == (
+        ContactForce(500).with_values({"e7": 1.5}),
+    )
+    assert list(constants_of(plain)) == ["two_pion", "repulsion", *(f"e{n}" for n in range(14))]
+    varied = with_constants(read("av18", contact_cutoff=400), {"e7": 0})
+    assert build_three_nucleon_force(varied)[0].parts == (ContactForce(400),)
+    with pytest.raises(InputError, match="three_nucleon.e7 must be a number from -100 to 100"):
+        with_constants(plain, {"e7": 1e3})
+
+
+def well(r1, r2, r3, Depth=0.0, power=1.0):
+    shape = np.exp(-sum(side @ side for side in (r1 - r2, r2 - r3, r3 - r1)) / 4)
+    return (0.5 * shape + Depth * shape**2) ** power * np.eye(64)
+
+
+def test_a_users_force_names_its_constants():
+    settings = with_constants(read("mt13", model=well, constants={"DEPTH": -3}), {"depth": 2})
+    force = build_three_nucleon_force(settings)[0]
+    name, natural_size, value, operator = force.constants["depth"]
+    assert (name, natural_size, value) == ("depth", 3, 2)
+    triangle = np.array([[[0, 0, 0], [1.0, 0, 0], [0, 0, 1.0]]])  # the shape is 1/e
+    values = [one.parts[0].matrix(triangle, np.eye(8))[0, 0, 0] for one in (force, operator)]
+    assert values == pytest.approx([0.5 / np.e + 2 / np.e**2, 1 / np.e**2])
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"model": well, "constants": {"power": 1}}, "is not linear in power"),
+        ({"model": well, "constants": {"width": 1}}, "unexpected keyword argument 'width'"),
+        ({"model": well, "constants": {"e7": 1}}, "constants.e7 needs another name"),
+        ({"model": well, "constants": {"depth": "deep"}}, "constants.depth must be a number"),
+        (
+            {"model": well, "natural_sizes": {"depth": 1}},
+            "belong to one of three_nucleon.constants",
+        ),
+        ({"model": "urbana-ix", "constants": {"repulsion": 0}}, "to a Python function only"),
+        (
+            {"model": lambda a, b, c, pull: pull * a[0] * np.eye(64), "constants": {"pull": 0}},
+            "translation",
+        ),
+    ],
+)
+def test_bad_constants_of_a_users_force(table, message):
+    with pytest.raises(InputError, match=message):
+        build("mt13", **table)

@@ -282,7 +282,7 @@ def swap_spin_and_isospin(*r):
 )
 def test_a_users_faulty_force_is_refused(function, message):
     with pytest.raises(InputError, match=f"three_nucleon.model .*{message}.*at r1, r2, r3"):
-        UserForce(function)
+        UserForce(function).check()
 
 
 def test_a_users_force_may_depend_on_charge_and_is_warned_of_a_long_range():

@@ -140,7 +140,9 @@ def test_urbana_ix_above_breakup(hamiltonian):
         assert block.diagnostics["unknowns"] == cost.unknowns(forces, 10.0, 1, parity)
 
 
-@pytest.mark.parametrize("name", ["av18np-uix-10MeV", "av18np-pd-10MeV", "av14-uix-pd-3MeV"])
+@pytest.mark.parametrize(
+    "name", ["av18np-uix-10MeV", "av18np-contact-10MeV", "av18np-pd-10MeV", "av14-uix-pd-3MeV"]
+)
 def test_reference_files(computed_reference, name):
     """Computed by a separate program."""
     reference = computed_reference(name)

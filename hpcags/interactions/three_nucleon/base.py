@@ -15,6 +15,7 @@ from hpcags.interactions.three_nucleon.constants import Declaration
 from hpcags.numerics.arrays import RealArray
 
 _PROBE_SHAPE = np.array([[0, 0, 0], [1.1, 0, 0], [0.3, 0, 1.4]])  # fm
+PROBE_TRIANGLES = np.multiply.outer([0.6, 1, 2], _PROBE_SHAPE)
 
 
 def weighted_sum(values: RealArray) -> float:
@@ -64,7 +65,7 @@ class LocalPart(ForcePart):
 
     def fingerprint(self, isospin_states: RealArray) -> list[float]:
         """See `ForcePart`."""
-        matrices = self.matrix(np.multiply.outer([0.6, 1, 2], _PROBE_SHAPE), isospin_states)
+        matrices = self.matrix(PROBE_TRIANGLES, isospin_states)
         return [weighted_sum(matrices), float(np.linalg.norm(matrices))]
 
 

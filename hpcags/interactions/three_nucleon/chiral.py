@@ -9,26 +9,21 @@ radial functions of the operator form are
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from hpcags.interactions.constants import HBAR_C
 from hpcags.interactions.three_nucleon.base import ForcePart, LocalPart, weighted_sum
 from hpcags.interactions.three_nucleon.constants import CHIRAL
 from hpcags.interactions.three_nucleon.operator_form import Profile, Strengths, cyclic_sum
+from hpcags.interactions.three_nucleon.radial_table import interpolated, momentum_rule
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.bessel import spherical_bessel
-from hpcags.numerics.panels import gauss_legendre
 
 AXIAL_COUPLING = 1.29
 PION_DECAY_CONSTANT = 92.4  # MeV
 CHIRAL_SCALE = 700.0  # MeV
-
-_RANGE = 30.0  # fm; beyond it the regulated functions are below 1e-10 and taken as 0
-_DEGREE = 15  # of the polynomials that interpolate them
 
 
 @dataclass(frozen=True)
@@ -96,14 +91,21 @@ class LocalChiral(LocalPart, ChiralForce):
         """The constant C in y → y - C Z, for Λ in MeV."""
         return 0.0
 
+    @classmethod
+    def _transforms(cls, cutoff: float, r: RealArray) -> RealArray:
+        """g/r, y, t/r² and Z, by the integrals at the top of this file."""
+        q, weights = momentum_rule(cls.largest_momentum * cutoff / HBAR_C)
+        contact = weights * np.exp(-cls.exponent(q, cutoff / HBAR_C))
+        pion = contact * q / (q**2 + cls.pion_mass**2)
+        j0, j1, j2 = spherical_bessel(2, r[..., None] * q)
+        y, z = -j0 @ (pion * q) / 3, j0 @ contact
+        return np.array(
+            [-j1 @ pion / r, y - cls.subtraction(cutoff) * z, j2 @ (pion * q) / (3 * r**2), z]
+        )
+
     def profile(self, distances: RealArray) -> Profile:
         """See `ChiralForce`."""
-        kind: type = type(self)
-        width, table = _interpolation_table(kind, self.cutoff)
-        panel, place = np.divmod(np.minimum(distances, _RANGE) / width, 1)
-        polynomials = chebyshev.chebvander(2 * place.ravel() - 1, _DEGREE)
-        values = np.einsum("xn,xnf->fx", polynomials, table[panel.astype(int).ravel()])
-        g, y, t, z = values.reshape(4, *np.shape(distances)) * (distances < _RANGE)
+        g, y, t, z = interpolated(self._transforms, self.cutoff, distances)
         return Profile(g * distances, y, t * distances**2, z)
 
     def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
@@ -136,32 +138,3 @@ class SemilocalChiral(LocalChiral):
 
 
 BY_REGULATOR = {"local": LocalChiral, "nonlocal": NonlocalChiral, "semilocal": SemilocalChiral}
-
-
-def _transforms(kind: type[LocalChiral], cutoff: float, distances: RealArray) -> Profile:
-    """The integrals at the top of this file."""
-    mu, scale = kind.pion_mass, cutoff / HBAR_C
-    starts = np.arange(kind.largest_momentum * scale)  # of panels 1 fm⁻¹ wide
-    nodes, weights = gauss_legendre(24, 0, 1)
-    q = (starts[:, None] + nodes).ravel()
-    exponent = kind.exponent(q, scale)
-    contact = np.tile(weights, starts.size) * q**2 * np.exp(-exponent) / (2 * np.pi**2)
-    pion = contact * q / (q**2 + mu**2)
-    j0, j1, j2 = spherical_bessel(2, distances[..., None] * q)
-    y, z = -j0 @ (pion * q) / 3, j0 @ contact
-    y -= kind.subtraction(cutoff) * z
-    return Profile(-j1 @ pion, y, j2 @ (pion * q) / 3, z)
-
-
-@lru_cache(maxsize=8)
-def _interpolation_table(kind: type, cutoff: float) -> tuple[float, RealArray]:
-    """The width in fm of equal panels in r, and Chebyshev coefficients [panel, degree, function].
-
-    The functions are g/r, y, t/r² and Z, which are all finite at r = 0.
-    """
-    width = 2 * HBAR_C / cutoff
-    nodes = chebyshev.chebpts1(_DEGREE + 1)
-    r = width * (np.arange(int(_RANGE / width) + 1)[:, None] + (nodes + 1) / 2)
-    g, y, t, z = _transforms(kind, cutoff, r)
-    to_coefficients = np.linalg.inv(chebyshev.chebvander(nodes, _DEGREE))
-    return width, to_coefficients @ np.stack([g / r, y, t / r**2, z], axis=-1)

@@ -24,4 +24,8 @@ CHIRAL = (
     Declaration("c3", 1.0, 100, "GeV^-1"),
     Declaration("c4", 1.0, 100, "GeV^-1"),
 )
+CONTACT = tuple(
+    Declaration(f"e{number}", 1.0, 100) for number in range(14)
+)  # they add to any model
+CONTACT_CUTOFF = 500.0  # MeV
 BY_MODEL = {"urbana-ix": URBANA, "chiral": CHIRAL}

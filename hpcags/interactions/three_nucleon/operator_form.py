@@ -82,6 +82,11 @@ def faddeev_part(
     return _combine(coefficients, _operators(0, 1, 2), isospin_states)
 
 
+def sides_of(positions: RealArray) -> RealArray:
+    """The side [point, nucleon, axis] opposite each nucleon: r2 - r3, r3 - r1 and r1 - r2."""
+    return np.asarray(positions[:, [1, 2, 0]] - positions[:, [2, 0, 1]])
+
+
 def cyclic_sum(
     strengths: Strengths,
     profile: Callable[[RealArray], Profile],
@@ -89,7 +94,7 @@ def cyclic_sum(
     isospin_states: RealArray,
 ) -> RealArray:
     """V[point, 8 n, 8 n] in MeV of all three terms, at positions[point, nucleon, axis] in fm."""
-    sides = positions[:, [1, 2, 0]] - positions[:, [2, 0, 1]]  # each opposite its nucleon
+    sides = sides_of(positions)
     lengths = np.linalg.norm(sides, axis=-1)
     directions = sides / np.where(lengths > 0, lengths, 1)[..., None]
     profiles = [profile(lengths[:, side]) for side in range(3)]

@@ -27,6 +27,14 @@ class ChiralSet(NamedTuple):
 _IDAHO = (-0.81, -3.2, 5.4)
 _SMS_N2LO = (-0.74, -3.61, 2.44)
 _SMS_N4LO = (-1.23, -4.65, 3.28)
+# c1, c3 and c4 by the order. From N3LO on, pion loops shift those of the pair force by -0.13, 0.89
+# and -0.89 GeV⁻¹; we apply to N3LO the shift that the sets of N4LO+ have.
+SMS_TWO_PION = {
+    "N2LO": _SMS_N2LO,
+    "N3LO": (-1.20, -4.43, 2.67),
+    "N4LO": _SMS_N4LO,
+    "N4LO+": _SMS_N4LO,
+}
 
 # The first set of a pair force is its default.
 CHIRAL_SETS: dict[str, tuple[ChiralSet, ...]] = {

@@ -1,13 +1,16 @@
 """A user's own local force: a Python function of three positions, and the checks on it."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.interactions.three_nucleon.base import LocalPart
+from hpcags.interactions.three_nucleon.base import PROBE_TRIANGLES, LocalPart
+from hpcags.interactions.three_nucleon.constants import Declaration
 from hpcags.interactions.three_nucleon.operator_form import PAULI, in_isospin_states
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 
@@ -20,18 +23,66 @@ _PROTONS = np.tile([3 - bin(state).count("1") for state in range(8)], 8)  # in e
 
 @dataclass(frozen=True)
 class UserForce(LocalPart):
-    """`function(r1, r2, r3)` takes three vectors in fm and returns the whole force in MeV.
+    """`function(r1, r2, r3, **constants)` takes three vectors in fm and returns the force in MeV.
 
-    That is a 64 × 64 matrix with the index 8 * spin + isospin. An InputError is raised at once if
-    it lacks one of the symmetries on which the solver relies.
+    That is a 64 × 64 matrix with the index 8 * spin + isospin, and linear in the constants.
     """
 
-    function: Callable[[RealArray, RealArray, RealArray], Any]
+    function: Callable[..., Any]
+    constants: Mapping[str, float] = field(default_factory=dict)
+    natural_sizes: Mapping[str, float] = field(default_factory=dict)
+    has_fixed_part: bool = True  # False takes off the function's value with all constants at 0
 
-    def __post_init__(self) -> None:
-        random = np.random.default_rng(0)
-        for size in (0.3, 0.5, 0.7, 1.0, 1.4, 2.0):  # fm
-            self._check_symmetries(size * random.normal(size=(3, 3)), random)
+    @property
+    def declarations(self) -> tuple[Declaration, ...]:
+        """See `ForcePart`."""
+        return tuple(Declaration(name, size, np.inf) for name, size in self.natural_sizes.items())
+
+    @property
+    def values(self) -> dict[str, float]:
+        """See `ForcePart`."""
+        return dict(self.constants)
+
+    def with_values(self, values: Mapping[str, float]) -> "UserForce":
+        """See `ForcePart`."""
+        return replace(self, constants={**self.constants, **values})
+
+    def operator(self, name: str) -> "UserForce":
+        """See `ForcePart`."""
+        alone = {other: float(other == name) for other in self.constants}
+        return replace(self, constants=alone, has_fixed_part=False)
+
+    def fingerprint(self, isospin_states: RealArray) -> list[float]:
+        """See `ForcePart`. It also sees an operator whose constant is 0."""
+        forces = [self, *map(self.operator, self.constants)]
+        return [one for force in forces for one in LocalPart.fingerprint(force, isospin_states)]
+
+    def check(self) -> list[str]:
+        """Warnings; an InputError if it is not linear, or lacks a symmetry of the solver."""
+        random, forces = np.random.default_rng(0), [self]
+        if self.constants:  # the given values may hide an operator
+            sizes = self.natural_sizes.items()
+            forces.append(
+                self.with_values({name: size * random.uniform(1, 2) for name, size in sizes})
+            )
+            forces[1]._check_linearity()
+        for force in forces:
+            for size in (0.3, 0.5, 0.7, 1.0, 1.4, 2.0):  # fm
+                force._check_symmetries(size * random.normal(size=(3, 3)), random)
+        return self.range_warnings() or forces[-1].range_warnings()
+
+    def _check_linearity(self) -> None:
+        for triangle in PROBE_TRIANGLES:
+            whole = replace(self, has_fixed_part=False)._at(triangle)
+            parts = [
+                value * self.operator(name)._at(triangle) for name, value in self.values.items()
+            ]
+            allowed = TOLERANCE * np.abs([whole, *parts]).max() + 1e-12
+            if (largest := np.abs(whole - sum(parts)).max()) > allowed:
+                names = ", ".join(self.constants)
+                raise _refusal(
+                    f"is not linear in {names}: it is off by {largest:.2g} MeV", triangle
+                )
 
     def matrix(self, positions: RealArray, isospin_states: RealArray) -> RealArray:
         """See `LocalPart`."""
@@ -57,10 +108,26 @@ class UserForce(LocalPart):
             f"{BOX_RADIUS:g} fm; what lies beyond the box is left out"
         ]
 
-    def _at(self, triangle: RealArray) -> ComplexArray:
-        """The user's matrix, once it is known to be 64 × 64 finite numbers."""
+    @cached_property
+    def _keywords(self) -> dict[str, str]:
+        """The function's own spelling of each constant; the input knows no letter case."""
         try:
-            value = self.function(*triangle.copy())
+            spelling = {word.lower(): word for word in inspect.signature(self.function).parameters}
+        except (TypeError, ValueError):
+            spelling = {}
+        return {name: spelling.get(name, name) for name in self.constants}
+
+    def _at(self, triangle: RealArray) -> ComplexArray:
+        matrix = self._call(triangle, self.constants)
+        if self.has_fixed_part:
+            return matrix
+        return matrix - self._call(triangle, dict.fromkeys(self.constants, 0.0))
+
+    def _call(self, triangle: RealArray, constants: Mapping[str, float]) -> ComplexArray:
+        """The user's matrix, once it is known to be 64 × 64 finite numbers."""
+        keywords = {self._keywords[name]: value for name, value in constants.items()}
+        try:
+            value = self.function(*triangle.copy(), **keywords)
         except Exception as error:
             raise _refusal(f"raised {type(error).__name__}: {error}", triangle) from error
         try:

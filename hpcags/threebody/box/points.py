@@ -10,7 +10,7 @@ A *plane* is the real or the imaginary part of one column of the coefficients.
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -121,6 +121,11 @@ class BlockPoints:
     channels: Sequence[Channel]
     states: Array  # of `TriangleStates.table`
     team: Team
+
+    def only(self, members: Sequence[int]) -> "BlockPoints":
+        """The same for some of the channels, by their places."""
+        channels = [self.channels[index] for index in members]
+        return replace(self, channels=channels, states=self.states.take(members, axis=2))
 
     def evaluate(self, coefficients: Array) -> Array:
         """B ψ: the values of (1 + P) ψ."""

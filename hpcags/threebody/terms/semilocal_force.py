@@ -9,7 +9,6 @@ nucleon 3 is the spectator is
 It acts in the pair's S waves alone, and adds (1 + P) W (1 + P) ψ to F_all.
 """
 
-from dataclasses import replace
 from math import pi, sqrt
 
 import numpy as np
@@ -62,8 +61,7 @@ def separable_part(force: SemilocalChiral, points: BlockPoints) -> PointForce | 
     members = [index for index, one in enumerate(points.channels) if one.pair_orbital == 0]
     if not members or force.c_d == force.c_e == 0:
         return None
-    s_waves, states = [points.channels[k] for k in members], points.states.take(members, axis=2)
-    points = replace(points, channels=s_waves, states=states)
+    points = points.only(members)
     pair = _gaussian(points.box.pair, force.cutoff / HBAR_C)
     separable = (_pion_exchange(force, points) + _contact(force, points)) / 3  # 1 + P = Bᵀ B / 3
 

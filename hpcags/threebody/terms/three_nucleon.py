@@ -15,6 +15,7 @@ import numpy as np
 
 from hpcags.interactions.three_nucleon.base import ForcePart, LocalPart, ThreeNucleonForce
 from hpcags.interactions.three_nucleon.chiral import SemilocalChiral
+from hpcags.interactions.three_nucleon.contact import ContactForce
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel
@@ -26,6 +27,7 @@ from hpcags.threebody.box.triangles import Triangles, hyperspherical_triangles
 from hpcags.threebody.state import BoxSource
 from hpcags.threebody.terms.base import BlockForce, BlockSlopes, BoxTerm, TermContext
 from hpcags.threebody.terms.semilocal_force import separable_part
+from hpcags.threebody.terms.spin_orbit import spin_orbit_part
 
 if TYPE_CHECKING:
     from hpcags.threebody.hamiltonian import Hamiltonian
@@ -34,6 +36,7 @@ if TYPE_CHECKING:
 # MeV. It returns None for a block in which there is nothing to add.
 BEYOND_THE_MATRIX: dict[type[ForcePart], Callable[[Any, BlockPoints], PointForce | None]] = {
     SemilocalChiral: separable_part,
+    ContactForce: spin_orbit_part,
 }
 _Tabulated = tuple[tuple[ForcePart, ...], Array]  # some parts, and their matrices at the triangles
 
@@ -127,8 +130,8 @@ class ThreeNucleonTerm(BoxTerm):
             [
                 at_points
                 for part in parts
-                if type(part) in BEYOND_THE_MATRIX
-                and (at_points := BEYOND_THE_MATRIX[type(part)](part, points))
+                for kind, prepare in BEYOND_THE_MATRIX.items()
+                if isinstance(part, kind) and (at_points := prepare(part, points))
             ]
             for parts, _ in forces
         ]
