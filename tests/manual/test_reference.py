@@ -47,7 +47,14 @@ def names(table):
     return {name for row in table for name in re.findall(r"`([^`(]+)[`(]", row[0])}
 
 
-KEY_ROWS = {row[0].strip("`"): row[1:] for row in tables("input.md", "Keys")[0]}
+def keys_of(cell):
+    """The key of a row, or all those of a row such as `table.e0` to `e13`."""
+    if series := re.fullmatch(r"`(\D+)0` to `\D+(\d+)`", cell):
+        return [f"{series[1]}{number}" for number in range(int(series[2]) + 1)]
+    return [cell.strip("`")]
+
+
+KEY_ROWS = {key: row[1:] for row in tables("input.md", "Keys")[0] for key in keys_of(row[0])}
 
 
 @pytest.fixture(scope="module")
