@@ -25,6 +25,7 @@ from hpcags.plotting.panels import choose_panels, chosen_energies, computed_ener
 from hpcags.results.reader import read_result
 from hpcags.results.result import Result
 from hpcags.results.table import Table
+from hpcags.results.truncation import BREAKDOWN_SCALE, POWERS, Truncation, chiral_truncation
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,7 +62,7 @@ def _load(given: Results, labels: Words, amplitudes: bool) -> tuple[list[Result]
     """The results, and a legend for each."""
     sources, typed = _several(given), [str(label) for label in _several(labels)]
     if not sources:
-        raise InputError("there is no result to draw")
+        raise InputError("no result is given")
     if len(typed) not in (0, len(sources)):
         counts = f"{len(typed)} for {len(sources)}"
         raise InputError(f"give --label once for each result, or not at all; there are {counts}")
@@ -75,7 +76,7 @@ def _load(given: Results, labels: Words, amplitudes: bool) -> tuple[list[Result]
             names.append(Path(source).name)
         else:
             raise InputError(
-                "a figure takes whole results, as from solve or load, or their files, "
+                "this takes whole results, as from solve or load, or their files, "
                 f"not {type(source).__name__}"
             )
     return results, typed or result_labels(results, names)
@@ -96,6 +97,22 @@ def described_data(files: Files) -> list[Measurement]:
     return data
 
 
+def _band(results: Sequence[Result], breakdown_scale: float) -> Truncation:
+    band = chiral_truncation(results, breakdown_scale)
+    for warning in band.warnings:
+        _LOG.warning("warning: %s", warning)
+    return band
+
+
+def truncation(results: Results, *, breakdown_scale: float = BREAKDOWN_SCALE) -> Truncation:
+    """The error of the highest chiral order, after Epelbaum, Krebs and Meißner (arXiv:1412.0142).
+
+    `results`, or their files, are of the SMS force at LO and each further order, in any sequence.
+    `breakdown_scale` is Λ_b in MeV. The numerical error is no part of the band.
+    """
+    return _band(_load(results, (), amplitudes=False)[0], breakdown_scale)
+
+
 def plot(
     results: Results,
     data: Files = (),
@@ -107,6 +124,8 @@ def plot(
     math: bool = False,
     tolerance: float = TOLERANCE,
     output: FileName | None = None,
+    truncation: bool = False,
+    breakdown_scale: float = BREAKDOWN_SCALE,
 ) -> Figure:
     """Draw elastic observables, cross sections or eigenphases, and return a matplotlib Figure.
 
@@ -119,6 +138,7 @@ def plot(
     math         set what stands between two $ in a label as a formula
     tolerance    how far a measured energy may lie from a computed one, in per cent
     output       a .png, .pdf, .svg or .eps file to write, or to replace
+    truncation   shade the band of `hpcags.truncation`, with its `breakdown_scale` in MeV
     """
     if not 0 <= tolerance <= 100:
         raise InputError(f"--tolerance must lie from 0 to 100 per cent; got {tolerance:g}")
@@ -126,13 +146,20 @@ def plot(
     scattering_angles(fixed)  # refuses what is no angle
     path = _target(output)
     loaded, legends = _load(results, labels, amplitudes=False)
+    band = _band(loaded, breakdown_scale) if truncation else None
+    if band:
+        ranks = [list(POWERS).index(one.input["interaction"]["order"]) for one in loaded]
+        rising = np.argsort(ranks)
+        loaded, legends = [loaded[k] for k in rising], [legends[k] for k in rising]
+    elif breakdown_scale != BREAKDOWN_SCALE:
+        raise InputError("--breakdown-scale belongs to the band of --truncation; add that option")
     measured = described_data(data)
     wanted = _numbers(energies, "energies")
     panels = choose_panels(loaded, measured, _names(observables), wanted, tolerance, fixed)
 
     from hpcags.plotting.figure import draw_figure
 
-    return draw_figure(path, loaded, legends, panels, math)
+    return draw_figure(path, loaded, legends, panels, math, band)
 
 
 def _breakup_energies(results: Sequence[Result], energy: float | None, single: bool) -> list[float]:

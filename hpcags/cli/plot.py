@@ -72,6 +72,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_label_arguments(parser)
     add_tolerance_argument(parser)
+    add("--truncation", action="store_true", help="shade the error of the highest chiral order")
+    add("--breakdown-scale", type=float, default=600.0, metavar="MEV", help="of that band: 600")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -88,5 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
         math=arguments.math,
         tolerance=arguments.tolerance,
         output=arguments.output,
+        truncation=arguments.truncation,
+        breakdown_scale=arguments.breakdown_scale,
     )
     print(f"{arguments.output}: {figure.get_label()}")

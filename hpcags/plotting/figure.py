@@ -1,6 +1,7 @@
 """Draw the panels of elastic scattering. Importing this loads matplotlib."""
 
 from collections.abc import Sequence
+from functools import reduce
 from math import isclose
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,7 @@ from hpcags.plotting.page import cross, curve_style, draw_points, page_of, symbo
 from hpcags.plotting.panels import Panel
 from hpcags.plotting.quantities import RATIO, axis_label, distribution, is_wave, over_rutherford
 from hpcags.results.result import Result
+from hpcags.results.truncation import Truncation, truncation_error
 
 _ANGLES = np.linspace(0, 180, 361)
 _COULOMB_PEAK = 10.0  # degrees; forward of this, a curve may leave its panel
@@ -54,6 +56,27 @@ def _draw_against_energy(axes: Axes, panel: Panel, result: Result, index: int) -
     style.update(linestyle="none", marker=cross(index), markersize=size)
     axes.plot(energies, values, **style)
     return values
+
+
+def _draw_band(axes: Axes, panel: Panel, band: Truncation, index: int) -> RealArray:
+    """Shade the truncation error of the result with this index. Returns the edges to be shown."""
+    if panel.e_lab in [energy.e_lab for energy in band.results[-1].energies]:
+        x, expansion = _ANGLES, np.array(band.expansion_parameter(panel.e_lab))
+        orders = [distribution(one.at(panel.e_lab), panel.quantity, x) for one in band.results]
+    elif panel.e_lab is None:
+        solved = [solved_values(one, panel.quantity, panel.theta_cm) for one in band.results]
+        x = reduce(np.intersect1d, (energies for energies, _ in solved))
+        expansion = np.array([band.expansion_parameter(e_lab) for e_lab in x])
+        orders = [values[np.isin(energies, x)] for energies, values in solved]
+    else:
+        return np.empty(0)
+    value, error = orders[-1], truncation_error(orders, expansion)
+    look = {"color": curve_style(index)["color"], "alpha": 0.25, "zorder": 1}
+    if panel.e_lab is None:  # it is known at the solved energies alone
+        axes.vlines(x, value - error, value + error, linewidth=7, **look)
+    else:
+        axes.fill_between(x, value - error, value + error, linewidth=0, **look)
+    return (value + error)[x >= _COULOMB_PEAK] if panel.e_lab else value + error
 
 
 def _data_label(data: Measurement, panel: Panel, results: Sequence[Result], math: bool) -> str:
@@ -139,10 +162,11 @@ def draw_figure(
     labels: Sequence[str],
     panels: Sequence[Panel],
     math: bool = False,
+    band: Truncation | None = None,
 ) -> Figure:
     """The panels in rows, written to `path` if there is one. An experiment keeps its symbol.
 
-    Data have open symbols if no curve has their projectile.
+    Data have open symbols if no curve has their projectile. A `band` is that of the last result.
     """
     projectiles = {result.projectile for result in results}
     symbols = symbol_numbers([[one.label for one in p.data if not one.evaluated] for p in panels])
@@ -151,6 +175,8 @@ def draw_figure(
         for axes, panel in zip(page.panels, panels, strict=True):
             draw = _draw_distribution if panel.e_lab else _draw_against_energy
             shown = [draw(axes, panel, result, index) for index, result in enumerate(results)]
+            if band:
+                shown.append(_draw_band(axes, panel, band, len(results) - 1))
             handles = {}
             for data in panel.data:
                 hollow = data.projectile not in projectiles
@@ -162,6 +188,8 @@ def draw_figure(
             page.legends[axes] = [(handle, label) for (_, label), handle in handles.items()]
             _title_and_abscissa(axes, panel, results)
             finish_axes(axes, panel.quantity, np.concatenate(shown))
+        if band:
+            page.footnote = f"shaded: {band.describe()}\n{page.footnote}".strip()
     points = sum(data.value.size for panel in panels for data in panel.data)
     page.figure.set_label(f"panels: {len(panels)}, measured points: {points}")
     return page.figure
