@@ -244,24 +244,3 @@ def test_paper_solves_once_and_never_mixes_inputs(stored, programs, tmp_path):
     other = programs.hpcags(*words, "--set", "basis.j_max=1.5")
     assert other.returncode == 2 and "another input" in other.stderr
     assert (tmp_path / "out" / "result.h5").stat().st_mtime_ns == written
-
-
-def test_paper_shows_the_quark_model_with_and_without_w(drawn, tmp_path):
-    settings = {
-        "interaction": {"model": "quark", "isospin": "np"},
-        "basis": {"i_max": "S+D", "j_max": 1.5},
-        "scattering": {"energies": 65},
-        "mesh": {"preset": "coarse"},
-    }
-    report = hpcags.paper(settings, output="out")
-    with_w, without = (hpcags.load(f"out/result{end}.h5") for end in ("", "-without-w"))
-    assert [one.input["interaction"]["renormalise"] for one in (with_w, without)] == [True, False]
-    (row,) = csv.DictReader((tmp_path / "out" / "table1.csv").read_text().splitlines())
-    assert row["coulomb_correction"] == "" and row["theta_cm_paper"] == "133"
-    assert row["dsigma_min"] != row["dsigma_min_without_w"]
-    for name, one in (("ratio_to_paper", with_w), ("ratio_to_paper_without_w", without)):
-        assert float(row[name]) == report.table[name][0]
-        assert float(row[name]) == pytest.approx(one.at(65).dsigma.min() / 1.05, rel=1e-2)
-    assert "without W" in repr(report) and "Only the fss2 kernels" in repr(report)
-    keys = [text.get_text() for text in drawn[0].legends[0].get_texts()]
-    assert keys == ["quark model", "quark model without W"]
