@@ -22,6 +22,7 @@ _PUBLIC = {  # the module that defines each name
     "LocalForce": "api.two_nucleons",
     "plot": "api.figures",
     "plot_breakup": "api.figures",
+    "truncation": "api.figures",
     "paper": "api.paper",
     "compare": "api.comparison",
     "emulate": "api.emulation",

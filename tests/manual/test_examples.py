@@ -107,6 +107,7 @@ def test_examples_that_are_not_run_use_the_program_s_options(page):
 @each_page
 def test_links_lead_somewhere(page):
     prose = BLOCK.sub("", page.read_text(encoding="utf-8"))
+    prose = re.sub(r"(?m)^    .*", "", prose)  # indented formulas
     for path, anchor in re.findall(r"\]\((?!https?:)([\w./-]*)(?:#([\w-]+))?\)", prose):
         target = page.parent / path if path else page
         assert target.exists(), path
