@@ -38,7 +38,7 @@ Words = str | Iterable[str] | None
 _LOG = logging.getLogger("hpcags")
 
 
-def _several(given: Any) -> list[Any]:
+def several(given: Any) -> list[Any]:
     """One thing, several or None as a list."""
     if given is None:
         return []
@@ -46,10 +46,10 @@ def _several(given: Any) -> list[Any]:
 
 
 def _names(given: Words) -> list[str]:
-    return [name.strip().lower() for text in _several(given) for name in str(text).split(",")]
+    return [name.strip().lower() for text in several(given) for name in str(text).split(",")]
 
 
-def _target(output: FileName | None) -> Path | None:
+def figure_target(output: FileName | None) -> Path | None:
     """The figure's file. Whatever would keep it from being written is an error now."""
     if output is None:
         require_matplotlib()
@@ -58,9 +58,9 @@ def _target(output: FileName | None) -> Path | None:
     return Path(output)
 
 
-def _load(given: Results, labels: Words, amplitudes: bool) -> tuple[list[Result], list[str]]:
+def load_results(given: Results, labels: Words, amplitudes: bool) -> tuple[list[Result], list[str]]:
     """The results, and a legend for each."""
-    sources, typed = _several(given), [str(label) for label in _several(labels)]
+    sources, typed = several(given), [str(label) for label in several(labels)]
     if not sources:
         raise InputError("no result is given")
     if len(typed) not in (0, len(sources)):
@@ -84,14 +84,14 @@ def _load(given: Results, labels: Words, amplitudes: bool) -> tuple[list[Result]
 
 def _numbers(given: ArrayLike | None, name: str) -> list[float]:
     try:
-        return [float(number) for number in np.ravel(_several(given))]
+        return [float(number) for number in np.ravel(several(given))]
     except (TypeError, ValueError):
         raise InputError(f"{name} must be a number or a list of numbers, not {given!r}") from None
 
 
 def described_data(files: Files) -> list[Measurement]:
     """The data sets of some files. Each is logged in the line that `compare` prints for it."""
-    data = gather_measurements(_several(files))
+    data = gather_measurements(several(files))
     for one in data:
         _LOG.warning("%s", one.describe())
     return data
@@ -110,7 +110,7 @@ def truncation(results: Results, *, breakdown_scale: float = BREAKDOWN_SCALE) ->
     `results`, or their files, are of the SMS force at LO and each further order, in any sequence.
     `breakdown_scale` is Λ_b in MeV. The numerical error is no part of the band.
     """
-    return _band(_load(results, (), amplitudes=False)[0], breakdown_scale)
+    return _band(load_results(results, (), amplitudes=False)[0], breakdown_scale)
 
 
 def plot(
@@ -144,8 +144,8 @@ def plot(
         raise InputError(f"--tolerance must lie from 0 to 100 per cent; got {tolerance:g}")
     fixed = list(dict.fromkeys(_numbers(angles, "angles")))
     scattering_angles(fixed)  # refuses what is no angle
-    path = _target(output)
-    loaded, legends = _load(results, labels, amplitudes=False)
+    path = figure_target(output)
+    loaded, legends = load_results(results, labels, amplitudes=False)
     band = _band(loaded, breakdown_scale) if truncation else None
     if band:
         ranks = [list(POWERS).index(one.input["interaction"]["order"]) for one in loaded]
@@ -162,7 +162,7 @@ def plot(
     return draw_figure(path, loaded, legends, panels, math, band)
 
 
-def _breakup_energies(results: Sequence[Result], energy: float | None, single: bool) -> list[float]:
+def breakup_energies(results: Sequence[Result], energy: float | None, single: bool) -> list[float]:
     """The energies that all results have, or the one asked for. With `single` it must be one."""
     for result in results:
         if result.projectile == "p":  # whatever the energy, this is the reason to give
@@ -178,7 +178,7 @@ def _breakup_energies(results: Sequence[Result], energy: float | None, single: b
     return common
 
 
-def _note_averaged_isospin(results: Sequence[Result]) -> None:
+def note_averaged_isospin(results: Sequence[Result]) -> None:
     forces = [result.input["interaction"] for result in results]
     if any(one["isospin"] == "average" and one["model"] not in ("mt13", "av14") for one in forces):
         _LOG.warning(
@@ -192,10 +192,10 @@ def breakup_curve(
 ) -> tuple[float, Table]:
     """The energy in MeV, and its `fivefold(**request)`, from a result file."""
     result = read_result(path)
-    (e_lab,) = _breakup_energies([result], energy, single=True)
+    (e_lab,) = breakup_energies([result], energy, single=True)
     curve = result.at(e_lab).fivefold(**request)
     if not quiet:
-        _note_averaged_isospin([result])
+        note_averaged_isospin([result])
     return e_lab, curve
 
 
@@ -222,15 +222,15 @@ def plot_breakup(
     that were solved. `observables` are columns of `fivefold`, by default those of the data or
     "d5sigma". The other arguments are those of `plot`.
     """
-    path = _target(output)
+    path = figure_target(output)
     detectors = None
     if theta1 is not None and theta2 is not None and phi12 is not None:
         detectors = Detectors(theta1, theta2, phi12, beam)
-    elif (theta1, theta2, phi12, beam) != (None, None, None, "n") or not _several(data):
+    elif (theta1, theta2, phi12, beam) != (None, None, None, "n") or not several(data):
         raise InputError("give --theta1, --theta2 and --phi12, or leave the geometry to --data")
-    loaded, legends = _load(results, labels, amplitudes=True)
-    energies = _breakup_energies(loaded, energy, single=detectors is not None)
-    measured = gather_breakup(_several(data))
+    loaded, legends = load_results(results, labels, amplitudes=True)
+    energies = breakup_energies(loaded, energy, single=detectors is not None)
+    measured = gather_breakup(several(data))
     for one in measured:
         _LOG.warning("%s", one.describe())
     wanted = Geometry(energies[0], detectors, detect) if detectors else None
@@ -239,5 +239,5 @@ def plot_breakup(
     from hpcags.plotting.breakup import draw_breakup
 
     figure = draw_breakup(path, loaded, legends, panels, step, math)
-    _note_averaged_isospin(loaded)
+    note_averaged_isospin(loaded)
     return figure

@@ -1,5 +1,6 @@
 """The band of the chiral expansion. The expected values are the formula, worked out by hand."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 import hpcags
 from hpcags.api.figures import truncation
+from hpcags.cli.main import main
 from hpcags.results.result import EnergyResult
 from hpcags.results.truncation import truncation_error
 
@@ -109,3 +111,17 @@ def test_the_figure_shades_the_same_band_and_names_its_scale(orders):
     bar = figure.axes[1].collections[0].get_segments()[2]
     assert np.ptp(bar[:, 1]) == pytest.approx(2 * band.errors["sigma_total"])
     assert "NLO, breakdown scale 500 MeV" in figure.texts[0].get_text()
+
+
+def test_an_order_without_constants_is_refused_with_a_command_that_fits_them(tmp_path, capsys):
+    (tmp_path / "INPUT.toml").write_text(
+        'interaction.model = "sms"\nthree_nucleon.model = "chiral"\n'
+        'basis.i_max = "S+D"\nmesh.preset = "coarse"'
+    )
+    assert main(["triton", "INPUT.toml", "--set", "interaction.order=NLO"]) == 2
+    assert "begins at N2LO" in capsys.readouterr().err
+    assert main(["triton", "INPUT.toml", "--set", "interaction.order=N3LO"]) == 2
+    command = capsys.readouterr().err.splitlines()[1].split()
+    assert main([*command[1:], "--json"]) == 0
+    fit = json.loads(capsys.readouterr().out)
+    assert fit["properties"]["triton"]["theory"] == pytest.approx(8.482, abs=0.002)
