@@ -97,15 +97,6 @@ def literature():
         print(solved(e_lab, "av18", "none", "p", **pd).eigenphases())
 
 
-def paper():
-    """The minima of the paper's Table I, with the paper's model space on the default mesh."""
-    space = {"isospin": "np", "l_max": "paper", "j_max": 11.5}
-    for e_lab in (1, 3, 5, 7, 9, 10, 12, 16, 18, 22.7, 28, 35, 46.3, 65):
-        energies = [solved(e_lab, "quark", renormalise=w, **space) for w in (True, False)]
-        energies.append(solved(e_lab, "av18", **space))
-        row(e_lab, *(f"{one.dsigma.min():.4g}, {one.dsigma.argmin()}°" for one in energies))
-
-
 def pair_waves():
     """How results depend on i_max, and how good the coarse mesh is."""
     for e_lab, force in ((3, "none"), (10, "none"), (65, "urbana-ix"), (135, "urbana-ix")):
@@ -215,7 +206,6 @@ PARTS = {
     for part in (
         bound_states,
         literature,
-        paper,
         pair_waves,
         three_nucleon_mesh,
         coulomb_mesh,

@@ -89,11 +89,25 @@ class Settings:
             table[key] = list(value) if isinstance(value, tuple) else value
         return tables
 
+    @property
+    def chooses_waves(self) -> bool:
+        """Whether the program is to choose i_max. The paper's cut in ℓ goes with its I ≤ 4."""
+        return bool(self["basis.i_max"] == "auto" and self["basis.l_max"] != "paper")
+
     def model_space(self) -> ModelSpace:
-        """The basis."""
+        """The waves that the input asks of a force. "auto" stands for 4; see `space_at`."""
         from hpcags.threebody.basis.channels import ModelSpace
 
-        return ModelSpace(self["basis.i_max"], self["basis.l_max"], self["interaction.isospin"])
+        i_max = 4 if self["basis.i_max"] == "auto" else self["basis.i_max"]
+        return ModelSpace(i_max, self["basis.l_max"], self["interaction.isospin"])
+
+    def space_at(self, e_lab: float | None) -> ModelSpace:
+        """The waves of three nucleons at a laboratory energy in MeV, or for a nucleus."""
+        from hpcags.threebody.basis.model_spaces import chosen_space
+
+        return chosen_space(
+            self.model_space(), self.chooses_waves, self["basis.higher_waves"], e_lab
+        )
 
     def mesh_sizes(self) -> MeshSizes:
         """The preset, with the single sizes that were set."""
@@ -109,6 +123,7 @@ def with_defaults(tables: Mapping[str, Any]) -> dict[str, Any]:
     for name in ("three_nucleon.model", "scattering.projectile"):
         table, key = name.split(".")
         complete.setdefault(table, {}).setdefault(key, KEYS[name].default)
+    complete.setdefault("basis", {}).setdefault("higher_waves", False)
     return complete
 
 
@@ -277,6 +292,7 @@ def read_settings(
         for name in ("interaction.rgm.b", "interaction.rgm.x_n"):
             _require(values, name, "renormalising a table takes both b and x_n")
     so_far = Settings(values)
+    values.setdefault("basis.higher_waves", so_far.chooses_waves)
     for name, value in completed_table(
         so_far.table("three_nucleon"), so_far.pair_force_name
     ).items():

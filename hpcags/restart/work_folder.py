@@ -26,7 +26,8 @@ from hpcags.results.file import open_result
 from hpcags.results.identity import first_difference, first_other_mesh, same_force
 
 # To be raised when saved blocks change their layout, or their meaning on the same meshes.
-CHECKPOINT_VERSION = 2
+CHECKPOINT_VERSION = 3
+_VERSIONS = range(1, CHECKPOINT_VERSION + 1)
 
 
 class WorkFolder:
@@ -37,6 +38,7 @@ class WorkFolder:
         self.path = Path(f"{output}.partial")
         self._manifest = self.path / "run.json"
         self._has_begun = False
+        self._is_as_released = False
         check_target(output, overwrite or os.path.exists(self._manifest))
         try:
             self._lock = Lock(self.path / "lock", str(output))
@@ -52,7 +54,7 @@ class WorkFolder:
             return {}
 
     def _has_blocks(self) -> bool:
-        if self._saved().get("checkpoint_version", 1) not in (1, CHECKPOINT_VERSION):
+        if self._saved().get("checkpoint_version", 1) not in _VERSIONS:
             return True  # they may have other names
         folders = self.path.glob("run-*")
         return any(
@@ -66,7 +68,7 @@ class WorkFolder:
         try:
             version, identity = saved["checkpoint_version"], with_defaults(saved["identity"])
             identity.pop("the version of hpcags", None)  # format 1 has this for its meshes
-            if version not in (1, CHECKPOINT_VERSION):
+            if version not in _VERSIONS:
                 return "it is from another version of hpcags, with another format"
             identity["mesh"] = {**new["identity"]["mesh"], **identity["mesh"]}  # sizes added since
             if name := first_difference(identity, new["identity"]):
@@ -80,6 +82,18 @@ class WorkFolder:
         except (KeyError, TypeError, ValueError, AttributeError):
             return "its run.json is damaged or from another version of hpcags"
         return None
+
+    def has_released_blocks(self, identity: Mapping[str, Any]) -> bool:
+        """Whether this input was begun with format 1 or 2, whose meshes and boxes it must keep."""
+        saved = self._saved()
+        if (
+            saved.get("as_released", saved.get("checkpoint_version") in (1, 2))
+            and self._has_blocks()
+        ):
+            alike: dict[str, Any] = {"fingerprint": saved.get("fingerprint"), "discretisation": {}}
+            new = {"identity": json.loads(json.dumps(identity)), **alike}
+            self._is_as_released = not self._obstacle(new)
+        return self._is_as_released
 
     def is_published(self, tables: Mapping[str, Any], fingerprint: Sequence[float]) -> bool:
         """Whether this very run was killed after it had renamed its result, which is intact."""
@@ -110,6 +124,7 @@ class WorkFolder:
             "identity": json.loads(json.dumps(identity)),
             "fingerprint": list(fingerprint),
             "discretisation": discretisation,
+            "as_released": self._is_as_released,
         }
         obstacle = self._obstacle(manifest)
         if obstacle and self._has_blocks() and not self.overwrite:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from hpcags.results.errors import whole_errors
+from hpcags.results.errors import error_budget, whole_errors
 from hpcags.results.summary import describe_input, with_error
 from hpcags.threebody.wave_function import WaveFunction
 
@@ -49,6 +49,7 @@ class BoundState:
     quartet_scattering_length: float
     wave_function: WaveFunction
     warnings: list[str]
+    i_max: int | str  # the pair waves that were solved
     variants: dict[str, "BoundState"] = field(default_factory=dict)  # see `results.errors`
 
     @property
@@ -64,18 +65,25 @@ class BoundState:
         """By name, the numerical error of each number, if errors were estimated."""
         return whole_errors(self._numbers(), self.variants, BoundState._numbers) or None
 
+    @property
+    def error_budget(self) -> dict[str, dict[str, float]] | None:
+        """[source][name]: the parts of `errors` from the "mesh", "pair_waves" and "total_j"."""
+        variants = self.variants and {**self.variants, "total_j": self}  # J is not cut
+        return error_budget(self._numbers(), variants, BoundState._numbers) or None
+
     def __getitem__(self, name: str) -> Any:
-        if name not in (*_LINES, "input", "errors"):
+        if name not in (*_LINES, "input", "errors", "error_budget", "i_max"):
             raise KeyError(name)
         return getattr(self, name)
 
     def as_dict(self) -> dict[str, Any]:
         """The plain values that `--json` prints."""
-        errors = {"errors": self.errors} if self.variants else {}
-        return {"input": self.input, **self._numbers(), **errors}
+        errors = {"errors": self.errors, "error_budget": self.error_budget} if self.variants else {}
+        return {"input": self.input, **self._numbers(), "i_max": self.i_max, **errors}
 
     def __repr__(self) -> str:
-        lines = [describe_input(self.input), ""]
+        chosen = f" (I <= {self.i_max})" if self.input["basis"]["i_max"] == "auto" else ""
+        lines = [describe_input(self.input) + chosen, ""]
         for name, (title, unit) in _LINES.items():
             title = f"{self.nucleus} {title}" if name == "binding_energy" else title
             text = with_error(self[name], (self.errors or {}).get(name), ".4f")

@@ -12,7 +12,8 @@ import numpy as np
 T = TypeVar("T")
 Numbers = Mapping[str, Any]  # numbers or arrays, by name
 
-VARIANT_GROUPS = {"mesh": "second_mesh"}  # each source, and its variant's group in a result file
+# Each source of error, and the group of its variant in a result file.
+VARIANT_GROUPS = {"mesh": "second_mesh", "pair_waves": "more_waves", "total_j": "more_j"}
 
 
 def _distance(name: str, value: Any, other: Any) -> Any:

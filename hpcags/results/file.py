@@ -17,7 +17,7 @@ from hpcags.results.ragged import LARGE_ARRAYS, read_ragged
 from hpcags.version import __version__
 
 FORMAT = "hpcags result"
-FORMAT_VERSION = 2  # version 1 has neither checksums nor a projectile
+FORMAT_VERSION = 3  # version 1 has neither checksums nor a projectile, and 2 no higher waves
 CHECKED_WHOLE = 1e8  # bytes; in a larger file, the large arrays are checked when they are read
 
 Contents = dict[str, Any]  # of a group: "path" names a dataset, and "path@name" an attribute

@@ -15,6 +15,7 @@ from hpcags.input.settings import with_defaults
 from hpcags.kinematics import DEUTERON_OVER_NUCLEON
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import Piece, checksum, write_seal
+from hpcags.results.errors import VARIANT_GROUPS
 from hpcags.results.file import open_result, read_contents, write_contents, writing
 from hpcags.results.identity import first_difference, same_force
 from hpcags.results.ragged import LARGE_ARRAYS, large_contents, read_ragged, reserve_values
@@ -45,7 +46,9 @@ def _inspect(path: Path) -> _Part:
         common["scattering"].pop("deuteron_energies", None)
         common["interaction"].pop("file", None)
         common["mesh"].pop("max_steps", None)
-        common["--estimate-errors"] = "second_mesh" in file["energies/0"]
+        common["--estimate-errors"] = [
+            name in file["energies/0"] for name in VARIANT_GROUPS.values()
+        ]
         return _Part(
             path=path,
             tables=tables,

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from collections.abc import Sequence
 from pathlib import Path
 
 import h5py
@@ -15,10 +16,10 @@ from hpcags.results.checksums import checksum
 from hpcags.results.errors import VARIANT_GROUPS
 from hpcags.results.file import CHECKED_WHOLE, open_result
 from hpcags.results.ragged import read_ragged
-from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result
+from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result, with_shared_blocks
 from hpcags.results.solution_reader import SolutionFile
 from hpcags.system import PROJECTILES
-from hpcags.threebody.basis.channels import OpenChannel
+from hpcags.threebody.basis.channels import OpenChannel, WaveLimits
 from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics
 
 
@@ -58,19 +59,33 @@ def _read_blocks(group: h5py.Group, s_matrices: Array, amplitudes: bool) -> list
 
 
 def read_energy(
-    group: h5py.Group, amplitudes: bool, place: tuple[Path, int] | None = None
+    group: h5py.Group,
+    amplitudes: bool,
+    place: tuple[Path, int] | None = None,
+    main: Sequence[Block] = (),
 ) -> EnergyResult:
-    """The group of one energy. `place` is its file and its index there, for its solution."""
+    """The group of one energy, or of a variant of the blocks `main`.
+
+    `place` is its file and its index there, for its solution.
+    """
     attributes, s_matrices = group.attrs, group["s_matrix"][()]
     numbers = ("e_lab", "hbar2_over_m", "deuteron_binding_energy")
     e_lab, hbar2_over_m, binding_energy = (float(attributes[name]) for name in numbers)
     projectile = attributes.get("projectile")  # format 1 has none, and neutrons only
     variants = {source: group[name] for source, name in VARIANT_GROUPS.items() if name in group}
+    blocks = with_shared_blocks(_read_blocks(group, s_matrices, amplitudes), main)
+    if "pair_waves" in attributes:
+        pair_waves = WaveLimits(**json.loads(attributes["pair_waves"]))
+    else:  # before format 3, all energies had the input's
+        pair_waves = WaveLimits(json.loads(group.file.attrs["input"])["basis"]["i_max"])
     energy = EnergyResult(
         kinematics=Kinematics(e_lab, hbar2_over_m, binding_energy, PROJECTILES[projectile or "n"]),
-        blocks=_read_blocks(group, s_matrices, amplitudes),
+        blocks=blocks,
+        pair_waves=pair_waves,
         meshes={name: dataset[()] for name, dataset in group["meshes"].items()},
-        variants={source: read_energy(one, amplitudes) for source, one in variants.items()},
+        variants={
+            source: read_energy(one, amplitudes, None, blocks) for source, one in variants.items()
+        },
         _solution_file=place and SolutionFile(*place, checksum(s_matrices)),
         **{name: attributes[name].item() for name in TOTALS},
         **{name: group[name][()] for name in ("theta_cm", *DISTRIBUTIONS)},

@@ -19,14 +19,20 @@ from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, elastic_
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import TOTALS, total_cross_sections
 from hpcags.results.breakup import BreakupMethods
-from hpcags.results.errors import whole_errors
+from hpcags.results.errors import error_budget, whole_errors
 from hpcags.results.export import as_table
 from hpcags.results.solution_reader import SolutionFile, StoredSolution, read_solution
 from hpcags.results.summary import describe_energy, summarise
 from hpcags.results.table import Table
+from hpcags.threebody.basis.channels import WaveLimits
 from hpcags.threebody.solution import Block, Kinematics
 
 __all__ = ["ANALYSING_POWERS", "DISTRIBUTIONS", "TOTALS", "EnergyResult", "Result"]
+
+
+def with_shared_blocks(own: Sequence[Block], main: Sequence[Block]) -> list[Block]:
+    """The blocks of a variant: its own, after those of the main result that have a lower J."""
+    return [*(block for block in main if block.two_j < own[0].two_j), *own]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +56,7 @@ class EnergyResult(BreakupMethods):
     t21: RealArray
     t22: RealArray
     variants: Mapping[str, EnergyResult] = field(default_factory=dict, kw_only=True)  # by source
+    pair_waves: WaveLimits | None = None  # the highest I solved, in first order, and in Born's
     _solution_file: SolutionFile | None = None  # set by the reader of a file that has the solution
 
     @classmethod
@@ -110,6 +117,11 @@ class EnergyResult(BreakupMethods):
         """
         return whole_errors(self._numbers(), self.variants, EnergyResult._numbers) or None
 
+    @property
+    def error_budget(self) -> dict[str, dict[str, Any]] | None:
+        """[source][name]: the parts of `errors` from the "mesh", "pair_waves" and "total_j"."""
+        return error_budget(self._numbers(), self.variants, EnergyResult._numbers) or None
+
     def observables(self, angles: ArrayLike) -> Table:
         """dsigma, ay, it11, t20, t21 and t22 at any angles, from the S matrices."""
         return Table(elastic_observables(self.blocks, self.kinematics, angles), "observables")
@@ -139,7 +151,9 @@ class EnergyResult(BreakupMethods):
             self.kinematics, own_copy(self.blocks), self.meshes, angles
         )
         variants = {source: one.with_angles(angles) for source, one in self.variants.items()}
-        return replace(moved, variants=variants, _solution_file=self._solution_file)
+        return replace(
+            moved, variants=variants, pair_waves=self.pair_waves, _solution_file=self._solution_file
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)

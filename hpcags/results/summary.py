@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from operator import itemgetter
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from hpcags.kinematics import DEUTERON_OVER_NUCLEON
 from hpcags.observables.eigenphases import eigenphases
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS
 from hpcags.observables.totals import TOTALS
+from hpcags.results.errors import whole_errors
 from hpcags.results.table import aligned
 from hpcags.threebody.basis.channels import block_name
 
@@ -28,6 +30,7 @@ __all__ = [
 ]
 
 _HEADINGS = {"dsigma": "dsigma/(mb/sr)", "ay": "Ay", "it11": "iT11"}
+_PHASE_STYLES = (("phase", ".4f"), ("inelasticity", ".5f"))
 _HIGHEST_TWO_J = 7  # of the eigenphases shown
 
 
@@ -47,7 +50,10 @@ def describe_input(tables: Mapping[str, Any]) -> str:
     words.append(f"three_nucleon = {model}{constants}")
     if "scattering" in tables:
         words.append(f"projectile = {tables['scattering'].get('projectile', 'n')}")
-    return ", ".join([*words, *_assignments({**tables["basis"], **tables["mesh"]})])
+    basis = dict(tables["basis"])
+    if basis.get("higher_waves") == (basis.get("i_max") == "auto"):  # the default goes unsaid
+        del basis["higher_waves"]
+    return ", ".join([*words, *_assignments({**basis, **tables["mesh"]})])
 
 
 def deuteron_beam_energy(tables: Mapping[str, Any], e_lab: float) -> float | None:
@@ -78,6 +84,10 @@ def _totals(energies: Sequence[EnergyResult], tables: Mapping[str, Any]) -> Iter
         errors = energy.errors or {}
         cells = [with_error(getattr(energy, name), errors.get(name), ".3f") for name in TOTALS]
         rows.append([f"{energy.e_lab:.10g}", f"{energy.blocks[-1].two_j}/2", *cells])
+    if any(energy.pair_waves and energy.pair_waves.first_order for energy in energies):
+        rows[0].append("I solved, first order, Born")
+        for row, energy in zip(rows[1:], energies, strict=True):
+            row.append(", ".join(map(str, energy.pair_waves or ())))
     beams = [deuteron_beam_energy(tables, energy.e_lab) for energy in energies]
     if all(beams):
         for row, cell in zip(rows, ["E_d/MeV", *(f"{e_d:.10g}" for e_d in beams)], strict=True):
@@ -102,18 +112,37 @@ def _distributions(energy: EnergyResult, most: int | None) -> Iterator[str]:
     yield from aligned(rows)
 
 
+def _low_phases(energy: EnergyResult) -> dict[tuple[str, str], dict[str, float]]:
+    found = {
+        block_name(block.two_j, block.parity): eigenphases(block)
+        for block in energy.blocks
+        if block.two_j <= _HIGHEST_TWO_J
+    }
+    return {
+        (name, label): {"phase": phase, "inelasticity": eta}
+        for name, one in found.items()
+        for label, phase, eta in zip(one.labels, one.phases, one.inelasticities, strict=True)
+    }
+
+
 def _phases(energy: EnergyResult) -> Iterator[str]:
     rows = [["J", "wave", "eigenphase/deg", "inelasticity"]]
-    for block in energy.blocks:
-        if block.two_j <= _HIGHEST_TWO_J:
-            found = eigenphases(block)
-            name = block_name(block.two_j, block.parity)
-            states = zip(found.labels, found.phases, found.inelasticities, strict=True)
-            rows += [
-                [name, label, with_error(phase, None, ".4f"), f"{eta:.5f}"]
-                for label, phase, eta in states
-            ]
+    variants = {source: _low_phases(one) for source, one in energy.variants.items()}
+    for wave, values in _low_phases(energy).items():
+        errors = whole_errors(values, variants, itemgetter(wave))
+        cells = (with_error(values[name], errors.get(name), style) for name, style in _PHASE_STYLES)
+        rows.append([*wave, *cells])
     yield from aligned(rows)
+
+
+def _budget(energy: EnergyResult) -> Iterator[str]:
+    """The largest error from each source, over all angles."""
+    rows = [["largest error from", "dsigma/%", "analysing power"]]
+    for source, errors in (energy.error_budget or {}).items():
+        relative, powers = errors["dsigma"] / energy.dsigma, [errors[n] for n in ANALYSING_POWERS]
+        rows.append([source, f"{100 * relative.max():.3f}", f"{np.nanmax(powers):.5f}"])
+    if energy.error_budget:
+        yield from ("", *aligned(rows))
 
 
 def describe_energy(energy: EnergyResult) -> Iterator[str]:
@@ -142,3 +171,4 @@ def summarise(result: Result, brief: bool = False) -> Iterator[str]:
             yield from _phases(energy)
             yield ""
         yield from _distributions(energy, 19 if brief else None)
+        yield from _budget(energy)

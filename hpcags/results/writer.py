@@ -87,8 +87,8 @@ def _block_contents(blocks: Sequence[Block]) -> Contents:
     }
 
 
-def energy_contents(energy: EnergyResult) -> Contents:
-    """The group of one energy, without its solution and its breakup amplitudes."""
+def energy_contents(energy: EnergyResult, shared: Sequence[Block] = ()) -> Contents:
+    """The group of one energy, without its solution, its breakup and the blocks in `shared`."""
     kinematics = energy.kinematics
     contents = {
         "@projectile": kinematics.projectile.name,
@@ -99,10 +99,12 @@ def energy_contents(energy: EnergyResult) -> Contents:
         **{f"@{name}": getattr(energy, name) for name in TOTALS},
         **{name: getattr(energy, name) for name in ("theta_cm", *DISTRIBUTIONS)},
         **_below("meshes/", energy.meshes),
-        **_block_contents(energy.blocks),
+        **_block_contents([one for one in energy.blocks if not any(one is b for b in shared)]),
     }
+    if energy.pair_waves:
+        contents["@pair_waves"] = json.dumps(energy.pair_waves._asdict())
     for source, variant in energy.variants.items():
-        for name, value in energy_contents(variant).items():
+        for name, value in energy_contents(variant, energy.blocks).items():
             contents[f"{VARIANT_GROUPS[source]}{'' if name.startswith('@') else '/'}{name}"] = value
     for name, error in (energy.errors or {}).items():
         contents[f"errors{'@' if name in TOTALS else '/'}{name}"] = error

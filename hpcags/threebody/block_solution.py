@@ -5,8 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, in_precision, precision_of
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray, in_precision, precision_of
+from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.box.functions import Box
+from hpcags.threebody.higher_waves import HigherBlock
 from hpcags.threebody.iteration import Iteration
 from hpcags.threebody.noyes_kowalski import DeuteronPole, OnShell
 from hpcags.threebody.operator import FaddeevOperator
@@ -19,21 +21,53 @@ class BlockSolution:
     operator: FaddeevOperator
     pole: DeuteronPole
     iteration: Iteration
+    higher: HigherBlock | None = None
 
     @cached_property
     def on_shell(self) -> OnShell:
-        """The S matrix, symmetrised, and the normalisation of the solution."""
+        """The S matrix of the solved waves, symmetrised, and the normalisation of the solution."""
         rescattering = self.iteration.rescattering
         return self.pole.on_shell((rescattering + rescattering.T) / 2)
+
+    @cached_property
+    def _weights(self) -> ComplexArray:
+        """G0 U|φ⟩ as a sum of P|φ⟩ and G0 P t̃ Q̃, by Eqs. (2.33) and (2.79)."""
+        rescattering, normalisation = self.iteration.rescattering, self.on_shell.normalisation
+        incoming = self.pole.inverse - (rescattering + rescattering.T) / 2
+        return np.vstack([incoming @ normalisation, normalisation])
+
+    def elastic(self) -> tuple[ComplexArray, RealArray]:
+        """S with the higher waves, and the probability of breakup from each open channel."""
+        solved, absorption = self.on_shell.s_matrix, self.on_shell.absorption
+        if self.higher is None:
+            return solved, absorption
+        whole = self.higher.products.s_matrix(solved, self._weights, self.pole.phase_space)
+        whole = (whole + whole.T) / 2
+        if self.operator.rows.energy > 0:
+            absorption = np.maximum(absorption + (abs(solved) ** 2 - abs(whole) ** 2).sum(0), 0)
+        return whole, absorption
+
+    def in_first_order(self) -> tuple[BlockLayout, Array] | None:
+        """The channels of the waves in first order, if any, and `on_mesh` for them."""
+        if self.higher is None or self.higher.layout is None:
+            return None
+        solved, states = self.on_shell.s_matrix, self.higher.states
+        weights = (
+            self._weights if self.higher.is_rescattered else (np.eye(len(solved)) + solved) / 2
+        )
+        return self.higher.layout, self._combined(weights, states)
+
+    def _combined(self, weights: ComplexArray, states: Array) -> Array:
+        precision = precision_of(states)
+        solution = np.tensordot(in_precision(weights.T, precision), states, 1)
+        solution.view(precision)[...] *= (1 / self.operator.rows.measure).astype(precision)
+        return solution
 
     @cached_property
     def on_mesh(self) -> Array:
         """G0 U|φ⟩ of Eq. (2.79) as [open channel, own μ, (γ, i)], without the measure."""
         state = self.operator.parts.split(self.iteration.state)[0]
-        precision = precision_of(state)
-        solution = np.tensordot(in_precision(self.on_shell.normalisation.T, precision), state, 1)
-        solution.view(precision)[...] *= (1 / self.operator.rows.measure).astype(precision)
-        return solution
+        return self._combined(self.on_shell.normalisation, state)
 
     def in_boxes(self) -> list[tuple[Box, Array]]:
         """Each box with the coefficients [open channel, γ, a, b] of its F_own."""

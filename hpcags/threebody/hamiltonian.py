@@ -12,6 +12,7 @@ from hpcags.threebody.basis.meshes import MeshSizes
 from hpcags.threebody.box.sizes import BoxChoice, BoxSizes
 from hpcags.threebody.box.states import isospin_states
 from hpcags.threebody.pair_forces import PairForces
+from hpcags.threebody.pair_waves import PairWaves
 from hpcags.threebody.solution import Kinematics
 from hpcags.threebody.terms import BOX_TERMS
 from hpcags.threebody.terms.base import BoxTerm
@@ -24,6 +25,8 @@ class Hamiltonian:
     pair: PairForces
     three_nucleon: ThreeNucleonForce | None = None
     boxes: BoxChoice = BoxChoice()
+    first_order: PairWaves | None = None  # the higher waves; see `higher_waves`
+    born: PairWaves | None = None
 
     @property
     def box_terms(self) -> list[type[BoxTerm]]:
@@ -42,7 +45,7 @@ class Hamiltonian:
 
     @property
     def space(self) -> ModelSpace:
-        """The partial waves that are kept."""
+        """The partial waves in which the equations are solved."""
         return self.pair.space
 
     @property
@@ -64,8 +67,12 @@ class Hamiltonian:
     @property
     def fingerprint(self) -> RealArray:
         """Weighted sums over the potentials, to tell one set of forces from another."""
+        return self.fingerprint_in(self.space)
+
+    def fingerprint_in(self, space: ModelSpace) -> RealArray:
+        """The same without the pair waves that lie outside `space`."""
         sums = [one for kind in self.box_terms for one in kind.fingerprint(self)]
-        return np.append(self.pair.fingerprint, sums)
+        return np.append(self.pair.fingerprint(space), sums)
 
     def kinematics(self, e_lab: float) -> Kinematics:
         """The on-shell momenta at a laboratory energy of the nucleon in MeV."""

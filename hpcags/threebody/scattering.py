@@ -15,6 +15,7 @@ from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.block_breakup import BlockBreakup
 from hpcags.threebody.block_solution import BlockSolution
 from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.higher_waves import HigherWaves
 from hpcags.threebody.iteration import Iteration, iterate
 from hpcags.threebody.matching import CoulombMatching, coulomb_scattering_length
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
@@ -27,7 +28,7 @@ from hpcags.threebody.terms.coulomb import CoulombTerm
 
 ZERO_ENERGY = 1e-7  # MeV: here tan δ / q0 equals its limit to six digits
 LOW_ENERGIES = (1e-3, 2e-3)  # MeV: from these the pd scattering lengths are extrapolated
-_STAGES = ("driving", "tables", "kernel", "box", "breakup")
+_STAGES = ("driving", "tables", "kernel", "box", "breakup", "higher_waves")
 # The released columns of `--csv diagnostics`. Any other comes after them.
 _COLUMNS = """asymmetry bytes kernel_bytes kernel_flops messages residual seconds_box
     seconds_breakup seconds_driving seconds_kernel seconds_mpi seconds_tables seconds_total
@@ -65,14 +66,19 @@ def _orbitals(channels: tuple[OpenChannel, ...]) -> list[int]:
 class ScatteringProblem:
     """One rank's share of one energy. Every rank of the team must call the same methods."""
 
-    def __init__(self, hamiltonian: Hamiltonian, e_lab: float, team: Team) -> None:
+    def __init__(
+        self, hamiltonian: Hamiltonian, e_lab: float, team: Team, breakup: bool = True
+    ) -> None:
+        """Without `breakup`, the blocks get no breakup amplitudes."""
         self.hamiltonian, self.team = hamiltonian, team
         self.kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
         q0, precision = self.kinematics.q0, hamiltonian.precision
         self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision)
         boxes = box_terms(TermContext(hamiltonian, q0, team, precision))
         self.terms = OperatorTerms(hamiltonian.pair, self.rows, boxes)
-        self._breakup = BlockBreakup(hamiltonian, self.kinematics, self.rows)
+        self._breakup = BlockBreakup(hamiltonian, self.kinematics, self.rows) if breakup else None
+        bands = hamiltonian.first_order, hamiltonian.born
+        self.higher = HigherWaves(hamiltonian.pair, *bands, self.rows) if any(bands) else None
 
     @cached_property
     def matching(self) -> CoulombMatching:
@@ -133,17 +139,24 @@ class ScatteringProblem:
         stopwatch = stopwatch or Stopwatch()
         operator = FaddeevOperator(self.terms, two_j, parity, stopwatch)
         incoming, pole = stopwatch.timed("driving", self.driving_term)(operator)
-        return BlockSolution(operator, pole, self.iterate(operator, incoming, pole))
+        found = self.iterate(operator, incoming, pole)
+        higher = None
+        if self.higher:
+            in_block = stopwatch.timed("higher_waves", self.higher.in_block)
+            higher = in_block(operator.layout, found.sources.pair)
+        return BlockSolution(operator, pole, found, higher)
 
     def _solve_block(
         self, two_j: int, parity: int, stopwatch: Stopwatch
     ) -> tuple[Block, SolutionRows]:
         solution = self.solution(two_j, parity, stopwatch)
         layout, rows = solution.operator.layout, self.rows
-        s_matrix, absorption = solution.on_shell.s_matrix, solution.on_shell.absorption
+        s_matrix, absorption = solution.elastic()
         if self.hamiltonian.projectile.is_charged:
             s_matrix, absorption = self.unscreened(layout.open_channels, s_matrix)
-        amplitude, direct = stopwatch.timed("breakup", self._breakup.of)(solution)
+        amplitude, direct = None, np.full(len(s_matrix), np.nan)
+        if self._breakup:
+            amplitude, direct = stopwatch.timed("breakup", self._breakup.of)(solution)
         elastic = (layout.open_channels, s_matrix, absorption)
         block = Block(two_j, parity, *elastic, direct, amplitude, self._diagnostics(solution))
         values = np.ascontiguousarray(solution.on_mesh.transpose(1, 2, 0), np.complex64)

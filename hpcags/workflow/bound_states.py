@@ -9,7 +9,6 @@ from hpcags.system import Projectile
 from hpcags.threebody.bound_state import ground_state
 from hpcags.threebody.expectation_values import expectation_values
 from hpcags.threebody.scattering import scattering_lengths
-from hpcags.workflow.collective import shared_hamiltonians
 from hpcags.workflow.hamiltonians import build_hamiltonians
 from hpcags.workflow.jobs import VARIANTS
 from hpcags.workflow.progress import Progress
@@ -22,17 +21,21 @@ def solve_bound_state(
     progress = Progress(world.rank, world.owns_process)
     settings = settings.replace("scattering.projectile", projectile.name)
     settings = settings.replace("scattering.energies", ())
-    for_scattering, warnings = shared_hamiltonians(world, settings, estimate_errors)
+    for_scattering, warnings = build_hamiltonians(world, settings, estimate_errors)
     for_binding = for_scattering
     if projectile.is_charged and settings["interaction.electromagnetic"]:
         for_binding = build_hamiltonians(world, settings, estimate_errors, bound_state=True)[0]
+    if settings["basis.higher_waves"] and not settings.chooses_waves:
+        warnings.append("higher_waves is for scattering; a nucleus takes the waves of i_max alone")
     for warning in warnings:
         progress.warn(warning)
     tables = settings.as_dict()
     del tables["scattering"], tables["output"], tables["basis"]["j_max"]  # they play no part
+    del tables["basis"]["higher_waves"]
     states = []
     for bound, scattering in zip(for_binding, for_scattering, strict=True):
-        progress.say(f"solving the {projectile.nucleus} on the {bound.sizes.preset} mesh")
+        basis = f"the {bound.sizes.preset} mesh, i_max = {bound.space.i_max}"
+        progress.say(f"solving the {projectile.nucleus} on {basis}")
         ground = ground_state(bound, world)
         wave_function, values = expectation_values(bound, ground)
         progress.say(f"solving {projectile.name}d scattering at zero energy")
@@ -45,6 +48,7 @@ def solve_bound_state(
             quartet_scattering_length=quartet,
             wave_function=wave_function,
             warnings=warnings,
+            i_max=bound.space.i_max,
             **values,  # type: ignore[arg-type]
         )
         states.append(state)

@@ -11,13 +11,31 @@ from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.results.channel_tables import channel_table
 from hpcags.results.identity import summarise_meshes
+from hpcags.threebody.basis.model_spaces import larger_space
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.scattering import energy_meshes
 from hpcags.threebody.solution import Kinematics
-from hpcags.workflow.collective import shared_hamiltonians
-from hpcags.workflow.jobs import VARIANTS, Collision, Job
+from hpcags.workflow.hamiltonians import Forces, range_warnings, second_mesh
+from hpcags.workflow.jobs import MAIN, MESH, PAIR_WAVES, TOTAL_J, VARIANTS, Collision, Job
 from hpcags.workflow.partial_waves import blocks_up_to, first_two_j
 from hpcags.workflow.solver import Solver
+
+_MORE_TWO_J = 8  # for the error of the cut in J
+
+
+def identity(settings: Settings, solver: Solver, collisions: Sequence[Collision]) -> dict[str, Any]:
+    """All that saved blocks depend on, but the values of the potential."""
+    tables, projectiles = settings.as_dict(), [one.projectile.name for one in collisions]
+    tables["interaction"].pop("file", None)  # the folder may have moved
+    tables["mesh"] = dataclasses.asdict(settings.mesh_sizes())
+    del tables["mesh"]["max_steps"], tables["output"]  # the first may be raised after a failure
+    tables["scattering"] = {"projectile": settings.projectile.name}
+    if collisions:
+        tables["scattering"] = {
+            "projectile": projectiles if len(set(projectiles)) > 1 else projectiles[0],
+            "energies": [one.e_lab for one in collisions],
+        }
+    return tables | solver.identity
 
 
 class Calculation:
@@ -31,27 +49,36 @@ class Calculation:
     def __init__(
         self,
         world: World,
-        settings: Settings,
+        forces: Forces,
         solver: Solver,
         collisions: Sequence[Collision],
         estimate_errors: bool,
     ) -> None:
-        self.settings, self.solver, self.collisions = settings, solver, list(collisions)
-        self._hamiltonians: dict[str, list[Hamiltonian]] = {}  # by projectile and variant
+        self.forces, self.solver, self.collisions = forces, solver, list(collisions)
+        self.settings = settings = forces.settings
+        variants = range(len(VARIANTS) if estimate_errors else 1)
+        self.jobs = [[self._job(one, variant) for one in collisions] for variant in variants]
+        self._hamiltonians: dict[Job, Hamiltonian] = {}
+        with world.together():
+            for job in (job for jobs in self.jobs for job in jobs):
+                sizes = settings.mesh_sizes()
+                sizes = second_mesh(sizes) if job.variant == MESH else sizes
+                self._hamiltonians[job] = forces.hamiltonian(job.projectile, job.space, sizes)
+        self._projectiles = sorted({one.projectile.name for one in collisions})
+        self.fingerprint: list[float] = []
         warnings: list[str] = []
-        for name in sorted({one.projectile.name for one in collisions} or settings.projectile.name):
-            energies = tuple(one.e_lab for one in collisions if one.projectile.name == name)
-            own = settings.replace("scattering.projectile", name)
-            own = own.replace("scattering.energies", energies)
-            self._hamiltonians[name], about = shared_hamiltonians(world, own, estimate_errors)
-            warnings += about
+        for name in self._projectiles:
+            jobs = [job for job in self.jobs[MAIN] if job.projectile.name == name]
+            first = self.hamiltonian(jobs[0])
+            self.fingerprint += forces.fingerprint(first)
+            warnings += forces.warnings(first)
+            warnings += range_warnings(first.sizes, first.projectile, [job.e_lab for job in jobs])
+        if not collisions:  # a run of steps alone
+            first = forces.hamiltonian(
+                settings.projectile, settings.space_at(None), settings.mesh_sizes()
+            )
+            self.fingerprint, warnings = forces.fingerprint(first), forces.warnings(first)
         self.warnings = list(dict.fromkeys(warnings))
-        fingerprints = [variants[0].fingerprint for variants in self._hamiltonians.values()]
-        self.fingerprint: list[float] = world.broadcast(np.concatenate(fingerprints).tolist())
-        self.jobs = [
-            [Job(*one, settings.model_space(), variant) for one in collisions]
-            for variant in range(len(VARIANTS) if estimate_errors else 1)
-        ]
         j_max = settings["basis.j_max"]
         self.two_j_max: list[int] = world.broadcast(
             [
@@ -60,35 +87,41 @@ class Calculation:
             ]
         )
 
+    def _job(self, collision: Collision, variant: int) -> Job:
+        space = self.settings.space_at(collision.e_lab)
+        if variant == PAIR_WAVES:
+            space = larger_space(space, collision.e_lab)
+        elif variant == TOTAL_J:  # a cut in ℓ is one in J too
+            space = dataclasses.replace(space, l_max=None)
+        return Job(*collision, space, variant)
+
     def job(self, key: BlockKey) -> Job:
         """The job to which a block belongs."""
         return self.jobs[key.variant][key.energy_index]
 
     def hamiltonian(self, job: Job) -> Hamiltonian:
         """The forces of a job."""
-        return self._hamiltonians[job.projectile.name][job.variant]
+        return self._hamiltonians[job]
 
     def kinematics(self, job: Job) -> Kinematics:
         """The on-shell momenta of a job."""
         return self.hamiltonian(job).kinematics(job.e_lab)
 
     def keys(self, variant: int, energy_index: int) -> list[BlockKey]:
-        """The blocks of one job, by J and with positive parity first."""
-        blocks = blocks_up_to(self.jobs[variant][energy_index].space, self.two_j_max[energy_index])
-        return [BlockKey(variant, energy_index, two_j, parity) for two_j, parity in blocks]
+        """The blocks of one job, by J and with positive parity first.
+
+        A variant that only has more J leaves out those that it shares with the main job.
+        """
+        job, lowest, highest = self.jobs[variant][energy_index], 0, self.two_j_max[energy_index]
+        if variant == TOTAL_J:
+            lowest = highest if job.space == self.jobs[MAIN][energy_index].space else 0
+            highest = max(highest, first_two_j(self.kinematics(job))) + _MORE_TWO_J
+        blocks = (block for block in blocks_up_to(job.space, highest) if block[0] > lowest)
+        return [BlockKey(variant, energy_index, *block) for block in blocks]
 
     def identity(self) -> dict[str, Any]:
         """All that saved blocks depend on, but the values of the potential."""
-        tables = self.settings.as_dict()
-        tables["interaction"].pop("file", None)  # the folder may have moved
-        tables["mesh"] = dataclasses.asdict(self.settings.mesh_sizes())
-        del tables["mesh"]["max_steps"], tables["output"]  # the first may be raised after a failure
-        tables["scattering"] = {"projectile": "".join(self._hamiltonians)}
-        if self.collisions:
-            tables["scattering"]["energies"] = [one.e_lab for one in self.collisions]
-        if len(self._hamiltonians) > 1:
-            tables["scattering"]["projectile"] = [one.projectile.name for one in self.collisions]
-        return tables | self.solver.identity
+        return identity(self.settings, self.solver, self.collisions)
 
     def discretisation(self, world: World) -> dict[str, list[float]]:
         """A summary of the meshes, the basis and the order of the channels; collective.
@@ -98,15 +131,18 @@ class Calculation:
         meshes = {}
         for job in self.jobs[0][world.rank :: world.size]:
             hamiltonian, place = self.hamiltonian(job), f"at {job.e_lab:.10g} MeV"
-            if len(self._hamiltonians) > 1:
+            if len(self._projectiles) > 1:
                 place += f" for {job.projectile.name}d"
             for name, array in energy_meshes(hamiltonian, job.e_lab).items():
                 meshes[f"{name} {place}"] = array
             if boxes := hamiltonian.box_sizes(job.e_lab):
                 sizes = [value for box in boxes for value in dataclasses.astuple(box)]
                 meshes[f"the boxes {place}"] = np.hstack(sizes)
-        if world.rank == 0:
-            hamiltonian = next(iter(self._hamiltonians.values()))[0]
+            if bands := [band for band in (hamiltonian.first_order, hamiltonian.born) if band]:
+                sums = [band.fingerprint(band.space)[2::2] for band in (hamiltonian.pair, *bands)]
+                meshes[f"the pair waves {place}"] = np.concatenate(sums)
+        if world.rank == 0 and self.collisions:
+            hamiltonian = self.hamiltonian(self.jobs[MAIN][0])
             meshes |= hamiltonian.meshes()
             table = channel_table(hamiltonian.channels(1, 1) + hamiltonian.channels(1, -1))
             meshes["channels"] = table.ravel() * np.arange(table.size)

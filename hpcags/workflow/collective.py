@@ -2,7 +2,6 @@
 
 with collective(comm) as world:
     settings = shared_settings(world, path_or_dict, overrides)
-    hamiltonians, warnings = shared_hamiltonians(world, settings, estimate_errors)
 """
 
 from __future__ import annotations
@@ -19,16 +18,13 @@ from hpcags.input.settings import Settings, Source, read_settings
 from hpcags.parallel.launch import refuse_copies_of_rank_zero, world_communicator
 from hpcags.parallel.numerical_state import numerical_state
 from hpcags.parallel.world import World
-from hpcags.results.identity import same_force
-from hpcags.threebody.hamiltonian import Hamiltonian
-from hpcags.workflow.hamiltonians import build_hamiltonians
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
 
 Ranks: TypeAlias = "Intracomm | World | None"  # the `comm` of a public function
 
-_ONE_INPUT = "the ranks were given different {}; to let each solve its own, pass comm=MPI.COMM_SELF"
+ONE_INPUT = "the ranks were given different {}; to let each solve its own, pass comm=MPI.COMM_SELF"
 
 
 def _keep_work_arrays() -> None:
@@ -90,18 +86,5 @@ def shared_settings(
             mark = own.as_dict()
     with world.together():
         if world.broadcast(mark) != mark:
-            raise InputError(_ONE_INPUT.format("inputs"))
+            raise InputError(ONE_INPUT.format("inputs"))
     return own or world.on_root(lambda: read_settings(source, overrides, need_energies))
-
-
-def shared_hamiltonians(
-    world: World, settings: Settings, estimate_errors: bool = False
-) -> tuple[list[Hamiltonian], list[str]]:
-    """`build_hamiltonians`, with a check that the forces have the same values on every rank."""
-    hamiltonians, warnings = build_hamiltonians(world, settings, estimate_errors)
-    own = hamiltonians[0].fingerprint.tolist()
-    first = world.broadcast(own)
-    with world.together():
-        if not same_force(first, own):
-            raise InputError(_ONE_INPUT.format("potentials"))
-    return hamiltonians, warnings

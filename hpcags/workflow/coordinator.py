@@ -11,7 +11,7 @@ from hpcags.numerics.arrays import Array
 from hpcags.parallel.environment import resident_memory
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
-from hpcags.results.result import EnergyResult
+from hpcags.results.result import EnergyResult, with_shared_blocks
 from hpcags.threebody.scattering import energy_meshes
 from hpcags.threebody.solution import Block, Kinematics
 from hpcags.workflow.calculation import Calculation
@@ -113,7 +113,7 @@ class Coordinator:
         world, calculation = self._world, self._calculation
         two_j_max = calculation.two_j_max
         own = {
-            index: needed_two_j(*self._solved(index))
+            index: needed_two_j(*self._solved(index), calculation.jobs[0][index].space)
             for index in energy_indices[world.rank :: world.size]
         }
         needed = {index: two_j for share in world.gather(own) for index, two_j in share.items()}
@@ -159,17 +159,17 @@ class Coordinator:
 
     def energy_result(self, energy_index: int, amplitudes: bool = True) -> EnergyResult:
         """The observables of a collision whose blocks are all solved, with its variants; local."""
-        calculation = self._calculation
-        found = {
-            VARIANTS[job.variant]: EnergyResult.from_blocks(
+        calculation, results = self._calculation, list[EnergyResult]()
+        for job in (jobs[energy_index] for jobs in calculation.jobs):
+            blocks = self.blocks(energy_index, job.variant, amplitudes)
+            energy = EnergyResult.from_blocks(
                 calculation.kinematics(job),
-                self.blocks(energy_index, job.variant, amplitudes),
+                with_shared_blocks(blocks, results[0].blocks if results else []),
                 energy_meshes(calculation.hamiltonian(job), job.e_lab),
                 calculation.settings["scattering.angles"],
             )
-            for job in (jobs[energy_index] for jobs in calculation.jobs)
-        }
-        return replace(found.pop(VARIANTS[0]), variants=found)
+            results.append(replace(energy, pair_waves=job.space.limits))
+        return replace(results[0], variants=dict(zip(VARIANTS[1:], results[1:], strict=False)))
 
     def usage(self) -> dict[str, Array]:
         """Time, traffic and memory so far, each with one value for each rank."""

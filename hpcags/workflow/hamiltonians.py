@@ -1,17 +1,30 @@
-"""From the settings to the forces that the solver takes, on one mesh or on two."""
+"""From the settings to the forces that the solver takes, for any job."""
 
+import copy
 import dataclasses
+from functools import cache
 from typing import Any
 
+from hpcags.errors import InputError
 from hpcags.input.pair_force import build_interaction
 from hpcags.input.settings import Settings
 from hpcags.input.three_nucleon_force import build_three_nucleon_force
+from hpcags.interactions.last_wave import EndingForce
 from hpcags.interactions.protons import for_protons
 from hpcags.parallel.world import World
+from hpcags.results.identity import same_force
+from hpcags.system import Projectile
+from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import LIMITS, PRESETS, MeshSizes
+from hpcags.threebody.basis.model_spaces import larger_space
+from hpcags.threebody.box.sizes import BoxChoice
 from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.higher_waves import wave_band
 from hpcags.threebody.kernel.compiled import fallback_warnings
 from hpcags.threebody.pair_forces import PairForces
+from hpcags.workflow.collective import ONE_INPUT
+
+_ALL_WAVES = 1000  # a built-in force has them
 
 
 def second_mesh(sizes: MeshSizes) -> MeshSizes:
@@ -26,10 +39,10 @@ def second_mesh(sizes: MeshSizes) -> MeshSizes:
     return dataclasses.replace(second, **changes)
 
 
-def _range_warnings(sizes: MeshSizes, settings: Settings) -> list[str]:
+def range_warnings(sizes: MeshSizes, projectile: Projectile, energies: list[float]) -> list[str]:
     """Energies and forces for which a mesh was not made."""
-    warnings, energies = [], settings.energies
-    if sizes.preset == "paper" and settings.projectile.is_charged and energies:
+    warnings = []
+    if sizes.preset == "paper" and projectile.is_charged and energies:
         warnings.append("the paper's mesh is too coarse for pd; compare with the default mesh")
     if sizes.preset == "paper" and min(energies, default=1) < 1:
         warnings.append("the paper's mesh is too coarse below 1 MeV; compare with the default mesh")
@@ -41,33 +54,105 @@ def _range_warnings(sizes: MeshSizes, settings: Settings) -> list[str]:
     return warnings
 
 
+class Forces:
+    """The forces of an input. Its t-matrices are built once for each model space and mesh.
+
+    All ranks build it together. For a `bound_state`, the pp force of Argonne v18 includes vacuum
+    polarisation. `boxes` may depart from the usual sizes.
+    """
+
+    def __init__(
+        self,
+        world: World,
+        settings: Settings,
+        bound_state: bool = False,
+        boxes: BoxChoice | None = None,
+    ) -> None:
+        self._world, self.settings, self._bound_state = world, settings, bound_state
+        self._boxes = boxes or BoxChoice()
+        table = None
+        if settings.model == "table":  # read once, not by every rank
+            table = world.on_root(lambda: build_interaction(settings))
+        with world.together():
+            self._given = table or build_interaction(settings)
+            self._three_nucleon, self._about_three = build_three_nucleon_force(settings)
+        self._interactions: dict[Projectile, tuple[EndingForce, list[str]]] = {}
+        self._pair, self._band = cache(PairForces), cache(wave_band)
+
+    def with_settings(self, settings: Settings) -> "Forces":
+        """Those of an input that differs in its three-nucleon force; the t-matrices are shared."""
+        moved = copy.copy(self)
+        moved.settings = settings
+        moved._three_nucleon, moved._about_three = build_three_nucleon_force(settings)
+        return moved
+
+    def _interaction(self, projectile: Projectile) -> EndingForce:
+        if projectile not in self._interactions:
+            settings, force, pairs = self.settings, self._given, ["np"]
+            warnings: list[str] = []
+            if settings["interaction.isospin"] != "np":
+                pairs.append(projectile.like_pair)
+            if "pp" in pairs:
+                force, warnings = for_protons(force, self._bound_state)
+            named = max(wave.j for wave in settings.model_space().waves())
+            required = 1 if settings.chooses_waves else named
+            may_end = settings.model == "table" or settings.model.startswith("python:")
+            ending = EndingForce(force, pairs, required if may_end else _ALL_WAVES, named)
+            self._interactions[projectile] = ending, warnings
+        return self._interactions[projectile][0]
+
+    def hamiltonian(
+        self, projectile: Projectile, space: ModelSpace, sizes: MeshSizes
+    ) -> Hamiltonian:
+        """The forces in one model space and on one mesh; local."""
+        force, three_nucleon = self._interaction(projectile), self._three_nucleon
+        pair = self._pair(force, space.solved, sizes, projectile, bool(three_nucleon))
+        first_order = born = None
+        if space.i_first_order:
+            band = space.band(space.i_first_order, space.i_max)
+            first_order = self._band(force, band, sizes, projectile, is_born=False)
+        if space.i_born > space.i_first_order:
+            band = space.band(space.i_born, space.i_first_order)
+            born = self._band(force, band, sizes, projectile, is_born=True)
+        return Hamiltonian(pair, three_nucleon, self._boxes, first_order, born)
+
+    def fingerprint(self, hamiltonian: Hamiltonian) -> list[float]:
+        """That of the waves which the input names, so that it is the same at all energies.
+
+        It is collective, and refuses ranks whose forces differ.
+        """
+        own = hamiltonian.fingerprint_in(self.settings.model_space()).tolist()
+        first: list[float] = self._world.broadcast(own)
+        with self._world.together():
+            if not same_force(first, own):
+                raise InputError(ONE_INPUT.format("potentials"))
+        return first
+
+    def warnings(self, hamiltonian: Hamiltonian) -> list[str]:
+        """What the user should know, once all forces have been built; collective."""
+        force, about_pair = self._interactions[hamiltonian.projectile]
+        # Nodes may differ in whether they can load the compiled loop.
+        fallback: list[str] = next(filter(None, self._world.gather(fallback_warnings())), [])
+        about_forces = [*self._about_three, *about_pair, *force.warnings, *hamiltonian.warnings]
+        return [*self.settings.warnings, *about_forces, *fallback]
+
+
 def build_hamiltonians(
     world: World, settings: Settings, estimate_errors: bool, bound_state: bool = False
 ) -> tuple[list[Hamiltonian], list[str]]:
-    """The forces on the input's mesh and, for an error estimate, on a second; and warnings.
+    """The forces for a nucleus or its scattering lengths, and warnings; collective.
 
-    For a `bound_state`, the pp force of Argonne v18 includes vacuum polarisation. Every rank of
-    `world` must call this.
+    For an error estimate, those on a second mesh and those with more pair waves follow.
     """
-    meshes = [settings.mesh_sizes()]
-    meshes += [second_mesh(meshes[0])] if estimate_errors else []
-    table = None
-    if settings.model == "table":  # read once, not by every rank
-        table = world.on_root(lambda: build_interaction(settings))
+    forces, space, sizes = (
+        Forces(world, settings, bound_state),
+        settings.space_at(None),
+        settings.mesh_sizes(),
+    )
+    variants = [(space, sizes)]
+    if estimate_errors:
+        variants += [(space, second_mesh(sizes)), (larger_space(space, None), sizes)]
     with world.together():
-        interaction = table or build_interaction(settings)
-        space, projectile = settings.model_space(), settings.projectile
-        three_nucleon, warnings = build_three_nucleon_force(settings)
-        if projectile.like_pair == "pp" and space.isospin != "np":
-            interaction, about_protons = for_protons(interaction, bound_state)
-            warnings += about_protons
-        hamiltonians = [
-            Hamiltonian(
-                PairForces(interaction, space, sizes, projectile, bool(three_nucleon)),
-                three_nucleon,
-            )
-            for sizes in meshes
-        ]
-    warnings += hamiltonians[0].warnings + _range_warnings(meshes[0], settings)
-    warnings += next(filter(None, world.gather(fallback_warnings())), [])  # nodes may differ
-    return hamiltonians, [*settings.warnings, *warnings]
+        hamiltonians = [forces.hamiltonian(settings.projectile, *one) for one in variants]
+    forces.fingerprint(hamiltonians[0])
+    return hamiltonians, forces.warnings(hamiltonians[0])

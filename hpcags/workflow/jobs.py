@@ -11,6 +11,7 @@ from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import ModelSpace
 
 VARIANTS = ("main", *VARIANT_GROUPS)  # the `variant` of a block's key is a place in this list
+MAIN, MESH, PAIR_WAVES, TOTAL_J = range(len(VARIANTS))
 
 
 class Collision(NamedTuple):

@@ -182,6 +182,10 @@ class ResultWriter:
                     contents |= _array_contents(f"{_FOLDERS[variant]}breakup", _BREAKUP, records)
                 if variant == 0 and self._calculation.solver.keeps_solution:
                     contents |= _array_contents("solution", _SOLUTION, records)
+        first, own = (self._calculation.jobs[0][index] for index in (0, energy_index))
+        if "solution/rows/index" in contents and own.space.solved != first.space.solved:
+            meshes = self._calculation.hamiltonian(own).meshes()
+            contents |= {f"solution/meshes/{name}": array for name, array in meshes.items()}
         return contents
 
     def _build_in_memory(self, energy_index: int) -> tuple[bytes, Contents]:

@@ -34,6 +34,7 @@ class Progress:
         self._speaks = rank == 0
         self._next_line = 0.0
         self._inner = 0.0
+        self._warned: set[str] = set()
 
     def elapsed(self) -> float:
         """Seconds since the run began."""
@@ -45,8 +46,9 @@ class Progress:
             logging.getLogger("hpcags").info("[%s] %s", clock(self.elapsed()), message)
 
     def warn(self, message: str) -> None:
-        """A line that a caller from Python sees too."""
-        if self._speaks:
+        """A line that a caller from Python sees too. It is said once."""
+        if self._speaks and message not in self._warned:
+            self._warned.add(message)
             logging.getLogger("hpcags").warning("warning: %s", message)
 
     def is_due(self) -> bool:

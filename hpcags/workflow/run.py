@@ -23,8 +23,10 @@ from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import Checkpoint, saving_to
 from hpcags.restart.work_folder import WorkFolder
-from hpcags.workflow.calculation import Calculation
+from hpcags.threebody.box.sizes import BoxChoice
+from hpcags.workflow.calculation import Calculation, identity
 from hpcags.workflow.coordinator import Coordinator
+from hpcags.workflow.hamiltonians import Forces
 from hpcags.workflow.jobs import Collision
 from hpcags.workflow.progress import Progress, plural
 from hpcags.workflow.resources import Resources
@@ -38,6 +40,7 @@ class Run:
     groups        the number of groups of ranks, or None to choose it by cost
     wall_time     seconds, from the start of the process for the command line and else from now
     holds_result  whether every rank is to have room for all breakup amplitudes
+    forces        those of an earlier run with the same pair force, which are then not built again
     """
 
     def __init__(
@@ -51,22 +54,37 @@ class Run:
         groups: int | None = None,
         wall_time: float | None = None,
         holds_result: bool = False,
+        forces: Forces | None = None,
     ) -> None:
         if collisions is None:
             collisions = [Collision(settings.projectile, e_lab) for e_lab in settings.energies]
         self.world, self._groups, self._holds_result = world, groups, holds_result
-        self._recipe = (settings, solver, collisions, estimate_errors)
+        self._settings, self._solver, self._collisions = settings, solver, collisions
+        self._estimate_errors, self._forces = estimate_errors, forces
+        self._is_as_released = False  # whether it resumes a checkpoint of an earlier release
         self.progress = Progress(world.rank, world.owns_process)
         self.deadline = Deadline(wall_time, world.owns_process)
         self.output: Path | None = None
         self._folders: list[WorkFolder] = []  # one on rank 0, while it works on an output
+        self._has_written = False
         self._longest_step = 0.0  # seconds
 
     @cached_property
     def calculation(self) -> Calculation:
         """The jobs and their forces."""
         with self.progress.stage("forces"):
-            calculation = Calculation(self.world, *self._recipe)
+            if self._forces is None or self._is_as_released:
+                boxes = BoxChoice(as_released=self._is_as_released)
+                forces = Forces(self.world, self._settings, boxes=boxes)
+            else:
+                forces = self._forces.with_settings(self._settings)
+            jobs = self._solver, self._collisions, self._estimate_errors
+            calculation = Calculation(self.world, forces, *jobs)
+        if self._is_as_released:
+            calculation.warnings.append(
+                "an earlier version of hpcags began this run; it goes on with that version's model "
+                f"space (i_max = {self._settings['basis.i_max']}), meshes and boxes"
+            )
         for warning in calculation.warnings:
             self.progress.warn(warning)
         return calculation
@@ -85,20 +103,31 @@ class Run:
         try:
             if output is not None:
                 self.world.on_root(lambda: self._folders.append(WorkFolder(output, overwrite)))
+                self._adopt_released_run()
             with self.world.together():  # no rank is still writing when the lock is released
                 yield
             finished = True
         finally:
             while self._folders:
                 self._folders.pop().close(finished)
-        if output is not None:
+        if self._has_written:
             self.progress.say(f"done: {output}")
+
+    def _adopt_released_run(self) -> None:
+        """Take the defaults of formats 1 and 2, if those have left blocks of this input."""
+        settings = self._settings
+        if settings["basis.i_max"] == "auto":
+            settings = settings.replace("basis.i_max", 4).replace("basis.higher_waves", False)
+        own = identity(settings, self._solver, self._collisions)
+        if self.world.on_root(lambda: self._folders[0].has_released_blocks(own)):
+            self._settings, self._is_as_released = settings, True
 
     def is_published(self, is_ours: Callable[[WorkFolder], bool]) -> bool:
         """Whether an earlier attempt was killed just after `publish`. Rank 0 asks `is_ours`."""
         if self.output is None or not self.world.on_root(lambda: is_ours(self._folders[0])):
             return False
         self.progress.say(f"the interrupted run had already written {self.output}")
+        self._has_written = True
         return True
 
     @cached_property
@@ -171,3 +200,4 @@ class Run:
             if self.world.rank == 0:
                 path = write(self.checkpoint.folder)
                 publish(path, self.output, self._folders[0].overwrite, sync)
+        self._has_written = True

@@ -46,16 +46,25 @@ class ScatteringSolver:
     """The `Solver` that solves the equations for the input's forces."""
 
     keeps_solution: bool = False
-
-    setup_cost = staticmethod(cost.setup_cost)
-    block_cost = staticmethod(cost.block_cost)
-    memory = staticmethod(cost.memory_per_rank)
+    breakup: bool = True  # whether the blocks get their breakup amplitudes
 
     @property
     def identity(self) -> dict[str, Any]:
         """See `Solver`."""
-        return {}
+        return {} if self.breakup else {"breakup": False}
 
     def problem(self, hamiltonian: Hamiltonian, e_lab: float, team: Team) -> Problem:
         """See `Solver`."""
-        return ScatteringProblem(hamiltonian, e_lab, team)
+        return ScatteringProblem(hamiltonian, e_lab, team, self.breakup)
+
+    def setup_cost(self, hamiltonian: Hamiltonian, e_lab: float) -> float:
+        """See `Solver`."""
+        return cost.setup_cost(hamiltonian, e_lab)
+
+    def block_cost(self, hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> float:
+        """See `Solver`."""
+        return cost.block_cost(hamiltonian, e_lab, two_j, parity)
+
+    def memory(self, hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
+        """See `Solver`."""
+        return cost.memory_per_rank(hamiltonian, e_lab, team_size)

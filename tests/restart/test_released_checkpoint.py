@@ -75,7 +75,7 @@ def test_another_input_is_refused_and_leaves_the_old_blocks(output):
 def test_the_meshes_count_and_the_program_s_version_does_not(output, monkeypatch):
     one_more_block(output)
     manifest = (output.parent / "out.h5.partial/run.json").read_text()
-    assert json.loads(manifest)["checkpoint_version"] == 2
+    assert json.loads(manifest)["checkpoint_version"] == 3
     assert f'"{hpcags.__version__}"' not in manifest
     meshes = calculation.energy_meshes
     with (

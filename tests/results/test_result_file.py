@@ -79,7 +79,7 @@ def change(path, action):
 @pytest.mark.parametrize(
     ("spoil", "message"),
     [
-        (lambda p: change(p, lambda file: file.attrs.update(format_version=3)), "version 3.*newer"),
+        (lambda p: change(p, lambda file: file.attrs.update(format_version=4)), "version 4.*newer"),
         (lambda p: change(p, lambda file: file.attrs.clear()), "not a result of hpcags"),
         (lambda p: change(p, lambda file: file.pop("energies/0/s_matrix")), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:5000]), "damaged"),

@@ -28,12 +28,12 @@ def rows(job):
 
 @pytest.fixture(scope="module")
 def with_errors(tmp_path_factory):
-    """A force with a tensor part, on two meshes."""
+    """A force with a tensor part, and every source of error."""
     path = tmp_path_factory.mktemp("errors") / "errors.h5"
     tables = {
         "interaction": {"model": "av18"},
-        "basis": {"i_max": "S+D", "j_max": 1.5},
-        "scattering": {"energies": 10, "angles": [30, 120]},
+        "basis": {"i_max": 2, "j_max": 5.5},
+        "scattering": {"energies": 5, "angles": [30, 120]},
         "mesh": {"preset": "coarse"},
     }
     hpcags.solve(tables, output=path, estimate_errors=True)
@@ -143,11 +143,13 @@ def test_every_observable_of_every_table_has_an_error(command, undisturbed, with
 def test_errors_appear_in_json_and_text(command, with_errors):
     energy = hpcags.load(with_errors).energies[0]
     errors = json.loads(command("show", with_errors, "--json").stdout)["energies"][0]["errors"]
-    assert errors["ay"] == list(abs(energy.ay - energy.second_mesh.ay))
-    assert (
-        f"{energy.sigma_total:.3f} +- {errors['sigma_total']:.1e}"
-        in command("show", with_errors).stdout
-    )
+    assert list(energy.error_budget) == ["mesh", "pair_waves", "total_j"]
+    assert all(part["ay"].min() > 0 for part in energy.error_budget.values())
+    assert errors["ay"] == list(sum(part["ay"] for part in energy.error_budget.values()))
+    assert list(energy.error_budget["mesh"]["ay"]) == list(abs(energy.ay - energy.second_mesh.ay))
+    text = command("show", with_errors).stdout
+    assert f"{energy.sigma_total:.3f} +- {errors['sigma_total'] + 0.0005:.3f}" in text
+    assert "pair_waves" in text
     with h5py.File(with_errors) as file:
         assert list(file["energies/0/errors/ay"]) == errors["ay"]
 

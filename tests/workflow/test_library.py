@@ -200,11 +200,17 @@ def test_a_cut_in_l_ends_the_series():
     assert [(block.two_j, block.parity) for block in blocks] == [(1, 1), (3, 1)]
 
 
-def test_the_error_estimate_is_the_distance_to_the_second_mesh():
+def test_each_part_of_the_error_is_the_distance_to_the_solution_without_that_cut():
     energy = hpcags.solve(tables(), estimate_errors=True).energies[0]
     finer = hpcags.solve({**tables(), "mesh": {"preset": "default"}}).energies[0]
-    assert energy.errors["dsigma"] == pytest.approx(abs(energy.dsigma - finer.dsigma), abs=1e-9)
-    assert 0 < energy.errors["sigma_total"] < 0.03 * energy.sigma_total
+    uncut = hpcags.solve(tables(j_max=20.5)).energies[0]
+    budget = {source: part["dsigma"] for source, part in energy.error_budget.items()}
+    assert budget["mesh"] == pytest.approx(abs(energy.dsigma - finer.dsigma), abs=1e-9)
+    assert budget["total_j"] == pytest.approx(abs(energy.dsigma - uncut.dsigma), abs=1e-3)
+    assert not budget["pair_waves"].any()  # the force has no others
+    assert energy.errors["dsigma"] == pytest.approx(sum(budget.values()))
+    assert 0 < energy.error_budget["mesh"]["sigma_total"] < 0.03 * energy.sigma_total
+    assert finer.errors is finer.error_budget is finer.second_mesh is None
     assert energy.with_angles([90]).errors["dsigma"] == pytest.approx(energy.errors["dsigma"][90])
 
 

@@ -56,7 +56,7 @@ def test_a_group_takes_over_the_blocks_of_one_that_is_held_up(small, disturbed, 
 
 STAGES = {
     "input": ("hpcags.workflow.collective:read_settings", 0, 1),
-    "forces": ("hpcags.workflow.collective:build_hamiltonians", 1, 1),
+    "forces": ("hpcags.workflow.hamiltonians:build_interaction", 1, 1),
     "plan": ("hpcags.threebody.cost:block_cost", 1, 2),
     "setup": ("hpcags.workflow.solver:ScatteringProblem", 1, 2),
     "solve": ("hpcags.parallel.team:Team.gather_rows", 1, 1),

@@ -3,7 +3,7 @@
 The paper has T = ½ only. Fields named ``two_…`` hold twice the quantum number.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -43,17 +43,50 @@ class OpenChannel(NamedTuple):
     two_channel_spin: int
 
 
+class WaveLimits(NamedTuple):
+    """The highest angular momentum I of a pair that each treatment has reached."""
+
+    solved: int | str  # or "S+D", "S"
+    first_order: int | None = None
+    born: int | None = None
+
+
 @dataclass(frozen=True)
 class ModelSpace:
-    """The pair waves in which the force acts, the cut in ℓ, and the treatment of isospin."""
+    """The pair waves in which the force acts, the cut in ℓ, and the treatment of isospin.
+
+    The equations are solved in the waves up to `i_max`. Those from there to `i_first_order` are
+    added in first order, and those up to `i_born` in Born approximation; see `higher_waves`.
+    """
 
     i_max: int | str = 4  # or "S+D", "S"
     l_max: int | str | None = None  # or "paper"
     isospin: str = "average"  # or "np", "full"
+    i_first_order: int = 0  # 0 for none
+    i_born: int = 0
+    beyond: int | str | None = None  # in a band of higher waves, the i_max of what lies below it
 
     def waves(self) -> list[Wave]:
-        """The np waves of the space."""
-        return [SINGLET, DEUTERON] if isinstance(self.i_max, str) else waves_up_to(self.i_max)
+        """The np waves up to `i_max`."""
+        if isinstance(self.i_max, str):
+            return [SINGLET, DEUTERON]
+        below = [] if self.beyond is None else ModelSpace(self.beyond).waves()
+        return [wave for wave in waves_up_to(self.i_max) if wave not in below]
+
+    @property
+    def limits(self) -> WaveLimits:
+        """As a result states them."""
+        return WaveLimits(self.i_max, self.i_first_order or None, self.i_born or None)
+
+    @property
+    def solved(self) -> "ModelSpace":
+        """The space without its higher waves."""
+        return replace(self, i_first_order=0, i_born=0)
+
+    def band(self, i_max: int, beyond: int | str) -> "ModelSpace":
+        """The waves up to `i_max` but those up to `beyond`. A cut "paper" in ℓ stays as it is."""
+        l_max = None if self.l_max is None else int(self._largest_spectator)
+        return ModelSpace(i_max, l_max, self.isospin, beyond=beyond)
 
     def orbitals(self, wave: Wave) -> tuple[int, ...]:
         """The λ of a wave that belong to the space."""

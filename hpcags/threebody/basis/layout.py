@@ -14,7 +14,7 @@ import numpy as np
 from hpcags.interactions.base import Wave
 from hpcags.numerics.arrays import Array, RealArray, number_type, precision_of
 from hpcags.threebody.kernel.permutation import Recoupling
-from hpcags.threebody.pair_forces import PairForces, WaveMatrices
+from hpcags.threebody.pair_waves import PairWaves, WaveMatrices
 from hpcags.twobody.deuteron import DEUTERON
 
 shared_recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every energy
@@ -44,13 +44,19 @@ def _places(recoupling: Recoupling, basis_sizes: tuple[tuple[int, int], ...]) ->
 
 
 class BlockLayout:
-    """The channels of a block and their positions in a state."""
+    """The channels of a block and their positions in a state.
 
-    def __init__(self, forces: PairForces, two_j: int, parity: int) -> None:
+    Those of higher waves, which the kernel only leads to, name the `source` that it comes from.
+    """
+
+    def __init__(
+        self, forces: PairWaves, two_j: int, parity: int, source: "BlockLayout | None" = None
+    ) -> None:
         self.two_j, self.parity = two_j, parity
         self.channels = forces.channels(two_j, parity)
         self.open_channels = tuple(forces.space.open_channels(two_j, parity))
-        self.recoupling = shared_recoupling(self.channels, two_j, parity)
+        sources = [source.recoupling] if source else []
+        self.recoupling: Recoupling = shared_recoupling(self.channels, two_j, parity, *sources)
         self.offsets, self.positions, self._spans, self._channel_spans = _places(
             self.recoupling, tuple(forces.basis.sizes.items())
         )
@@ -80,14 +86,14 @@ class BlockLayout:
         return result
 
     def apply(self, matrices: WaveMatrices, state: Array) -> Array:
-        """Σ_j t[μ, i, j] state[column, μ, γ j], for the matrices of `PairForces.expand`.
+        """Σ_j t[μ, i, j] state[column, μ, γ j], for the matrices of `PairWaves.expand`.
 
         The result has the precision of the state.
         """
         return self._multiply(matrices, state, self._spans)
 
     def evaluate(self, matrices: WaveMatrices, state: Array) -> Array:
-        """t times a state at one p for each μ, as [μ, γ, column]; see `PairForces.at_momenta`.
+        """t times a state at one p for each μ, as [μ, γ, column]; see `PairWaves.at_momenta`.
 
         The result is zero in waves that have no matrix.
         """

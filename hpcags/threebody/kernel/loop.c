@@ -235,35 +235,43 @@ INLINE void NAME(mix)(const int count, ptrdiff_t depth, ptrdiff_t rows, const re
  *   integration [tile, μ, factor, POINTS]     cycles [panel, odd, odd', lane]
  *   places [length, (y, S, run)]              result [μ, panel, length, lane]
  *
+ * The source and the result may have other waves. The names of the result's side begin with out_.
  * The points of `interpolation` begin with (κ%2, μ), and those of a tile are consecutive (ν, κ).
  * Both tables hold y_λM and S_i apart, which halves them; multiplying the two takes no longer than
  * fetching all products would. A panel needs counts[panel] ≤ width values of M, and
  * spans[panel, M, odd, (first, size)] places its components along `length`. `scratch` holds
- * rows × (2 width × (POINTS + 3) + 1) panels, and then length × POINTS numbers.
+ * rows × (4 width + 2 out_width (POINTS + 1) + 1) panels, and then POINTS times the larger length.
  */
 EXPORTED
-TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, ptrdiff_t length,
-                          ptrdiff_t factors, ptrdiff_t panels, ptrdiff_t width,
+TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, ptrdiff_t panels,
+                          ptrdiff_t length, ptrdiff_t factors, ptrdiff_t width,
                           const int32_t *places, const int32_t *counts, const int32_t *spans,
+                          ptrdiff_t out_length, ptrdiff_t out_factors, ptrdiff_t out_width,
+                          const int32_t *out_places, const int32_t *out_counts,
+                          const int32_t *out_spans,
                           const real *rotations, const real *cycles, const real *source,
                           real *scratch, const real *interpolation, const real *weights,
                           const real *integration, real *result) {
     FLUSH_DENORMALS;
     /* The extra panels keep the steps from being multiples of the cache's period. */
     const ptrdiff_t before_step = 2 * rows * LANES, after_step = (POINTS + 1) * LANES;
-    const ptrdiff_t row_step = 2 * width * after_step + LANES, step = factors * POINTS;
+    const ptrdiff_t row_step = 2 * out_width * after_step + LANES;
+    const ptrdiff_t step = factors * POINTS, out_step = out_factors * POINTS;
     real *before = scratch, *after = scratch + 2 * width * before_step;
     real *table = after + rows * row_step;
-    ptrdiff_t needed = 0;
+    ptrdiff_t needed = 0, out_needed = 0;
     for (ptrdiff_t c = 0; c < panels * 2 * width; c++) needed += spans[2 * c + 1];
-    const ptrdiff_t pace = sizeof(real) * step / needed + 1;
+    for (ptrdiff_t c = 0; c < panels * 2 * out_width; c++) out_needed += out_spans[2 * c + 1];
+    const ptrdiff_t pace = sizeof(real) * step / (needed + !needed) + 1;
+    const ptrdiff_t out_pace = sizeof(real) * out_step / (out_needed + !out_needed) + 1;
     for (ptrdiff_t first = 0; first < columns * cosines; first += POINTS) {
         const ptrdiff_t last = MIN(first + POINTS, columns * cosines);
         Prefetch incoming = {(const char *)(interpolation + last / 2 * step), pace};
-        Prefetch outgoing = {(const char *)(integration + last / POINTS * rows * step), pace};
+        Prefetch outgoing = {(const char *)(integration + last / POINTS * rows * out_step), out_pace};
         for (ptrdiff_t panel = 0; panel < panels; panel++) {
             const int32_t *span = spans + 4 * width * panel;
-            const ptrdiff_t count = counts[panel];
+            const int32_t *out_span = out_spans + 4 * out_width * panel;
+            const ptrdiff_t count = counts[panel], out_count = out_counts[panel];
             ptrdiff_t nu = first / cosines, x = first % cosines;
             for (ptrdiff_t point = first; point < last; point++) {
                 const real *values = source + (nu * panels + panel) * length * LANES;
@@ -275,24 +283,24 @@ TARGET void NAME(permute)(ptrdiff_t rows, ptrdiff_t columns, ptrdiff_t cosines, 
                         NAME(product)(2 * rows, size, table, POINTS, 1, values + start * LANES,
                                       before + c * before_step, 0);
                     }
-                const real *rotation = rotations + (panel * cosines + x) * width * width * LANES;
+                const real *rotation = rotations + (panel * cosines + x) * width * out_width * LANES;
                 real *out = after + (point - first) * LANES;
-                for (ptrdiff_t m = 0; m < count; m += MIXED)
+                for (ptrdiff_t m = 0; m < out_count; m += MIXED)
                     for (ptrdiff_t l = 0; l < LANES; l += LANES / PARTS)
-                        WITH_CONSTANT(MIN(MIXED, count - m), MIXED, NAME(mix)(
-                            N, count, rows, rotation + m * LANES + l, width,
+                        WITH_CONSTANT(MIN(MIXED, out_count - m), MIXED, NAME(mix)(
+                            N, count, rows, rotation + m * LANES + l, out_width,
                             cycles + 4 * panel * LANES + l, weights + 2 * point * rows,
                             before + x % 2 * rows * LANES + l, before_step,
                             out + 2 * m * after_step + l, after_step, row_step))
                 if (++x == cosines) nu++, x = 0;
             }
             for (ptrdiff_t mu = 0; mu < rows; mu++) {
-                const real *own = integration + (first / POINTS * rows + mu) * step;
-                real *sums = result + (mu * panels + panel) * length * LANES;
-                if (first == 0) __builtin_memset(sums, 0, length * 64);
-                for (ptrdiff_t c = 0; c < 2 * count; c++) {
-                    const ptrdiff_t start = span[2 * c], size = span[2 * c + 1];
-                    NAME(expand)(size, places + 3 * start, own, table, &outgoing);
+                const real *own = integration + (first / POINTS * rows + mu) * out_step;
+                real *sums = result + (mu * panels + panel) * out_length * LANES;
+                if (first == 0) __builtin_memset(sums, 0, out_length * 64);
+                for (ptrdiff_t c = 0; c < 2 * out_count; c++) {
+                    const ptrdiff_t start = out_span[2 * c], size = out_span[2 * c + 1];
+                    NAME(expand)(size, out_places + 3 * start, own, table, &outgoing);
                     NAME(product)(size, last - first, table, 1, POINTS,
                                   after + mu * row_step + c * after_step, sums + start * LANES, 1);
                 }

@@ -33,19 +33,28 @@ class Panels:
     For each λ in turn, `couplings` has the matrix [(M, sector), member channel] without its zero
     rows, and `sizes` the numbers of members, of (M, sector) and of (plane, i). `in_channels` has,
     end to end, each λ's places [member, (plane, i)] in a row [column, (γ, i), part] of a state,
-    and `in_sectors` its places [(M, sector), (plane, i)] in a row of panels.
+    and `in_sectors` its places [(M, sector), (plane, i)] in a row of panels. The panels that P
+    reaches from those of a `source` have the same sector in each lane.
     """
 
     def __init__(
-        self, recoupling: Recoupling, table: TableColumns, columns: int, parts: int, lanes: int
+        self,
+        recoupling: Recoupling,
+        table: TableColumns,
+        columns: int,
+        parts: int,
+        lanes: int,
+        source: "Panels | None" = None,
     ) -> None:
+        self.recoupling = recoupling
         planes = columns * parts
         spans = [table.spans[component] for component in recoupling.components]
         lengths = np.array([span.stop - span.start for span in spans])
         used = len(recoupling.sectors) * planes
-        order = np.arange(len(recoupling.sectors))
-        if lanes < used:
+        order: Array = source.order if source else np.arange(len(recoupling.sectors))
+        if lanes < used and not source:
             order = _cheapest_order(recoupling, lengths, planes, lanes)
+        self.order: Array = order
         count = ceil(used / lanes)
         self.shape = (count, table.size, lanes)
         # The sector of each [panel, lane]. Spare lanes hold zeros, and count as the last sector.
@@ -54,7 +63,7 @@ class Panels:
 
         # The first counts[panel] of projections[panel] are the M that a panel needs, and
         # spans[panel, M, odd] is the (first, size) of each of their components along the tables.
-        width = max(component.projection for component in recoupling.components) + 1
+        width = recoupling.width
         self.counts = np.zeros(count, np.int32)
         self.projections = np.zeros((count, width), np.intp)
         self.spans = np.zeros((count, width, 2, 2), np.int32)
@@ -90,4 +99,4 @@ class Panels:
         self.sizes = np.array([(len(a), len(b), a[0].size) for a, b in counts], np.int32)
 
 
-lay_out_panels = lru_cache(maxsize=160)(Panels)  # the same at every energy
+lay_out_panels = lru_cache(maxsize=400)(Panels)  # the same at every energy

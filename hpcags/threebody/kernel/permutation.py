@@ -113,8 +113,8 @@ def _body_frames(spectators: Array, pairs: Array, orbitals: Array) -> RealArray:
     return np.asarray((np.sqrt((two_l + 1) / (two_orbital + 1)) * couplings)[..., places])
 
 
-def _sector_weights(channels: Sequence[Channel], two_j: int) -> tuple[list[Sector], RealArray]:
-    """The sectors that are reached, and the amplitudes [sector, channel] but for a_ℓλ^LM."""
+def _sector_weights(channels: Sequence[Channel], two_j: int) -> dict[Sector, RealArray]:
+    """The sectors that are reached, each with the channels' amplitudes but for a_ℓλ^LM."""
     _, pairs, spins, _, _, _, isospins = np.array(channels).T
     weights = {}
     for (orbital, two_spin), overlap in ls_overlaps(channels, two_j).items():
@@ -123,19 +123,27 @@ def _sector_weights(channels: Sequence[Channel], two_j: int) -> tuple[list[Secto
             for symmetry, amplitudes in enumerate(shares * overlap * (isospins == two_isospin)):
                 if amplitudes.any():
                     weights[Sector(orbital, two_spin, two_isospin, symmetry)] = amplitudes
-    return list(weights), np.array(list(weights.values()))
+    return weights
 
 
 class Recoupling:
     """The passage of one J^π block from channels to sectors and components.
 
     For each λ, `members[λ]` lists the positions of its channels, and `matrices[λ]` is
-    [M, sector, member].
+    [M, sector, member]. Channels that P reaches from those of a `source` take its sectors.
     """
 
-    def __init__(self, channels: tuple[Channel, ...], two_j: int, parity: int) -> None:
+    def __init__(
+        self,
+        channels: tuple[Channel, ...],
+        two_j: int,
+        parity: int,
+        source: "Recoupling | None" = None,
+    ) -> None:
         self.channels, self.parity = channels, parity
-        self.sectors, weights = _sector_weights(channels, two_j)
+        reached = _sector_weights(channels, two_j)
+        self.sectors: list[Sector] = source.sectors if source else list(reached)
+        weights = np.array([reached.get(one, np.zeros(len(channels))) for one in self.sectors])
         spectators, pairs = np.array([channel[:2] for channel in channels]).T
         self.members = {one: np.flatnonzero(pairs == one) for one in sorted(set(pairs.tolist()))}
         totals = sorted({sector.orbital for sector in self.sectors})
@@ -162,6 +170,11 @@ class Recoupling:
             reached[:, first : first + len(matrix)] |= matrix.any(axis=2).T
         return reached
 
+    @property
+    def width(self) -> int:
+        """The number of projections M."""
+        return max(component.projection for component in self.components) + 1
+
     @cached_property
     def permutation_entries(self) -> int:
         """How many entries of P at one x do not vanish by symmetry."""
@@ -169,10 +182,9 @@ class Recoupling:
         sizes = self.reached.astype(int) @ np.eye(2, dtype=int)[odd]  # [sector, odd]
         return int(np.einsum("so,sop,sp", sizes, np.abs(self.cycles) > 1e-12, sizes))
 
-    def rotations(self, cosines: RealArray) -> RealArray:
-        """The factor of P that acts on the projections, as [sector, x, M, M']."""
-        size = max(component.projection for component in self.components) + 1
-        key = (self.parity, size, cosines.tobytes())
+    def rotations(self, cosines: RealArray, target: "Recoupling") -> RealArray:
+        """The factor of P that acts on the projections, as [sector, x, M of `target`, M']."""
+        key = (self.parity, target.width, self.width, cosines.tobytes())
         return np.array([_folded_rotation(sector.orbital, *key) for sector in self.sectors])
 
     @cached_property
@@ -182,24 +194,27 @@ class Recoupling:
         cycles = [cycle[one.symmetry] for (_, cycle), one in zip(states, self.sectors, strict=True)]
         return np.asarray(np.array(cycles) * [2, -2])
 
-    def permutation(self, cosines: RealArray) -> RealArray:
-        """P[sector, x, component, component']."""
+    def permutation(self, cosines: RealArray, target: "Recoupling | None" = None) -> RealArray:
+        """P[sector, x, component of `target`, component']. By default it is this one."""
         odd, projection = np.array(self.components).T
-        rotations = self.rotations(cosines)[..., projection[:, None], projection]
-        return np.asarray(rotations * self.cycles[:, None, odd[:, None], odd])
+        final_odd, final = np.array((target or self).components).T[..., None]
+        rotations = self.rotations(cosines, target or self)[..., final, projection]
+        return np.asarray(rotations * self.cycles[:, None, final_odd, odd])
 
 
 @lru_cache(maxsize=512)  # every energy asks for the same
-def _folded_rotation(orbital: int, parity: int, size: int, cosines: bytes) -> RealArray:
-    """(-1)^M' d^L[x, M, M'] for M, M' < size, with the negative ones folded into the positive."""
-    angles, top = np.arccos(np.frombuffer(cosines)), min(orbital, size - 1)
+def _folded_rotation(
+    orbital: int, parity: int, rows: int, columns: int, cosines: bytes
+) -> RealArray:
+    """(-1)^M' d^L[x, M < rows, M' < columns], with the negative M folded into the positive."""
+    angles, top = np.arccos(np.frombuffer(cosines)), min(orbital, max(rows, columns) - 1)
     rotation = wigner_d(orbital, top, angles)[:, top:]
     signs = (-1) ** np.arange(top + 1)
     counts = np.where(np.arange(top + 1) > 0, 2, 1)
     mirrored = parity * (-1) ** orbital * rotation[..., top::-1]
-    folded = np.zeros((angles.size, size, size))
-    folded[:, : top + 1, : top + 1] = (signs * rotation[..., top:] + mirrored) * counts
-    folded[:, : top + 1] *= counts[:, None] / 2
+    whole = (signs * rotation[..., top:] + mirrored) * counts * (counts[:, None] / 2)
+    folded = np.zeros((angles.size, rows, columns))
+    folded[:, : top + 1, : top + 1] = whole[:, :rows, :columns]
     return folded
 
 

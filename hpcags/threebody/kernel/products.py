@@ -26,57 +26,74 @@ from hpcags.parallel.team import Team
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.kernel import compiled
 from hpcags.threebody.kernel.panels import Panels, lay_out_panels
-from hpcags.threebody.kernel.permutation import Recoupling
 from hpcags.threebody.kernel.tables import KernelTables, even_cosines
+
+
+def _both_panels(kernel: "Kernel", columns: int, parts: int, lanes: int) -> tuple[Panels, Panels]:
+    """The panels of the state on which a kernel acts, and those of its result."""
+    tables, shape = kernel.tables, (columns, parts, lanes)
+    source = lay_out_panels(kernel.layout.recoupling, tables.columns, *shape)
+    if kernel.target is kernel.layout:
+        return source, source
+    return source, lay_out_panels(kernel.target.recoupling, tables.target, *shape, source)
+
+
+def _couplings(panels: Panels, precision: type[np.floating]) -> list[tuple[Array, Array, Array]]:
+    """For each λ: the matrix, and the places in channels and in sectors."""
+    members, values, counts = panels.sizes.T
+    return [
+        (narrow(matrix, precision), origin.reshape(-1, count), target.reshape(-1, count))
+        for matrix, origin, target, count in zip(
+            panels.couplings,
+            np.split(panels.in_channels, np.cumsum(members * counts)[:-1]),
+            np.split(panels.in_sectors, np.cumsum(values * counts)[:-1]),
+            counts,
+            strict=True,
+        )
+    ]
 
 
 class _NumpyProducts:
     """The stages of G0 P for states of one shape, in NumPy."""
 
-    def __init__(self, tables: KernelTables, layout: BlockLayout, columns: int, parts: int) -> None:
-        self.tables, recoupling = tables, layout.recoupling
-        self._row_shape = (columns, layout.size * parts)
-        lanes = len(recoupling.sectors) * columns * parts
-        self.panels = lay_out_panels(recoupling, tables.columns, columns, parts, lanes)
-        members, values, counts = self.panels.sizes.T
-        self._couplings = [  # for each λ: the matrix, and the places in channels and in sectors
-            (narrow(matrix, tables.precision), origin.reshape(-1, count), target.reshape(-1, count))
-            for matrix, origin, target, count in zip(
-                self.panels.couplings,
-                np.split(self.panels.in_channels, np.cumsum(members * counts)[:-1]),
-                np.split(self.panels.in_sectors, np.cumsum(values * counts)[:-1]),
-                counts,
-                strict=True,
-            )
-        ]
-        self._spans = [tables.columns.spans[component] for component in recoupling.components]
-        self._mixing = narrow(recoupling.permutation(tables.cosines), tables.precision)
+    def __init__(self, kernel: "Kernel", columns: int, parts: int) -> None:
+        self.tables, self._columns = kernel.tables, columns
+        tables, source, target = kernel.tables, kernel.layout.recoupling, kernel.target.recoupling
+        lanes = len(source.sectors) * columns * parts
+        self.source, self.target = _both_panels(kernel, columns, parts, lanes)
+        self._to_sectors = _couplings(self.source, tables.precision)
+        self._to_channels = _couplings(self.target, tables.precision)
+        self._spans = [tables.columns.spans[component] for component in source.components]
+        self._target_spans = [tables.target.spans[component] for component in target.components]
+        self._mixing = narrow(source.permutation(tables.cosines, target), tables.precision)
 
     def to_sectors(self, planes: Array) -> Array:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
-        panels, rows = self.panels, planes.shape[1]
+        panels, rows = self.source, planes.shape[1]
         values = narrow(planes.swapaxes(1, 2), self.tables.precision)
-        values = values.reshape(prod(self._row_shape), rows)
+        values = values.reshape(self._columns * panels.row_size, rows)
         result = np.zeros((prod(panels.shape), rows), values.dtype)
-        for matrix, origin, target in self._couplings:
+        for matrix, origin, target in self._to_sectors:
             result[target] = np.tensordot(matrix, values[origin], 1)
         return np.ascontiguousarray(result.T).reshape(rows, *panels.shape)
 
     def to_channels(self, sectors: Array) -> Array:
         """The transpose of `to_sectors`."""
-        panels, rows = self.panels, len(sectors)
+        panels, rows = self.target, len(sectors)
         values = np.ascontiguousarray(sectors.reshape(rows, prod(panels.shape)).T)
-        result = np.empty((prod(self._row_shape), rows), values.dtype)
-        for matrix, target, origin in self._couplings:
+        result = np.empty((self._columns * panels.row_size, rows), values.dtype)
+        for matrix, target, origin in self._to_channels:
             result[target] = np.tensordot(matrix.T, values[origin], 1)
-        return np.ascontiguousarray(result.reshape(*self._row_shape, rows).swapaxes(1, 2))
+        return np.ascontiguousarray(
+            result.reshape(self._columns, panels.row_size, rows).swapaxes(1, 2)
+        )
 
     def permute(self, source: Array) -> Array:
         """The three products: from all nodes ν to this rank's rows μ, both in sectors."""
         rows, columns, cosines = self.tables.shape
-        _, length, lanes = self.panels.shape
+        _, length, lanes = self.target.shape
         sectors, components = len(self._mixing), len(self._spans)
-        result = np.zeros((rows, *self.panels.shape), source.dtype)
+        result = np.zeros((rows, *self.target.shape), source.dtype)
         for own, interpolation, weights, integration in self.tables.slabs:
             count = own.stop - own.start
             values = np.empty((cosines, count, columns, lanes), source.dtype)
@@ -91,22 +108,24 @@ class _NumpyProducts:
                 weighted *= weights
                 target[...] = values.transpose(1, 3, 0, 2)
             before = before.reshape(components, count, sectors, -1, cosines, columns)
-            after = self._mix(before).reshape(components, count, lanes, cosines * columns)
+            after = self._mix(before).reshape(-1, count, lanes, cosines * columns)
             table = integration.swapaxes(0, 2).reshape(count, cosines * columns, length)
-            for span, part in zip(self._spans, after, strict=True):
+            for span, part in zip(self._target_spans, after, strict=True):
                 result[own, 0, span] = (part @ table[..., span]).swapaxes(1, 2)
         return result
 
     def _mix(self, before: Array) -> Array:
         """The second product, on an array [component, μ, sector, plane, κ, ν]."""
-        after = np.empty_like(before)
+        after = np.empty((len(self._target_spans), *before.shape[1:]), before.dtype)
         if before.shape[5] > 1:
             order = (1, 2, 3, 4, 0, 5)  # stacks of matrices [component, ν]
             np.matmul(self._mixing[:, None], before.transpose(order), out=after.transpose(order))
         else:  # the driving term has one ν; it pays to gather (μ, plane) into the columns
             stacks = before[..., 0].transpose(2, 4, 0, 1, 3)
             mixed = self._mixing @ stacks.reshape(*stacks.shape[:3], -1)
-            after[..., 0] = mixed.reshape(stacks.shape).transpose(2, 3, 0, 4, 1)
+            after[..., 0] = mixed.reshape(*mixed.shape[:3], *stacks.shape[3:]).transpose(
+                2, 3, 0, 4, 1
+            )
         return after
 
 
@@ -121,37 +140,38 @@ class _LaneFactors(NamedTuple):
 
 @lru_cache(maxsize=64)  # the same at every energy
 def _lane_factors(
-    recoupling: Recoupling, panels: Panels, x_nodes: int, dtype: np.dtype[np.floating]
+    source: Panels, target: Panels, x_nodes: int, dtype: np.dtype[np.floating]
 ) -> _LaneFactors:
-    precision = dtype.type
-    (count, _, lanes), width = panels.shape, panels.projections.shape[1]
-    by_sector = recoupling.rotations(even_cosines(x_nodes)).astype(precision)
+    precision, recoupling, (count, _, lanes) = dtype.type, source.recoupling, source.shape
+    by_sector = recoupling.rotations(even_cosines(x_nodes), target.recoupling).astype(precision)
     by_sector = by_sector.transpose(1, 3, 2, 0)
-    rotations = compiled.aligned_empty((count, len(by_sector), width, width, lanes), precision)
-    for target, sectors, needed in zip(rotations, panels.sectors, panels.projections, strict=True):
-        np.take(by_sector[:, needed[:, None], needed], sectors, 3, target, mode="clip")
+    rotations = compiled.aligned_empty((count, *by_sector.shape[:3], lanes), precision)
+    for panel, sectors in enumerate(source.sectors):
+        needed = by_sector[:, source.projections[panel, :, None], target.projections[panel]]
+        np.take(needed, sectors, 3, rotations[panel], mode="clip")
     return _LaneFactors(
         rotations,
-        np.moveaxis(recoupling.cycles[panels.sectors], 1, 3).astype(precision, "C"),
-        np.concatenate([matrix.T for matrix in panels.couplings], None, dtype=precision),
-        np.concatenate(panels.couplings, None, dtype=precision),
+        np.moveaxis(recoupling.cycles[source.sectors], 1, 3).astype(precision, "C"),
+        np.concatenate([matrix.T for matrix in source.couplings], None, dtype=precision),
+        np.concatenate(target.couplings, None, dtype=precision),
     )
 
 
 class _CompiledProducts:
     """The same stages in the compiled loop, whose comments give the shapes of its arguments."""
 
-    def __init__(self, tables: KernelTables, layout: BlockLayout, columns: int, parts: int) -> None:
-        self.tables, self._columns = tables, columns
-        recoupling, precision = layout.recoupling, tables.precision
-        lanes = compiled.PANEL_BYTES // np.dtype(precision).itemsize
-        self.panels = panels = lay_out_panels(recoupling, tables.columns, columns, parts, lanes)
-        self._permute = compiled.function("permute", tables.loop, precision)
-        self._recouple = compiled.function("recouple", tables.loop, precision)
-        self._factors = _lane_factors(recoupling, panels, tables.cosines.size, np.dtype(precision))
+    def __init__(self, kernel: "Kernel", columns: int, parts: int) -> None:
+        self.tables, self._columns = kernel.tables, columns
+        tables, dtype = kernel.tables, np.dtype(kernel.tables.precision)
+        lanes = compiled.PANEL_BYTES // dtype.itemsize
+        self.source, self.target = _both_panels(kernel, columns, parts, lanes)
+        self._permute = compiled.function("permute", tables.loop, tables.precision)
+        self._recouple = compiled.function("recouple", tables.loop, tables.precision)
+        self._factors = _lane_factors(self.source, self.target, tables.cosines.size, dtype)
 
     def _run_recoupling(self, planes: Array, sectors: Array, back: bool) -> None:
-        panels, rows, step = self.panels, len(sectors), self.panels.row_size
+        panels = self.target if back else self.source
+        rows, step = len(sectors), panels.row_size
         plan = (self._factors.to_sectors, panels.in_channels, panels.in_sectors)
         if back:
             plan = (self._factors.to_channels, panels.in_sectors, panels.in_channels)
@@ -163,28 +183,32 @@ class _CompiledProducts:
 
     def to_sectors(self, planes: Array) -> Array:
         """[column, μ, (γ, i, part)] → [μ, panel, (component, λ, i), lane]."""
-        shape = (planes.shape[1], *self.panels.shape)
+        shape = (planes.shape[1], *self.source.shape)
         sectors = compiled.aligned_empty(shape, self.tables.precision)
         self._run_recoupling(planes, sectors, back=False)
         return sectors
 
     def to_channels(self, sectors: Array) -> Array:
         """The transpose of `to_sectors`."""
-        planes = np.empty((self._columns, len(sectors), self.panels.row_size), sectors.dtype)
+        planes = np.empty((self._columns, len(sectors), self.target.row_size), sectors.dtype)
         self._run_recoupling(planes, sectors, back=True)
         return planes
 
     def permute(self, source: Array) -> Array:
         """The three products: from all nodes ν to this rank's rows μ, both in sectors."""
-        tables, panels = self.tables, self.panels
-        (rows, columns, cosines), (count, length, lanes) = tables.shape, panels.shape
-        width, order = panels.projections.shape[1], tables.columns
-        room = tables.slab_rows * (2 * width * (compiled.POINTS + 3) + 1) * lanes
-        scratch = compiled.aligned_empty((room + length * compiled.POINTS,), tables.precision)
-        result = compiled.aligned_empty((rows, *panels.shape), tables.precision)
+        tables, (count, _, lanes) = self.tables, self.source.shape
+        rows, columns, cosines = tables.shape
+        sides: list[int | Array] = []
+        for panels, order in ((self.source, tables.columns), (self.target, tables.target)):
+            sizes = (order.size, order.factors, panels.recoupling.width)
+            sides += [*sizes, order.places, panels.counts, panels.spans]
+        before, after = self.source.recoupling.width, self.target.recoupling.width
+        room = tables.slab_rows * (4 * before + 2 * after * (compiled.POINTS + 1) + 1) * lanes
+        room += max(tables.columns.size, tables.target.size) * compiled.POINTS
+        scratch = compiled.aligned_empty((room,), tables.precision)
+        result = compiled.aligned_empty((rows, *self.target.shape), tables.precision)
         shared = compiled.arguments(
-            *(columns, cosines + cosines % 2, length, order.factors, count, width),
-            *(order.places, panels.counts, panels.spans),
+            *(columns, cosines + cosines % 2, count, *sides),
             *(self._factors.rotations, self._factors.cycles, source, scratch),
         )
         for own, *arrays in tables.slabs:
@@ -194,10 +218,12 @@ class _CompiledProducts:
 
 
 class Kernel:
-    """G0 P in one J^π block."""
+    """G0 P in one J^π block: among the channels of `layout`, or from them to those of `target`."""
 
-    def __init__(self, tables: KernelTables, layout: BlockLayout) -> None:
-        self.tables, self.layout = tables, layout
+    def __init__(
+        self, tables: KernelTables, layout: BlockLayout, target: BlockLayout | None = None
+    ) -> None:
+        self.tables, self.layout, self.target = tables, layout, target or layout
         self._products: dict[tuple[int, int], _NumpyProducts | _CompiledProducts] = {}
 
     def flops_per_plane(self) -> int:
@@ -231,7 +257,7 @@ class Kernel:
                     "`hpcags doctor` under the same launcher tells why"
                 )
             kind = _NumpyProducts if is_numpy else _CompiledProducts
-            self._products[key] = kind(self.tables, self.layout, *key)
+            self._products[key] = kind(self, *key)
         precision = self.tables.precision
         planes = np.ascontiguousarray(state, number_type(precision, parts == 2)).view(precision)
         return self._products[key], planes

@@ -26,7 +26,7 @@ class TableColumns:
     def __init__(self, basis: PairBasis) -> None:
         self.starts: dict[tuple[int, int], int] = {}  # by (λ, M)
         self.spans: dict[Component, slice] = {}
-        self.sizes, self.size = basis.sizes, 0
+        self.basis, self.sizes, self.size = basis, basis.sizes, 0
         pairs = [(orbital, m) for orbital in basis.sizes for m in range(orbital + 1)]
         for orbital, projection in sorted(pairs, key=lambda pair: (pair[0] % 2, *pair[::-1])):
             self.starts[orbital, projection] = self.size
@@ -62,7 +62,8 @@ class Slab(NamedTuple):
 class KernelTables:
     """One rank's factors of G0 P: rows q_μ, all columns q_ν, and weights w[μ, ν, κ].
 
-    Momenta are in fm⁻¹. The tables serve every J^π.
+    Momenta are in fm⁻¹. The tables serve every J^π. The rows have the functions S_i of
+    `target`, if that is another basis.
     """
 
     def __init__(
@@ -72,9 +73,10 @@ class KernelTables:
         columns: RealArray,
         weights: Array,
         precision: type[np.floating],
+        target: PairBasis | None = None,
     ) -> None:
         self.precision, self.loop = precision, chosen_loop()
-        self.columns = TableColumns(basis)
+        self.columns, self.target = TableColumns(basis), TableColumns(target or basis)
         self.shape = weights.shape
         self.cosines = gauss_legendre(weights.shape[2])[0]
         self.is_complex = np.iscomplexobj(weights)
@@ -87,7 +89,7 @@ class KernelTables:
         edges = np.linspace(0, rows.size, ceil(rows.size / self.slab_rows) + 1).round().astype(int)
         weights = weights.transpose(1, 2, 0).astype(number_type(precision, True))
         self.slabs = [
-            Slab(own, *build(basis, rows[own], columns, weights[..., own]))
+            Slab(own, *build(rows[own], columns, weights[..., own]))
             for own in (slice(*ends) for ends in pairwise(edges.tolist()))
         ]
 
@@ -97,42 +99,43 @@ class KernelTables:
         return sum(table.nbytes for slab in self.slabs for table in slab[1:])
 
     def _factors(
-        self, basis: PairBasis, spectator: RealArray, other: RealArray, cosines: RealArray
+        self, order: TableColumns, spectator: RealArray, other: RealArray, cosines: RealArray
     ) -> Array:
         """[…, factor, n] at the points […, n] that the arguments span."""
-        momenta, harmonics = pair_geometry(spectator, other, cosines, max(basis.sizes))
-        shape = (*momenta.shape[:-1], self.columns.factors, momenta.shape[-1])
+        momenta, harmonics = pair_geometry(spectator, other, cosines, max(order.sizes))
+        shape = (*momenta.shape[:-1], order.factors, momenta.shape[-1])
         factors = aligned_empty(shape, self.precision)
-        orbitals, projections = zip(*self.columns.starts, strict=True)
+        orbitals, projections = zip(*order.starts, strict=True)
         harmonics = narrow(harmonics[orbitals, projections], self.precision)
-        factors[..., : -len(harmonics), :] = basis.all_at(momenta, self.precision).swapaxes(-1, -2)
+        functions = order.basis.all_at(momenta, self.precision)
+        factors[..., : -len(harmonics), :] = functions.swapaxes(-1, -2)
         factors[..., -len(harmonics) :, :] = np.moveaxis(harmonics, 0, -2)
         return factors
 
     def _numpy_slab(
-        self, basis: PairBasis, rows: RealArray, columns: RealArray, weights: Array
+        self, rows: RealArray, columns: RealArray, weights: Array
     ) -> tuple[Array, Array, Array]:
         q, other, x = rows, columns[:, None, None], self.cosines[:, None]
         incoming, outgoing = (
             np.ascontiguousarray(
-                factors[:, :, self.columns.places[:, :2]].prod(axis=3).swapaxes(2, 3)
+                self._factors(order, *momenta, x)[:, :, order.places[:, :2]].prod(3).swapaxes(2, 3)
             )
-            for factors in (self._factors(basis, other, q, x), self._factors(basis, q, other, x))
+            for order, momenta in ((self.columns, (other, q)), (self.target, (q, other)))
         )
         return incoming.reshape(columns.size, -1, self.columns.size), weights.copy(), outgoing
 
     def _compiled_slab(
-        self, basis: PairBasis, rows: RealArray, columns: RealArray, weights: Array
+        self, rows: RealArray, columns: RealArray, weights: Array
     ) -> tuple[Array, Array, Array]:
         x = even_cosines(self.cosines.size)
         second, own = np.divmod(np.arange(POINTS) % (2 * rows.size), rows.size)
         pairs = x.reshape(-1, 2)[:, second]
-        incoming = self._factors(basis, columns[:, None, None], rows[own], pairs)
+        incoming = self._factors(self.columns, columns[:, None, None], rows[own], pairs)
         tiles = (ceil(columns.size * x.size / POINTS), 1, POINTS)  # the last is filled up
         points = np.resize(columns.repeat(x.size), tiles), np.resize(x, tiles)
         padded = np.zeros((columns.size, x.size, rows.size), weights.dtype)
         padded[:, : self.cosines.size] = weights
-        return incoming, padded, self._factors(basis, rows[:, None], *points)
+        return incoming, padded, self._factors(self.target, rows[:, None], *points)
 
 
 def even_cosines(count: int) -> RealArray:

@@ -12,14 +12,20 @@ from hpcags.threebody.kernel.products import Kernel
 from hpcags.threebody.kernel.propagator import propagator_weights
 from hpcags.threebody.kernel.tables import KernelTables
 from hpcags.threebody.pair_forces import PairForces
+from hpcags.threebody.pair_waves import PairWaves
 
 
 class ExchangeTerm:
-    """One rank's t-matrices and kernel tables at one energy, for every J^π."""
+    """One rank's t-matrices and kernel tables at one energy, for every J^π.
 
-    def __init__(self, pair: PairForces, rows: SpectatorRows) -> None:
-        self.pair, self.rows = pair, rows
-        self.t_matrices = pair.expand(rows.pair_energies)
+    With higher waves as `target`, the kernel leads to those, and the t-matrices are theirs.
+    """
+
+    def __init__(
+        self, pair: PairForces, rows: SpectatorRows, target: PairWaves | None = None
+    ) -> None:
+        self.pair, self.rows, self.target = pair, rows, target or pair
+        self.t_matrices = self.target.expand(rows.pair_energies)
         if rows.energy > 0:  # even if this rank has no open row: the team's sums have one type
             self.t_matrices.update({wave: t.astype(complex) for wave, t in self.t_matrices.items()})
         # Tables are built when they are first needed, and again when J asks for more x nodes.
@@ -35,7 +41,7 @@ class ExchangeTerm:
         free = 1 / (rows.energy - q**2 - other**2 - q * other * cosines)
         return np.asarray(free * rows.mesh.weights[:, None] * other**2 * x_weights)
 
-    def kernel(self, layout: BlockLayout) -> Kernel:
+    def kernel(self, layout: BlockLayout, target: BlockLayout | None = None) -> Kernel:
         """G0 P from all nodes to this rank's, on unknowns that carry their measure."""
         rows, sizes = self.rows, self.pair.sizes
         x_nodes = sizes.x_nodes + 6
@@ -46,15 +52,19 @@ class ExchangeTerm:
             ratios = rows.measure / (rows.mesh.nodes * np.sqrt(rows.mesh.weights))
             weights = self._interior_weights(x_nodes) * ratios[..., None]
             self._interior = KernelTables(
-                self.pair.basis, rows.nodes, rows.mesh.nodes, weights, rows.precision
+                self.pair.basis,
+                rows.nodes,
+                rows.mesh.nodes,
+                weights,
+                rows.precision,
+                self.target.basis,
             )
-        return Kernel(self._interior, layout)
+        return Kernel(self._interior, layout, target)
 
-    def incoming_wave(self, layout: BlockLayout) -> tuple[RealArray, RealArray]:
-        """This rank's rows of P|φ⟩ = G0 P g, and Z = ⟨φ|G0⁻¹ P|φ⟩; Eqs. (2.46) to (2.48).
-
-        Both come from one more column of the kernel, at q0, with q0 itself as a last row.
-        """
+    def _from_deuteron(
+        self, layout: BlockLayout, target: BlockLayout, precision: type[np.floating]
+    ) -> tuple[RealArray, RealArray]:
+        """g, and G0 P g: one more column of the kernel, at q0, with q0 itself as a last row."""
         rows = self.rows
         assert rows.q0 is not None
         # The deuteron's wave function is narrow in x, and at high J this term is all there is.
@@ -63,8 +73,20 @@ class ExchangeTerm:
             q0 = np.array([rows.q0])
             nodes, column = np.append(rows.nodes, q0), SpectatorMesh.single(rows.q0)
             weights = propagator_weights(rows.energy, nodes, column, x_nodes)
-            self._edge = KernelTables(self.pair.basis, nodes, q0, weights, np.float64)
-        residues = layout.deuteron_states(self.pair.form_factor)
-        permuted = Kernel(self._edge, layout).apply(residues, Team())
+            self._edge = KernelTables(
+                self.pair.basis, nodes, q0, weights, precision, self.target.basis
+            )
+        residues = layout.deuteron_states(self.pair.form_factor).astype(precision, copy=False)
+        return residues, Kernel(self._edge, layout, target).apply(residues, Team())
+
+    def incoming_wave(self, layout: BlockLayout) -> tuple[RealArray, RealArray]:
+        """This rank's rows of P|φ⟩ = G0 P g, and Z = ⟨φ|G0⁻¹ P|φ⟩; Eqs. (2.46) to (2.48)."""
+        residues, permuted = self._from_deuteron(layout, layout, np.float64)
         exchange = residues[:, 0] @ permuted[:, -1].T
-        return permuted[:, :-1] * rows.measure, rows.team.broadcast((exchange + exchange.T) / 2)
+        symmetric = self.rows.team.broadcast((exchange + exchange.T) / 2)
+        return permuted[:, :-1] * self.rows.measure, symmetric
+
+    def incoming_wave_in(self, layout: BlockLayout, target: BlockLayout) -> Array:
+        """This rank's rows of P|φ⟩ in the higher waves, in the kernel's precision."""
+        permuted = self._from_deuteron(layout, target, self.rows.precision)[1]
+        return permuted[:, :-1] * self.rows.measure.astype(self.rows.precision)
