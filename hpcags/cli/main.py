@@ -45,7 +45,7 @@ COMMANDS = (
 )
 # The others run on rank 0 alone.
 ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "paper", "doctor")
-RESUMABLE = ("solve", "emulate", "paper")
+RESUMABLE = ("solve", "emulate", "calibrate", "paper")
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
