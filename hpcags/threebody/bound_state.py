@@ -25,6 +25,10 @@ _MAX_ENERGIES = 30
 _CLOSEST = 1e-3  # fm⁻¹: the weakest binding, relative to a nucleon and a deuteron, that is sought
 
 
+class NotBound(InputError):
+    """Three nucleons are not bound below the nucleon and the deuteron."""
+
+
 class BoundStateProblem:
     """One rank's share of the eigenvalue problem for J^π = ½⁺. All methods are collective."""
 
@@ -78,7 +82,7 @@ class BoundStateProblem:
                 return operator, state
             if momenta[-1] <= _CLOSEST and misses[-1] > 0:
                 projectile = self.hamiltonian.projectile
-                raise InputError(
+                raise NotBound(
                     f"the force has no {projectile.nucleus}: "
                     f"three nucleons are not bound below {projectile.name} + d"
                 )
