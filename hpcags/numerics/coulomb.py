@@ -70,6 +70,16 @@ def scaled_coulomb_functions(
     return regular, irregular, table[2].astype(np.intc)
 
 
+def coulomb_phases(sommerfeld: float, l_max: int) -> RealArray:
+    """σ_ℓ = arg Γ(ℓ + 1 + iη) in radians, for ℓ = 0, …, l_max."""
+    # Stirling's series far up, and then σ_ℓ - σ_(ℓ-1) = arctan(η/ℓ). SciPy takes 0.3 s to load.
+    top = max(l_max, 30)
+    z = top + 1 + 1j * sommerfeld
+    series = (z - 0.5) * np.log(z) - z + 1 / (12 * z) - 1 / (360 * z**3) + 1 / (1260 * z**5)
+    sums = np.cumsum([0, *np.arctan(sommerfeld / np.arange(1, top + 1))])
+    return np.asarray(series.imag - sums[-1] + sums[: l_max + 1])
+
+
 def _rescaled(value: float, slope: float) -> tuple[float, float, int]:
     """The pair divided by 2^n so that its length is between ½ and 1, and n."""
     shift = frexp(hypot(value, slope))[1]
