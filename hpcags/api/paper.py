@@ -132,6 +132,8 @@ def paper(
     with collective(comm) as world:
         progress = Progress(world.rank, world.owns_process)
         settings, first = shared_settings(world, path_or_dict, overrides), folder / "result.h5"
+        if not settings.chooses_waves:  # with the paper's cut in ℓ, "auto" is the paper's 4
+            settings = settings.replace("basis.i_max", settings.model_space().i_max)
         others = _beside(settings)
         paths = {name: folder / f"result-{name.replace('_', '-')}.h5" for name in others}
         calculations = {first: settings} | {paths[name]: others[name] for name in others}

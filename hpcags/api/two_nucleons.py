@@ -130,7 +130,7 @@ def tabulate(
     checked = read_settings(settings, overrides, need_energies=False)
     options = {**checked.table("interaction"), "model": checked.model}
     del options["isospin"]
-    options["i_max"] = checked["basis.i_max"]
+    options["i_max"] = checked.model_space().i_max
     stated = ", ".join(f"{name} = {value}" for name, value in options.items())
     comments = [f"Written by hpcags {__version__} from {stated}"]
     with write_atomically(output, overwrite) as temporary, numerical_state():

@@ -19,6 +19,21 @@ def build_interaction(settings: Settings) -> Interaction:
     return ScaledForce(force, {named_wave(name): factor for name, factor in scale.items()})
 
 
+def scale_warnings(settings: Settings, is_nucleus: bool) -> list[str]:
+    """About factors on waves that the calculation leaves out. A nucleus takes no higher waves."""
+    scale = settings["interaction.scale"]
+    if not scale or (settings["basis.higher_waves"] and not is_nucleus):
+        return []
+    from hpcags.interactions.scaled import named_wave
+
+    space = settings.space_at(None)
+    return [
+        f"interaction.scale: {name} has no effect, since it lies beyond i_max = {space.i_max}"
+        for name in scale
+        if named_wave(name) not in space.waves()
+    ]
+
+
 def _unscaled(settings: Settings) -> Interaction:
     options = settings.table("interaction")
     model = options.pop("model")

@@ -50,7 +50,7 @@ def _model_space(result: Result) -> str:
     """The settings that the minima depend on, besides the force."""
     chosen = {"isospin": result.input["interaction"]["isospin"], **result.input["basis"]}
     chosen["mesh"] = result.input["mesh"]["preset"]
-    return ", ".join(f"{key} = {value}" for key, value in chosen.items())
+    return ", ".join(f"{key} = {value}" for key, value in chosen.items() if value is not False)
 
 
 def table_one(result: Result, beside: Mapping[str, Result]) -> Table:

@@ -41,7 +41,7 @@ def read(tmp_path):
 def test_a_clean_file(read):
     assert read(CLEAN).as_dict() == {
         "interaction": {"model": "av18", "isospin": "average", "electromagnetic": False},
-        "basis": {"i_max": "S+D", "j_max": 11.5},
+        "basis": {"i_max": "S+D", "higher_waves": False, "j_max": 11.5},
         "three_nucleon": {"model": "none"},
         "scattering": {"projectile": "n", "energies": [0.001], "angles": [0.5, 5.0]},
         "mesh": {"preset": "default"},

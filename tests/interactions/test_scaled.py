@@ -5,7 +5,7 @@ import pytest
 
 import hpcags
 from hpcags.errors import InputError
-from hpcags.input.pair_force import build_interaction
+from hpcags.input.pair_force import build_interaction, scale_warnings
 from hpcags.input.settings import read_settings
 from hpcags.interactions.base import waves_up_to
 from hpcags.interactions.protons import for_protons
@@ -83,6 +83,15 @@ def test_the_pp_scattering_length_of_v18_follows_its_factor():
     ]
     assert lengths[0] == pytest.approx(lengths[1], abs=1e-6)
     assert lengths[0] > -7.8143 + 0.2  # that of the unscaled force
+
+
+def test_a_factor_on_a_wave_that_is_left_out_is_reported():
+    force = {"model": "av18", "scale": {"3P1": 0.9, "3P2": 1.1}}
+    for higher_waves, is_nucleus, count in ((False, False, 1), (True, False, 0), (True, True, 1)):
+        basis = {"i_max": 1, "higher_waves": higher_waves}
+        settings = read_settings({"interaction": force, "basis": basis}, need_energies=False)
+        warning = "interaction.scale: 3P2 has no effect, since it lies beyond i_max = 1"
+        assert scale_warnings(settings, is_nucleus) == [warning] * count
 
 
 def test_a_force_without_a_pp_part_still_says_so():
