@@ -18,9 +18,9 @@ from hpcags.observables.amplitude import elastic_amplitude
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, elastic_observables
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import TOTALS, total_cross_sections
-from hpcags.results.breakup import BreakupMethods
 from hpcags.results.errors import error_budget, whole_errors
 from hpcags.results.export import as_table
+from hpcags.results.inclusive import InclusiveMethods
 from hpcags.results.solution_reader import SolutionFile, StoredSolution, read_solution
 from hpcags.results.summary import describe_energy, summarise
 from hpcags.results.table import Table
@@ -36,7 +36,7 @@ def with_shared_blocks(own: Sequence[Block], main: Sequence[Block]) -> list[Bloc
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class EnergyResult(BreakupMethods):
+class EnergyResult(InclusiveMethods):
     """One energy. Cross sections are in mb and mb/sr, and angles in centre-of-mass degrees.
 
     For pd, `sigma_total`, `sigma_elastic` and `dsigma` at 0° are `math.inf`, `sigma_breakup` is the

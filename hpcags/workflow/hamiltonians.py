@@ -6,7 +6,7 @@ from functools import cache
 from typing import Any
 
 from hpcags.errors import InputError
-from hpcags.input.pair_force import build_interaction
+from hpcags.input.pair_force import build_interaction, scale_warnings
 from hpcags.input.settings import Settings
 from hpcags.input.three_nucleon_force import build_three_nucleon_force
 from hpcags.interactions.last_wave import EndingForce
@@ -134,7 +134,8 @@ class Forces:
         # Nodes may differ in whether they can load the compiled loop.
         fallback: list[str] = next(filter(None, self._world.gather(fallback_warnings())), [])
         about_forces = [*self._about_three, *about_pair, *force.warnings, *hamiltonian.warnings]
-        return [*self.settings.warnings, *about_forces, *fallback]
+        about_input = [*self.settings.warnings, *scale_warnings(self.settings, self._bound_state)]
+        return [*about_input, *about_forces, *fallback]
 
 
 def build_hamiltonians(

@@ -206,8 +206,14 @@ class Recoupling:
 def _folded_rotation(
     orbital: int, parity: int, rows: int, columns: int, cosines: bytes
 ) -> RealArray:
+    return folded_rotation(orbital, parity, rows, columns, np.frombuffer(cosines))
+
+
+def folded_rotation(
+    orbital: int, parity: int, rows: int, columns: int, cosines: RealArray
+) -> RealArray:
     """(-1)^M' d^L[x, M < rows, M' < columns], with the negative M folded into the positive."""
-    angles, top = np.arccos(np.frombuffer(cosines)), min(orbital, max(rows, columns) - 1)
+    angles, top = np.arccos(cosines), min(orbital, max(rows, columns) - 1)
     rotation = wigner_d(orbital, top, angles)[:, top:]
     signs = (-1) ** np.arange(top + 1)
     counts = np.where(np.arange(top + 1) > 0, 2, 1)
