@@ -21,7 +21,7 @@ def shrink():
             settings = settings.replace("basis.i_max", "S+D")
         if settings["mesh.preset"] != "paper":
             settings = settings.replace("mesh.preset", "coarse")
-        return settings.replace("basis.j_max", 1.5)
+        return settings.replace("basis.higher_waves", False).replace("basis.j_max", 1.5)
 
     collective.read_settings = read_and_shrink
 
