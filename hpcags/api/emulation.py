@@ -14,8 +14,9 @@ from hpcags.calibration.objective import Objective
 from hpcags.calibration.targets import Targets, chosen_sets, measured_property
 from hpcags.emulator.emulator import Emulator
 from hpcags.emulator.file import read_emulator
+from hpcags.emulator.plan import TrainingPlan
 from hpcags.emulator.ranges import Ranges, checked_range
-from hpcags.emulator.training import TrainingPlan, train
+from hpcags.emulator.training import TrainingSolver, train_to_file
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source
 from hpcags.input.three_nucleon_force import constants_of, with_constants
@@ -24,6 +25,7 @@ from hpcags.measurements.matching import TOLERANCE
 from hpcags.measurements.reader import Paths, gather_measurements
 from hpcags.parallel.world import World
 from hpcags.workflow.collective import Ranks, collective, shared_settings
+from hpcags.workflow.run import Run
 
 Vary = Mapping[str, Sequence[float] | None] | Sequence[str] | str
 Measured = float | Sequence[float] | None  # a value, or a value and its error
@@ -63,9 +65,9 @@ def _settings_and_ranges(
             overrides.append(f"three_nucleon.{name}={sum(ends.get(name, [0])) / 2}")
         settings = shared_settings(world, source, overrides, need_energies=False)
     constants, model = constants_of(settings), settings.as_dict()["three_nucleon"]["model"]
-    if not constants:
+    if model == "none" and given.keys() - constants.keys():
         raise InputError(
-            f'three_nucleon.model is "{model}", which has no constants to vary; '
+            f'three_nucleon.model is "{model}", which has no constants to vary but e0 to e13; '
             'write model = "chiral" or "urbana-ix" below [three_nucleon]'
         )
     known, ranges = ", ".join(constants), {}
@@ -80,6 +82,7 @@ def _settings_and_ranges(
         ranges[name] = ends.get(name, (value - size, value + size))
     if list(world.broadcast(ranges).items()) != list(ranges.items()):
         raise InputError("the ranks were given different constants or ranges to vary")
+    settings = with_constants(settings, {name: constants[name].value for name in given})
     return settings, Ranges.of(ranges)
 
 
@@ -135,7 +138,8 @@ def emulate(
         path = None if output is None else world.broadcast(Path(output))
         if path is not None:
             refuse_to_replace_input(path, settings, chosen["interaction.file"])
-        return train(world, chosen, plan, groups, wall_time, path, overwrite)
+        run = Run(world, chosen, TrainingSolver(plan), groups=groups, wall_time=wall_time)
+        return train_to_file(run, plan, path, overwrite)
 
 
 def load_emulator(path: str | os.PathLike[str]) -> Emulator:
@@ -174,7 +178,8 @@ def _train_and_fit(
     settings = settings.replace("scattering.energies", energies)
     for _ in range(_MOST_TRAININGS):
         plan = TrainingPlan(ranges, _tolerance(settings, None), targets.nuclei)
-        emulator = train(world, settings, plan, groups)
+        run = Run(world, settings, TrainingSolver(plan), groups=groups)
+        emulator = train_to_file(run, plan, None, False)
         objective = Objective(emulator, ranges, targets)
         fit = world.on_root(partial(fit_constants, objective))
         if fit.beyond is None or not (fit.at_edge & guessed).any():

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcags.calibration.objective import Objective
-from hpcags.interactions.three_nucleon.constants import BY_MODEL
 from hpcags.numerics.arrays import Array, RealArray
 
 # Errors along the principal axes, in units of the natural change of each constant:
@@ -78,8 +77,7 @@ def _leading_constants(directions: RealArray) -> list[int]:
 def fit_constants(objective: Objective) -> Fit:
     """Least squares within the ranges. The covariance is (Jᵀ J)⁻¹, not scaled by χ²."""
     ranges, point = objective.ranges, objective.best_point()
-    sizes = {one.name: one.natural_size for model in BY_MODEL.values() for one in model}
-    natural = np.array([sizes[name] for name in ranges.names])
+    natural = np.array([objective.emulator.natural_sizes[name] for name in ranges.names])
     strengths, axes = _principal_axes(objective.jacobian(point) * natural / ranges.half_widths)
     is_free = strengths < max(1 / _FREE, 1e-9 * strengths[0])
     kept = _leading_constants(axes[is_free])

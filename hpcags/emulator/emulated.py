@@ -118,6 +118,7 @@ class EmulatedEnergy(_Estimates, EnergyResult):
             fields[name] = values[0] if values.ndim > 1 else values.item()
         fields.update(kinematics=model.kinematics, meshes=own_copy(model.meshes))
         fields.update(theta_cm=angles.copy(), variants={}, _model=model, _sample=sample)
+        fields.update(pair_waves=model.pair_waves)
         return energy
 
     @cached_property  # type: ignore[misc]

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -43,6 +43,7 @@ class Emulator:
     nuclei: dict[str, NucleusModel]  # "triton" and "helion", if they were trained
     program_version: str
     warnings: list[str]  # of the training
+    natural_sizes: dict[str, float]  # of the constants
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -53,6 +54,37 @@ class Emulator:
     def energies(self) -> list[float]:
         """The laboratory energies in MeV."""
         return [model.kinematics.e_lab for model in self.models]
+
+    @cached_property
+    def values(self) -> dict[str, float]:
+        """The input's value of each constant that is varied."""
+        table = self.input["three_nucleon"]
+        return {name: float((table | table.get("constants", {}))[name]) for name in self.ranges}
+
+    def force_with(self, values: Mapping[str, float]) -> dict[str, Any]:
+        """The table [three_nucleon] with other values. A user's force has its own in a table."""
+        table = self.input["three_nucleon"]
+        own = {name: values.get(name, one) for name, one in table.get("constants", {}).items()}
+        table = table | {name: one for name, one in values.items() if name not in own}
+        return dict(table | {"constants": own} if own else table)
+
+    @property
+    def projectiles(self) -> list[str]:
+        """Those of the energies. Only the emulator of a fit can have both "n" and "p"."""
+        return sorted({model.kinematics.projectile.name for model in self.models})
+
+    def of(self, projectile: str | None) -> "Emulator":
+        """The part for "n" or "p". None stands for the only one."""
+        if projectile is None and len(self.projectiles) > 1:
+            raise InputError('this emulator has both nd and pd; choose with .of("n") or .of("p")')
+        if projectile is None or self.projectiles == [projectile]:
+            return self
+        models = [one for one in self.models if one.kinematics.projectile.name == projectile]
+        if not models:
+            raise InputError(f"this emulator has no energies for the projectile {projectile!r}")
+        own = {"projectile": projectile, "energies": [one.kinematics.e_lab for one in models]}
+        tables = self.input | {"scattering": self.input["scattering"] | own}
+        return replace(self, input=tables, models=models)
 
     @cached_property
     def _angles(self) -> RealArray:
@@ -80,7 +112,7 @@ class Emulator:
         names = self.varied.names
         for name in constants.keys() - set(names):
             raise InputError(f"this emulator varies {' and '.join(names)}, but not {name}")
-        given = [constants.get(name, self.input["three_nucleon"][name]) for name in names]
+        given = [constants.get(name, self.values[name]) for name in names]
         try:
             if all(isinstance(value, float | int) for value in given):  # the quick, usual case
                 values = np.array(given, dtype=float)
@@ -95,7 +127,7 @@ class Emulator:
             raise InputError(f"{' and '.join(names)} must be finite, and no array may be empty")
         return Sample(self.varied, values)
 
-    def _outside(self, sample: Sample) -> list[str]:
+    def outside(self, sample: Sample) -> list[str]:
         """A warning for each constant that leaves its range."""
         if sample.distance <= _EDGE:
             return []
@@ -110,19 +142,19 @@ class Emulator:
     def sample(self, constants: Mapping[str, Any], level: int = 3) -> Sample:
         """The checked constants of a call, with a warning to the caller `level` frames up."""
         sample = self._checked(constants)
-        for message in self._outside(sample):
+        for message in self.outside(sample):
             warnings.warn(message, stacklevel=level)
         return sample
 
     def evaluate(self, sample: Sample, angles: RealArray) -> EmulatedResult | Samples:
         """As a call, for checked arguments; the result lists its warnings, but none is issued."""
-        notes = [*self.warnings, *self._outside(sample)]
+        notes = [*self.warnings, *self.outside(sample)]
         if sample.values.ndim > 1:
             energies = [EnergySamples(model, sample, angles) for model in self.models]
             return Samples(energies, notes, sample, partial(self.evaluate, angles=angles))
         parameters = sample.parameters
         tables = {name: dict(table) for name, table in self.input.items()}
-        tables["three_nucleon"] |= parameters
+        tables["three_nucleon"] = self.force_with(parameters)
         tables["scattering"]["angles"] = angles.tolist()
         solved = [EmulatedEnergy.of(model, sample, angles) for model in self.models]
         return EmulatedResult(tables, [*solved], self.program_version, notes, parameters=parameters)
@@ -137,13 +169,13 @@ class Emulator:
             methods = " or ".join(f".{name}(...)" for name in self.nuclei)
             raise InputError(f"this emulator has no scattering energies; call its {methods}")
         chosen = self._angles if angles is None else checked_angles(angles)
-        return self.evaluate(self.sample(constants), chosen)
+        return self.of(None).evaluate(self.sample(constants), chosen)
 
     def _nucleus(self, name: str, constants: Mapping[str, Any]) -> EmulatedNucleus:
         if name not in self.nuclei:
             raise InputError(f"this emulator has no {name}; train one with --{name} or {name}=True")
         sample = self.sample(constants, level=4)
-        notes = [*self.warnings, *self._outside(sample)]
+        notes = [*self.warnings, *self.outside(sample)]
         return EmulatedNucleus.of(name, sample, self.nuclei[name](sample.points), notes)
 
     def triton(self, **constants: ArrayLike) -> EmulatedNucleus:

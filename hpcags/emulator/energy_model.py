@@ -11,6 +11,7 @@ from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import MB_PER_FM2, SPIN_STATES, elastic_amplitude
 from hpcags.observables.elastic import ANALYSING_POWERS, distributions
 from hpcags.observables.totals import TOTALS, channel_cross_section, total_cross_sections
+from hpcags.threebody.basis.channels import WaveLimits
 from hpcags.threebody.matching import Matched, true_s_matrix
 from hpcags.threebody.solution import Block, Kinematics
 
@@ -63,9 +64,10 @@ class EnergyModel:
         reduced: dict[int, ReducedBlock],
         meshes: dict[str, Array],
         truncation: float,
+        pair_waves: WaveLimits,
     ) -> None:
         self.kinematics, self.reduced = kinematics, reduced
-        self.meshes, self.truncation = meshes, truncation
+        self.meshes, self.truncation, self.pair_waves = meshes, truncation, pair_waves
         self._direct = np.nan if kinematics.q_breakup or kinematics.projectile.is_charged else 0.0
         self.blocks = [
             self._block(block, block.s_matrix, absorption(block.s_matrix, kinematics))

@@ -16,16 +16,18 @@ from hpcags.emulator.nucleus_model import BindingModel, LengthModel, NucleusMode
 from hpcags.emulator.ranges import Ranges
 from hpcags.emulator.reduced_block import ReducedBlock
 from hpcags.errors import InputError
+from hpcags.input.settings import with_defaults
+from hpcags.interactions.three_nucleon.constants import BY_MODEL
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import ChecksumError, check_seal, checksum, write_seal
 from hpcags.results.file import open_file, read_contents, write_contents, writing
 from hpcags.system import NEUTRON, PROTON
-from hpcags.threebody.basis.channels import OpenChannel
+from hpcags.threebody.basis.channels import OpenChannel, WaveLimits
 from hpcags.threebody.solution import Block, Kinematics
 from hpcags.version import __version__
 
 FORMAT = "hpcags emulator"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 has no natural sizes, higher waves or linear blocks
 
 Arrays = dict[str, Array]  # by their paths in a group
 
@@ -87,7 +89,7 @@ def _energy_arrays(model: EnergyModel) -> Arrays:
     }
 
 
-def _energy_model(arrays: Arrays) -> EnergyModel:
+def _energy_model(arrays: Arrays, pair_waves: WaveLimits) -> EnergyModel:
     widths, blocks = arrays["blocks"][:, 2], []
     for (two_j, parity, width), channels, elements in zip(
         arrays["blocks"].tolist(),
@@ -100,7 +102,7 @@ def _energy_model(arrays: Arrays) -> EnergyModel:
         blocks.append(Block(two_j, parity, labels, s_matrix, unused, unused, None, {}))
     kinematics, truncation = _kinematics(arrays["kinematics"]), arrays["truncation"].item()
     meshes = below("meshes", arrays)
-    return EnergyModel(kinematics, blocks, _reduced_blocks(arrays), meshes, truncation)
+    return EnergyModel(kinematics, blocks, _reduced_blocks(arrays), meshes, truncation, pair_waves)
 
 
 def nucleus_arrays(model: NucleusModel) -> Arrays:
@@ -143,23 +145,48 @@ def nucleus_model(arrays: Arrays) -> NucleusModel:
     return NucleusModel(binding, lengths)
 
 
-def write_emulator(emulator: Emulator, path: Path, run_name: str) -> None:
-    """Write and seal a new file. `run_name` is that of the checkpoint that it comes from."""
+def emulator_contents(emulator: Emulator) -> dict[str, Any]:
+    """Its arrays by their paths, and its attributes by "@name"."""
     contents: dict[str, Any] = {
-        "@format": FORMAT,
-        "@format_version": FORMAT_VERSION,
         "@program_version": emulator.program_version,
-        "@run_name": run_name,
         "@input": json.dumps(emulator.input),
         "@ranges": json.dumps(emulator.ranges),
+        "@natural_sizes": json.dumps(emulator.natural_sizes),
+        "@pair_waves": json.dumps([model.pair_waves for model in emulator.models]),
         "@tolerance": emulator.tolerance,
         "@warnings": json.dumps(emulator.warnings),
         **_numbered("energies", [_energy_arrays(model) for model in emulator.models]),
     }
     for name, model in emulator.nuclei.items():
         contents |= inside(name, nucleus_arrays(model))
+    return contents
+
+
+def emulator_of(contents: Mapping[str, Any]) -> Emulator:
+    """The inverse of `emulator_contents`."""
+    nuclei = {name: below(name, contents) for name in ("triton", "helion")}
+    built_in = {one.name: one.natural_size for model in BY_MODEL.values() for one in model}
+    tables, energies = json.loads(contents["@input"]), _members("energies", contents)
+    waves = json.loads(contents.get("@pair_waves", "null")) or [[tables["basis"]["i_max"]]] * len(
+        energies
+    )
+    return Emulator(
+        input=with_defaults(tables),
+        varied=Ranges.of(json.loads(contents["@ranges"])),
+        tolerance=float(contents["@tolerance"]),
+        models=[_energy_model(one, WaveLimits(*waves[k])) for k, one in energies.items()],
+        nuclei={name: nucleus_model(arrays) for name, arrays in nuclei.items() if arrays},
+        program_version=str(contents["@program_version"]),
+        warnings=json.loads(contents["@warnings"]),
+        natural_sizes=json.loads(contents.get("@natural_sizes", "null")) or built_in,
+    )
+
+
+def write_emulator(emulator: Emulator, path: Path, run_name: str) -> None:
+    """Write and seal a new file. `run_name` is that of the checkpoint that it comes from."""
+    marks = {"@format": FORMAT, "@format_version": FORMAT_VERSION, "@run_name": run_name}
     with writing(path, "w") as file:
-        write_contents(file, contents)
+        write_contents(file, marks | emulator_contents(emulator))
     write_seal(path, [])
 
 
@@ -192,17 +219,7 @@ def _checked_contents(path: Path) -> dict[str, Any]:
 def read_emulator(path: str | os.PathLike[str]) -> Emulator:
     """The emulator in a file, which is checked first."""
     try:
-        contents = _checked_contents(Path(path))
-        nuclei = {name: below(name, contents) for name in ("triton", "helion")}
-        return Emulator(
-            input=json.loads(contents["@input"]),
-            varied=Ranges.of(json.loads(contents["@ranges"])),
-            tolerance=float(contents["@tolerance"]),
-            models=[_energy_model(one) for one in _members("energies", contents).values()],
-            nuclei={name: nucleus_model(arrays) for name, arrays in nuclei.items() if arrays},
-            program_version=str(contents["@program_version"]),
-            warnings=json.loads(contents["@warnings"]),
-        )
+        return emulator_of(_checked_contents(Path(path)))
     except InputError:
         raise
     except FileNotFoundError:

@@ -8,6 +8,8 @@ the ground state g at the centre of the ranges, scaled to ⟨g, g⟩ = Z = ±1, 
 
 where η is the largest eigenvalue of K; and m = 0 exactly where η = 1. m is nearly linear in
 κ = √(ε_d - E), so a polynomial through a few κ finds that place. Units inside: ħ²/M = 1.
+
+A model from `snapshots` has no such momenta, and one block whose amplitude is -κ itself.
 """
 
 from collections.abc import Sequence
@@ -26,7 +28,7 @@ from hpcags.threebody.solution import Kinematics
 
 QUANTITIES = ("binding_energy", "doublet_scattering_length", "quartet_scattering_length")
 _NEWTON_STEPS = 8
-_SOLVER_ERROR = 3e-5  # MeV: what the tolerance of `threebody.bound_state` leaves
+SOLVER_ERROR = 3e-5  # MeV: what the tolerance of `threebody.bound_state` leaves
 _IMAGINARY_STEP = 1e-30  # f'(x) dx = Im f(x + ih dx)/h, without any cancellation
 
 
@@ -55,6 +57,9 @@ class BindingModel:
     def momentum(self, points: RealArray) -> tuple[Estimate, RealArray]:
         """κ of the bound state, and how far it would move without the furthest energy."""
         amplitudes, sign = Amplitudes(self._stack, points), 2 * self.blocks[0].pole.real
+        if not self.momenta.size:
+            kappa, change = amplitudes.amplitude[:, 0, 0, 0], amplitudes.derivatives()[..., 0, 0, 0]
+            return Estimate(-kappa.real, amplitudes.errors()[:, 0], -change.real), 0 * kappa.real
         misses = -(1 + sign * amplitudes.amplitude[..., 0, 0].real / 2) / 2  # [sample, block]
         offsets = self.momenta - self.momenta[0]
         to_powers = np.linalg.inv(polynomial.polyvander(offsets, len(offsets) - 1))
@@ -77,7 +82,7 @@ class BindingModel:
         kappa = self.momentum(points)[0]
         slope = 2 * self.hbar2_over_m * np.where(kappa.value > 0, kappa.value, np.nan)
         value = self.deuteron_binding_energy + slope * kappa.value / 2
-        return Estimate(value, slope * kappa.error + _SOLVER_ERROR, slope * kappa.derivatives)
+        return Estimate(value, slope * kappa.error + SOLVER_ERROR, slope * kappa.derivatives)
 
 
 @dataclass(frozen=True, eq=False)

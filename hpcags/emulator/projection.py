@@ -19,6 +19,7 @@ from hpcags.emulator.reduced_block import (
 from hpcags.errors import ConvergenceError
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.threebody.gmres import BlockKrylov
+from hpcags.threebody.higher_waves import HigherWaves
 from hpcags.threebody.iteration import Iteration, residual_gain
 from hpcags.threebody.noyes_kowalski import DeuteronPole
 from hpcags.threebody.operator import FaddeevOperator
@@ -218,6 +219,17 @@ class BlockProjection:
             error = float(np.linalg.norm(solved - emulated)) / (2 * block.phase_space)
             errors += [error, min(error * slack**2, second_order)]  # rounding does not scale
         return _UNSEEN * max(errors)
+
+    def with_higher_waves(self, block: ReducedBlock, higher: HigherWaves) -> ReducedBlock:
+        """The trained block with the waves beyond the solved ones, which no constant acts on."""
+        sources = self._centre.sources(self._basis.vectors)
+        products = higher.in_block(self._centre.layout, sources.pair).products
+        first_order, born = self._team.broadcast(products)
+        whole, centre = replace(block, first_order=first_order, born=born), 0 * self._candidates[:1]
+        change = _evaluate(whole, centre).s_matrix - _evaluate(block, centre).s_matrix
+        # Unlike U, that change is not stationary: its error is of first order in the residual.
+        error = self._tolerance * float(np.linalg.norm(change)) / (2 * block.phase_space)
+        return replace(whole, error_floor=block.error_floor + error)
 
     def train(
         self, name: str, solve: Callable[..., Iteration] | None = None, solver_tolerance: float = 0

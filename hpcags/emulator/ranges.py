@@ -51,10 +51,13 @@ class Ranges:
         """t[…, constant] from the constants."""
         return (values - self.centre) / self.half_widths
 
+    def values(self, points: RealArray) -> RealArray:
+        """The inverse of `points`."""
+        return self.centre + self.half_widths * points
+
     def constants(self, point: Sequence[float] | RealArray) -> dict[str, float]:
         """The constants at one point, by name."""
-        values = self.centre + self.half_widths * np.asarray(point)
-        return dict(zip(self.names, values.tolist(), strict=True))
+        return dict(zip(self.names, self.values(np.asarray(point)).tolist(), strict=True))
 
     @cached_property
     def candidates(self) -> RealArray:

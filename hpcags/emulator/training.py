@@ -6,7 +6,7 @@ last. All ranks work on each of their parts, which is saved as a step of the run
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from hpcags.emulator.file import (
     Arrays,
     below,
     emulator_attribute,
+    inside,
     nucleus_arrays,
     nucleus_model,
     read_emulator,
@@ -25,19 +26,19 @@ from hpcags.emulator.file import (
 )
 from hpcags.emulator.nucleus_model import NucleusModel
 from hpcags.emulator.nucleus_training import train_binding, train_lengths
-from hpcags.emulator.ranges import Ranges
+from hpcags.emulator.plan import TrainingPlan
 from hpcags.emulator.reduced_block import ReducedBlock
-from hpcags.input.settings import Settings
+from hpcags.input.three_nucleon_force import constants_of
 from hpcags.parallel.team import Team
-from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.restart.work_folder import WorkFolder
 from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody import cost
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.scattering import energy_meshes
+from hpcags.threebody.solution import Block
 from hpcags.version import __version__
-from hpcags.workflow.hamiltonians import build_hamiltonians
+from hpcags.workflow.hamiltonians import Forces
 from hpcags.workflow.partial_waves import truncation_error
 from hpcags.workflow.run import Run
 
@@ -46,69 +47,84 @@ _NUCLEUS_TOLERANCE = 1e-3  # at most; a keV asks for more than a cross section d
 
 
 @dataclass(frozen=True)
-class TrainingPlan:
-    """What is to be emulated, beside the input's energies. It is the workflow's `Solver`.
+class TrainingSolver:
+    """The workflow's `Solver` for a plan."""
 
-    A low J takes about three solutions for each constant, and keeps them with their images.
-    """
-
-    ranges: Ranges
-    tolerance: float
-    nuclei: Sequence[tuple[str, str]]  # "triton" or "helion", with "binding" or "lengths"
+    plan: TrainingPlan
 
     keeps_solution = False
 
     @property
     def identity(self) -> dict[str, Any]:
         """See `Solver`."""
-        vary = list(self.ranges.as_dict().items())
-        return {"emulator": {"vary": vary, "tolerance": self.tolerance, "nuclei": self.nuclei}}
+        vary = list(self.plan.ranges.as_dict().items())
+        own = {"vary": vary, "tolerance": self.plan.tolerance, "nuclei": self.plan.nuclei}
+        return {"emulator": own}
 
     def problem(self, hamiltonian: Hamiltonian, e_lab: float, team: Team) -> TrainingProblem:
         """See `Solver`."""
-        return TrainingProblem(hamiltonian, e_lab, team, self.ranges, self.tolerance)
+        return TrainingProblem(hamiltonian, e_lab, team, self.plan)
 
     def setup_cost(self, hamiltonian: Hamiltonian, e_lab: float) -> float:
         """See `Solver`."""
-        return cost.setup_cost(hamiltonian, e_lab) * (1 + len(self.ranges.names))
+        return cost.setup_cost(hamiltonian, e_lab) * (1 + len(self.plan.ranges.names) / 4)
 
     def block_cost(self, hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> float:
-        """See `Solver`."""
-        solutions = 1 + 7 * len(self.ranges.names) / (1 + (two_j / 12) ** 4)
+        """See `Solver`. A low J takes about three solutions for each constant, but on a path."""
+        for_each = 0.1 if self.plan.path else 5
+        solutions = 1 + for_each * len(self.plan.ranges.names) / (1 + (two_j / 12) ** 4)
         return solutions * cost.block_cost(hamiltonian, e_lab, two_j, parity)
 
     def memory(self, hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
-        """See `Solver`."""
-        count, unknowns = len(self.ranges.names), cost.unknowns(hamiltonian, e_lab, 5, 1)
-        vectors = 32 * unknowns * 9 * count * (2 * count + 3)
-        return cost.memory_per_rank(hamiltonian, e_lab, team_size) + vectors / team_size
+        """See `Solver`. A projection keeps its solutions with their images."""
+        count, unknowns = len(self.plan.ranges.names), cost.unknowns(hamiltonian, e_lab, 5, 1)
+        vectors = 9 * count * (2 * count + 3) / team_size if self.plan.projects else 3 * count
+        return cost.memory_per_rank(hamiltonian, e_lab, team_size) + 32 * unknowns * vectors
 
 
-def train(
-    world: World,
-    settings: Settings,
-    plan: TrainingPlan,
-    groups: int | None = None,
-    wall_time: float | None = None,
-    output: Path | None = None,
-    overwrite: bool = False,
-) -> Emulator:
+def train(run: Run, plan: TrainingPlan) -> tuple[Emulator, Arrays]:
+    """The emulator, and the new solutions of a path; every rank gets both.
+
+    The run must have the plan's `TrainingSolver`, and be working on its output.
+    """
+    run.solve()
+    models: list[EnergyModel] = []
+    snapshots: Arrays = {}
+    for index in range(len(run.calculation.collisions)):
+        blocks = run.coordinator.blocks(index)
+        models.append(_energy_model(run, index, blocks))
+        for block in blocks:
+            snapshots |= below("snapshots", block.extras)
+    parts = _nuclei(run, plan)
+    for arrays in parts.values():
+        snapshots |= below("snapshots", arrays)
+    nuclei = {name: nucleus_model(arrays) for name, arrays in parts.items()}
+    for name, model in nuclei.items():
+        if model.binding and model.binding.has_deeper_state:
+            run.coordinator.warn(
+                f"at a corner of the ranges a second state lies below the {name}, which the "
+                "emulator's binding energy ignores; narrow the ranges"
+            )
+    settings = run.calculation.settings
+    emulator = Emulator(
+        input=settings.as_dict(),
+        varied=plan.ranges,
+        tolerance=plan.tolerance,
+        models=models,
+        nuclei=nuclei,
+        program_version=__version__,
+        warnings=list(run.calculation.warnings),
+        natural_sizes={name: one.natural_size for name, one in constants_of(settings).items()},
+    )
+    return emulator, inside("snapshots", snapshots)
+
+
+def train_to_file(run: Run, plan: TrainingPlan, output: Path | None, overwrite: bool) -> Emulator:
     """The emulator, on every rank. With an `output`, it is also written there."""
-    run = Run(world, settings, plan, groups=groups, wall_time=wall_time)
     with run.working_on(output, overwrite):
         if output is not None and run.is_published(_is_published):
-            return world.on_root(partial(read_emulator, output))
-        run.solve()
-        nuclei = _nuclei(run, plan)
-        emulator = Emulator(
-            input=settings.as_dict(),
-            varied=plan.ranges,
-            tolerance=plan.tolerance,
-            models=[_energy_model(run, index) for index in range(len(settings.energies))],
-            nuclei=nuclei,
-            program_version=__version__,
-            warnings=run.calculation.warnings,
-        )
+            return run.world.on_root(partial(read_emulator, output))
+        emulator = train(run, plan)[0]
         if output is not None:
             run.publish(partial(_write, emulator))
         return emulator
@@ -124,7 +140,7 @@ def _is_published(folder: WorkFolder) -> bool:
     return bool(name) and not folder.overwrite and (folder.path / name).is_dir()
 
 
-def _nuclei(run: Run, plan: TrainingPlan) -> dict[str, NucleusModel]:
+def _nuclei(run: Run, plan: TrainingPlan) -> dict[str, Arrays]:
     parts: dict[str, Arrays] = {}
     for number, (name, part) in enumerate(plan.nuclei, start=1):
         step = f"{name} {part}"
@@ -134,39 +150,37 @@ def _nuclei(run: Run, plan: TrainingPlan) -> dict[str, NucleusModel]:
                 saved.path(BlockKey(number, 0, 1, 1)).rename(saved.path(step))
         arrays = run.step(step, partial(_train_nucleus, run, plan, name, part))
         parts.setdefault(name, {}).update(arrays)
-    models = {name: nucleus_model(arrays) for name, arrays in parts.items()}
-    for name, model in models.items():
-        if model.binding and model.binding.has_deeper_state:
-            run.coordinator.warn(
-                f"at a corner of the ranges a second state lies below the {name}, which the "
-                "emulator's binding energy ignores; narrow the ranges"
-            )
-    return models
+    return parts
 
 
 def _train_nucleus(run: Run, plan: TrainingPlan, name: str, part: str) -> Arrays:
     projectile = _PROJECTILES[name]
     what = f"the {name}" if part == "binding" else f"{projectile.name}d scattering at rest"
     run.progress.say(f"emulating {what}")
-    settings = run.calculation.settings.replace("scattering.projectile", projectile.name)
-    settings = settings.replace("scattering.energies", ())
-    hamiltonian = build_hamiltonians(run.world, settings, False, part == "binding")[0][0]
-    arguments = (hamiltonian, run.world, plan.ranges, min(plan.tolerance, _NUCLEUS_TOLERANCE))
+    forces = run.calculation.forces
+    settings = forces.settings
+    if part == "binding" and projectile.is_charged and settings["interaction.electromagnetic"]:
+        forces = Forces(run.world, settings, bound_state=True)
+    with run.world.together():
+        hamiltonian = forces.hamiltonian(projectile, settings.space_at(None), settings.mesh_sizes())
+    plan = replace(plan, tolerance=min(plan.tolerance, _NUCLEUS_TOLERANCE))
     if part == "binding":
-        return nucleus_arrays(NucleusModel(train_binding(*arguments), []))
-    return nucleus_arrays(NucleusModel(None, train_lengths(*arguments)))
+        model = NucleusModel(train_binding(hamiltonian, run.world, plan), [])
+    else:
+        model = NucleusModel(None, train_lengths(hamiltonian, run.world, plan))
+    return nucleus_arrays(model) | plan.new_snapshots()
 
 
-def _energy_model(run: Run, index: int) -> EnergyModel:
-    blocks, job = run.coordinator.blocks(index), run.calculation.jobs[0][index]
+def _energy_model(run: Run, index: int, blocks: Sequence[Block]) -> EnergyModel:
+    job = run.calculation.jobs[0][index]
     reduced = {
         place: ReducedBlock.from_arrays(below("reduced", block.extras))
         for place, block in enumerate(blocks)
-        if block.extras
+        if "reduced/form" in block.extras
     }
     hamiltonian, kinematics = run.calculation.hamiltonian(job), run.calculation.kinematics(job)
     # At other constants, `solve` may end its sum over J at another place.
     is_automatic = run.calculation.settings["basis.j_max"] == "auto"
     truncation = truncation_error(blocks, kinematics) if is_automatic else 0.0
     meshes = energy_meshes(hamiltonian, job.e_lab)
-    return EnergyModel(kinematics, blocks, reduced, meshes, truncation)
+    return EnergyModel(kinematics, blocks, reduced, meshes, truncation, job.space.limits)

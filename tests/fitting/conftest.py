@@ -28,6 +28,22 @@ def settings_with():
 
 
 @pytest.fixture(scope="session")
+def small():
+    """An input that solves in a tenth of a second, with some tables added or changed."""
+
+    def changed(**tables):
+        given = {
+            "interaction": {"model": "mt13"},
+            "three_nucleon": {"model": "urbana-ix"},
+            "basis": {"i_max": "S", "j_max": 0.5},
+            "mesh": {"preset": "coarse", "tolerance": 2e-3},
+        }
+        return {name: given.get(name, {}) | tables.get(name, {}) for name in given | tables}
+
+    return changed
+
+
+@pytest.fixture(scope="session")
 def emulator_path(tmp_path_factory):
     path = tmp_path_factory.mktemp("fitting") / "emulator.h5"
     hpcags.emulate(SETTINGS, {"c_d": (-4, 6), "c_e": (-1, 1)}, triton=True, output=path)

@@ -72,6 +72,36 @@ def test_blocks_beyond_the_force_and_an_automatic_j_max(settings_with):
     assert_agrees(emulator(c_d=4.4).energies[0], solved.energies[0])
 
 
+@pytest.mark.parametrize("projectile", "np")
+def test_the_higher_waves_follow_the_constants(settings_with, projectile, tmp_path):
+    basis = {"i_max": 1, "higher_waves": True, "j_max": 0.5}
+    settings = settings_with(basis=basis, scattering={"projectile": projectile, "energies": [14.1]})
+    hpcags.emulate(settings, {"c_e": (-1, 1)}, output=tmp_path / "e.h5")
+    emulator = hpcags.load_emulator(tmp_path / "e.h5")
+    energy = emulator(c_e=0.9).at(14.1)
+    solved = hpcags.solve(settings, overrides=["three_nucleon.c_e=0.9"]).at(14.1)
+    assert_agrees(energy, solved)
+    assert energy.pair_waves == solved.pair_waves and solved.pair_waves.first_order > 1
+    slopes = energy.derivatives["c_e"]
+    assert_slopes(lambda h: emulator(c_e=0.9 + h).at(14.1), slopes, ["dsigma", "ay"], 1e-4, 1e-6)
+
+
+def test_many_constants_take_two_solutions_each_at_most(small, tmp_path):
+    settings = small(scattering={"energies": [5.0], "angles": "0:180:20"})
+    ranges = {"repulsion": (0.004, 0.005)} | {f"e{k}": (-0.3, 0.3) for k in (0, 1, 2, 4, 10)}
+    hpcags.emulate(settings, ranges, output=tmp_path / "e.h5")
+    emulator = hpcags.load_emulator(tmp_path / "e.h5")
+    assert max(block.snapshots for block in emulator.models[0].reduced.values()) <= 14
+    point = dict(zip(ranges, [0.0042, -0.25, 0.1, 0.28, -0.2, 0.15], strict=True))
+    settings["three_nucleon"] |= point
+    energy, solved = emulator(**point).at(5), hpcags.solve(settings).at(5)
+    assert abs(emulator().at(5).dsigma / solved.dsigma - 1).max() > 0.05  # they do matter
+    assert np.all(abs(energy.dsigma - solved.dsigma) < energy.errors["dsigma"])
+    assert np.all(energy.errors["dsigma"] < 0.01 * energy.dsigma)
+    slopes, moved = energy.derivatives["e4"], lambda h: emulator(**point | {"e4": h - 0.2}).at(5)
+    assert_slopes(moved, slopes, ["dsigma"], 1e-4, 1e-5)
+
+
 def test_the_estimate_grows_with_the_error_outside_the_range(settings_with):
     settings = settings_with(basis={"j_max": 0.5}, scattering={"energies": [2.0]})
     emulator = hpcags.emulate(settings, {"c_e": (-0.02, 0.02)})
@@ -249,8 +279,8 @@ def test_a_file_that_is_damaged_or_newer_is_refused(emulator_path, tmp_path):
     with pytest.raises(hpcags.InputError, match="form does not match its checksum"):
         hpcags.load_emulator(path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(hpcags.InputError, match="version 2, which is newer"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(hpcags.InputError, match="version 3, which is newer"):
         hpcags.load_emulator(path)
     shutil.copy(Path(__file__).parents[1] / "results/version-1.h5", path)
     with pytest.raises(hpcags.InputError, match="not an emulator"):
