@@ -4,6 +4,7 @@ import argparse
 import json
 import sys
 
+from hpcags.errors import InputError
 from hpcags.input.keys import KEYS
 
 CSV_TABLES = (
@@ -32,6 +33,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="LIST",
         help="recompute at these centre-of-mass degrees: 30,60,90 or FIRST:LAST:STEP",
     )
+    parser.add_argument(
+        "--beam",
+        type=str.lower,
+        choices=("n", "p", "d"),
+        help="the beam of --csv laboratory; default the nucleon",
+    )
+    parser.add_argument(
+        "--lab-angles",
+        nargs="+",
+        metavar="DEGREES",
+        help="give --csv laboratory at these laboratory angles of the beam particle",
+    )
 
 
 def parse_angles(text: str, option: str = "--angles") -> tuple[float, ...]:
@@ -48,12 +61,26 @@ def run(arguments: argparse.Namespace) -> None:
     from hpcags.results.reader import read_result
     from hpcags.results.summary import summarise
 
+    lab_angles = arguments.lab_angles and parse_angles(
+        ",".join(arguments.lab_angles), "--lab-angles"
+    )
+    if (lab_angles or arguments.beam) and arguments.csv != "laboratory":
+        raise InputError("--beam and --lab-angles belong to --csv laboratory")
+    if lab_angles and arguments.angles is not None:
+        raise InputError("give --angles or --lab-angles, not both")
     result = read_result(arguments.result, amplitudes=False)
     if arguments.angles is not None:
         result = result.with_angles(parse_angles(arguments.angles))
     if arguments.json:
         print(json.dumps(as_json(result)))
     elif arguments.csv:
-        write_csv(result, arguments.csv, sys.stdout)
+        for_deuterons = result.input["scattering"].get("deuteron_energies")
+        if arguments.csv == "laboratory" and for_deuterons and not arguments.beam:
+            print(
+                "warning: the input gave deuteron energies, but this is the laboratory of a "
+                "nucleon beam; --beam d gives that of the deuteron beam",
+                file=sys.stderr,
+            )
+        write_csv(result, arguments.csv, sys.stdout, beam=arguments.beam, lab_angles=lab_angles)
     else:
         print("\n".join(summarise(result)))

@@ -1,26 +1,28 @@
-"""From the units and frames of a file to those of the program. Kinematics is non-relativistic."""
+"""From the frames of a file to those of the program, with exact kinematics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.kinematics import PROTON_OVER_DEUTERON
-from hpcags.measurements.points import refuse_where
-from hpcags.numerics.arrays import Array, RealArray
-from hpcags.observables.laboratory import nucleon_cm_angle, nucleon_solid_angle_ratio
+from hpcags.kinematics import PROTON_OVER_DEUTERON, Laboratory, nucleon_energy_at
+from hpcags.measurements.points import Measurement, refuse_where
+from hpcags.numerics.arrays import RealArray
+from hpcags.observables.elastic import cartesian_analysing_powers
 
-_RELATIVISTIC = 50.0  # MeV; here relativity moves a converted angle by about 0.7 degrees
+ANGLE_FRAMES = ("cm", "lab", "recoil cm", "recoil lab")
 # Turning the axes by 180° about the beam changes none of these.
-_SAME_ON_BOTH_SIDES = ("dsigma", "t20", "t22", "axx", "ayy", "azz")
+SAME_ON_BOTH_SIDES = ("dsigma", "t20", "t22", "axx", "ayy", "azz")
 
 
 def nucleon_energy(energy: RealArray, beam: str, centre_of_mass: bool) -> RealArray:
     """The laboratory energy at which a nucleon beam reaches the same centre-of-mass energy."""
     refuse_where(energy <= 0, energy, "the energy {} is not positive")
     if centre_of_mass:
-        return energy * (1 + PROTON_OVER_DEUTERON)
+        return nucleon_energy_at(energy, "n" if beam == "n" else "p")
     return energy * (PROTON_OVER_DEUTERON if beam == "d" else 1)
 
 
@@ -35,61 +37,97 @@ class Angles(NamedTuple):
 
     theta_cm: RealArray  # degrees, of the beam particle
     to_centre_of_mass: RealArray  # dΩ_lab/dΩ_cm of the particle whose angle was given
-    notes: list[str]
 
 
 def centre_of_mass_angles(
-    degrees: RealArray,
-    quantity: str,
-    beam: str,
-    e_lab: RealArray | None,
-    laboratory: bool,
-    recoil: bool = False,
+    degrees: RealArray, frame: str, beam: str, e_lab: RealArray | None
 ) -> Angles:
-    """Convert the angles of the beam particle, or with `recoil` those of the target."""
-    notes = []
-    largest = 90 if recoil and laboratory else 180
+    """Convert angles in one of ANGLE_FRAMES. Without an energy, it is taken as low."""
+    largest = 90 if frame == "recoil lab" else 180
     refuse_where(abs(degrees) > largest, degrees, f"the angle {{}} is beyond {largest} degrees")
-    if quantity not in _SAME_ON_BOTH_SIDES:
-        doubt = f"the sign of {quantity} at the negative angle {{}} depends on the authors' axes"
-        refuse_where(degrees < 0, degrees, doubt)
-    elif (degrees < 0).any():
-        notes.append("negative angles are taken as the other side of the beam")
-    if laboratory and e_lab is not None and (e_lab > _RELATIVISTIC).any():
-        notes.append("laboratory angles are converted without relativity")
-    degrees = abs(degrees)
-    if recoil and quantity not in _SAME_ON_BOTH_SIDES:
-        raise InputError(
-            f"at a recoil's angle, the sign of {quantity} depends on the authors' axes"
-        )
-    if recoil:
-        theta_lab = degrees if laboratory else degrees / 2
-        return Angles(180 - 2 * theta_lab, 1 / (4 * np.cos(np.radians(theta_lab))), notes)
-    if beam == "d" and laboratory:
+    if beam == "d" and frame == "lab":
         raise InputError(
             "a deuteron's laboratory angle belongs to two centre-of-mass angles; "
             "give the centre-of-mass angle"
         )
-    theta_cm = np.degrees(nucleon_cm_angle(np.radians(degrees))) if laboratory else degrees
-    ratio = 1 / nucleon_solid_angle_ratio(np.radians(theta_cm))
-    return Angles(np.minimum(theta_cm, 180), ratio, notes)
+    energy = 0.0 if e_lab is None else e_lab / (PROTON_OVER_DEUTERON if beam == "d" else 1)
+    laboratory, theta = Laboratory(beam, "p" if beam == "d" else "d", energy), abs(degrees)
+    if frame.startswith("recoil"):
+        theta = laboratory.cm_angle_of_recoil(theta) if frame == "recoil lab" else 180 - theta
+        ratio = laboratory.recoil(theta).solid_angle_ratio
+    else:
+        theta = laboratory.cm_angles(theta)[0] if frame == "lab" else theta
+        ratio = laboratory.scattered(theta).solid_angle_ratio
+    with np.errstate(divide="ignore"):
+        return Angles(theta, 1 / ratio)
 
 
-def breakup_geometries(
-    e_lab: RealArray | None, theta1: RealArray, theta2: RealArray, phi12: RealArray | None
-) -> Iterator[tuple[tuple[float | None, float, float, float], Array]]:
-    """Each (e_lab, theta1, theta2, phi12) that occurs, with a mask of its rows.
+def check_sides(degrees: RealArray, frame: str, quantity: str) -> list[str]:
+    """Refuse an observable whose sign depends on the side of the beam; or else give a note."""
+    if quantity in SAME_ON_BOTH_SIDES:
+        negative = (degrees < 0).any()
+        return ["negative angles are taken as the other side of the beam"] if negative else []
+    doubt = f"the sign of {quantity} at the negative angle {{}} depends on the authors' axes"
+    refuse_where(degrees < 0, degrees, doubt)
+    if frame.startswith("recoil"):
+        raise InputError(
+            f"at a recoil's angle, the sign of {quantity} depends on the authors' axes"
+        )
+    return []
 
-    Without an azimuth, polar angles of opposite sign stand for opposite sides of the beam.
+
+def _deuteron_analysing_powers() -> dict[str, RealArray]:
+    """Each as its coefficients of iT11, T20, T21 and T22."""
+    spherical = dict(zip(("it11", "t20", "t21", "t22"), np.eye(4), strict=True))
+    return spherical | cartesian_analysing_powers(spherical)
+
+
+def _places(data: Measurement) -> list[tuple[float, float]]:
+    """The energy and the angle of each point."""
+    energies = np.zeros(data.value.size) if data.e_lab is None else data.e_lab
+    return list(zip(energies.tolist(), data.places().tolist(), strict=True))
+
+
+def _converted(parts: Sequence[Measurement], quantity: str) -> Measurement | None:
+    """A quantity from one or two sets, at the points that they share, if they determine it."""
+    vectors = _deuteron_analysing_powers()
+    matrix = np.array([vectors[one.quantity] for one in parts]).T
+    weights = np.linalg.lstsq(matrix, vectors[quantity], rcond=None)[0]
+    if not np.allclose(matrix @ weights, vectors[quantity]):
+        return None
+    places = [{place: row for row, place in enumerate(_places(one))} for one in parts]
+    shared = [place for place in places[0] if place in places[-1]]
+    if not shared:
+        return None
+    chosen = [
+        one.select(np.array([rows[place] for place in shared]))
+        for one, rows in zip(parts, places, strict=True)
+    ]
+    value = weights @ np.array([one.value for one in chosen])
+    error = np.sqrt(weights**2 @ np.array([one.error for one in chosen]) ** 2)
+    data = replace(chosen[0], quantity=quantity, value=value, error=error)
+    return data.leave_out("converted", f"from {' and '.join(one.quantity for one in parts)}")
+
+
+def with_converted(sets: Sequence[Measurement], quantities: Iterable[str]) -> list[Measurement]:
+    """The sets, followed by the deuteron's analysing powers among `quantities` that they imply.
+
+    An experiment, known by its label, gets those that it has not measured: Ay from iT11, T20 and
+    T22 from Axx and Ayy, and so on. Errors are taken as independent. The new sets are for figures,
+    and do not count in χ².
     """
-    if phi12 is None:
-        if not (theta1 * theta2 < 0).all():
-            raise InputError("the azimuth phi12 between the detectors is not given")
-        theta1, theta2, phi12 = abs(theta1), abs(theta2), np.full(theta1.size, 180.0)
-    for theta in (theta1, theta2):
-        refuse_where((theta < 0) | (theta > 180), theta, "the angle {} is not from 0 to 180")
-    energies = np.zeros(theta1.size) if e_lab is None else e_lab
-    rows = np.column_stack([energies, theta1, theta2, phi12])
-    for energy, first, second, azimuth in dict.fromkeys(map(tuple, rows.tolist())):
-        chosen = (rows == (energy, first, second, azimuth)).all(axis=1)
-        yield (energy or None, first, second, azimuth), chosen
+    known, experiments = _deuteron_analysing_powers(), dict[str, list[Measurement]]()
+    for one in sets:
+        if one.quantity in known and one.theta_cm is not None:
+            experiments.setdefault(f"{one.label} {one.beam}", []).append(one)
+    converted = []
+    for quantity in (name for name in dict.fromkeys(quantities) if name in known):
+        for some in experiments.values():
+            served = {e for one in some if one.quantity == quantity for e, _ in _places(one)}
+            for parts in (*combinations(some, 1), *combinations(some, 2)):
+                if data := _converted(parts, quantity):
+                    energies = [energy for energy, _ in _places(data)]
+                    if (new := np.array([energy not in served for energy in energies])).any():
+                        converted.append(data.select(new))
+                    served.update(energies)
+    return [*sets, *converted]

@@ -1,50 +1,61 @@
-"""Elastic scattering in the laboratory: nonrelativistic, with a deuteron of two nucleon masses."""
+"""Elastic scattering in the laboratory of either beam, with exact kinematics."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcags.kinematics import DEUTERON_OVER_NUCLEON, recoil_angle, scattered_angle
+from hpcags.errors import InputError
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON, Kinematics, Laboratory
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import scattering_angles
-from hpcags.observables.elastic import elastic_observables
-from hpcags.threebody.solution import Block, Kinematics
-
-NUCLEON_BEAM = 1 / DEUTERON_OVER_NUCLEON
+from hpcags.observables.elastic import cartesian_analysing_powers, elastic_observables
+from hpcags.threebody.solution import Block
 
 
-def nucleon_cm_angle(theta_lab: RealArray) -> RealArray:
-    """The inverse of `scattered_angle` for a nucleon beam; in radians."""
-    return np.asarray(theta_lab + np.arcsin(NUCLEON_BEAM * np.sin(theta_lab)))
+def beam_energy(kinematics: Kinematics, beam: str) -> float:
+    """In MeV. The beam is "d", or the nucleon of the calculation."""
+    nucleon = kinematics.projectile.name
+    if beam not in (nucleon, "d"):
+        raise InputError(f"the beam of a result for {nucleon}d is {nucleon} or d, not {beam!r}")
+    return kinematics.e_lab * (DEUTERON_OVER_NUCLEON if beam == "d" else 1)
 
 
-def nucleon_solid_angle_ratio(theta_cm: RealArray) -> RealArray:
-    """dΩ_cm/dΩ_lab = (1 + 2γ cos θ + γ²)^(3/2)/(1 + γ cos θ) for a nucleon beam, γ = ½."""
-    shift = NUCLEON_BEAM * np.cos(theta_cm)
-    return np.asarray((1 + 2 * shift + NUCLEON_BEAM**2) ** 1.5 / (1 + shift))
+def _laboratory(kinematics: Kinematics, beam: str) -> Laboratory:
+    target = kinematics.projectile.name if beam == "d" else "d"
+    return Laboratory(beam, target, beam_energy(kinematics, beam))
 
 
-def laboratory_cross_sections(
-    blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike
-) -> dict[str, RealArray]:
-    """Angle (degrees), energy (MeV) and dσ/dΩ (mb/sr) of the nucleon and the recoil deuteron.
+def angles_behind(kinematics: Kinematics, beam: str, lab_angles: ArrayLike) -> RealArray:
+    """The centre-of-mass angles at which the beam particle leaves at some laboratory angles.
 
-    The beam is the nucleon, and `angles` are its centre-of-mass angles in degrees. The names end
-    in _deuteron, and in _neutron or _proton.
+    All are in degrees. A deuteron has two for each, of which the faster comes first.
     """
-    theta = scattering_angles(angles)
-    dsigma = elastic_observables(blocks, kinematics, angles)["dsigma"]
-    recoil_cosine = np.sin(theta / 2)
-    recoil_energy = 8 / 9 * kinematics.e_lab * recoil_cosine**2
-    nucleon = "proton" if kinematics.projectile.is_charged else "neutron"
-    # Rutherford's 1/sin⁴(θ/2) outgrows the recoil's solid angle, so infinity stays infinity.
-    recoil_ratio = np.where(np.isinf(dsigma), 1, 4 * recoil_cosine)
-    return {
-        f"theta_{nucleon}": np.degrees(scattered_angle(theta, "n")),
-        f"energy_{nucleon}": kinematics.e_lab - recoil_energy,
-        f"dsigma_{nucleon}": dsigma * nucleon_solid_angle_ratio(theta),
-        "theta_deuteron": np.degrees(recoil_angle(theta)),
-        "energy_deuteron": recoil_energy,
-        "dsigma_deuteron": dsigma * recoil_ratio,
-    }
+    degrees = np.degrees(scattering_angles(lab_angles))
+    angles = np.column_stack(_laboratory(kinematics, beam).cm_angles(degrees))
+    for angle in degrees[np.isnan(angles[:, 0])]:
+        raise InputError(
+            f"a deuteron of the beam cannot reach {angle:g} degrees in the laboratory, but only "
+            "30; the recoil's angle is a column of the table without laboratory angles"
+        )
+    return np.asarray(angles[np.isfinite(angles)])
+
+
+def laboratory_observables(
+    blocks: Sequence[Block], kinematics: Kinematics, angles: ArrayLike, beam: str
+) -> dict[str, RealArray]:
+    """Angle (degrees), energy (MeV) and dσ/dΩ (mb/sr) of both particles, and the analysing powers.
+
+    `angles` are centre-of-mass angles in degrees. The first names end in _deuteron, and in
+    _neutron or _proton. The analysing powers refer to the beam's axis, and so need no change.
+    """
+    laboratory, theta = _laboratory(kinematics, beam), np.degrees(scattering_angles(angles))
+    observables = elastic_observables(blocks, kinematics, angles)
+    dsigma, particles = observables.pop("dsigma"), [laboratory.scattered, laboratory.recoil]
+    names = ("proton" if kinematics.projectile.is_charged else "neutron", "deuteron")
+    columns = {}
+    for name, particle in zip(names, particles[::-1] if beam == "d" else particles, strict=True):
+        columns[f"theta_{name}"], columns[f"energy_{name}"], ratio = particle(theta)
+        # Rutherford's 1/sin⁴(θ/2) outgrows the recoil's solid angle, so infinity stays infinity.
+        columns[f"dsigma_{name}"] = dsigma * np.where(np.isinf(dsigma), 1, ratio)
+    return columns | observables | cartesian_analysing_powers(observables)

@@ -1,22 +1,13 @@
-"""Scattering of two point charges, and the phases that it gives to each partial wave."""
+"""Scattering of two point charges."""
 
 import numpy as np
 
 from hpcags.numerics.arrays import ComplexArray, RealArray
+from hpcags.numerics.coulomb import coulomb_phases as coulomb_phases
 from hpcags.system import PROTON
 from hpcags.threebody.solution import Kinematics
 
 _FORWARD = 1e-60  # radians; closer to the beam than this, |f_C|² could overflow
-
-
-def coulomb_phases(sommerfeld: float, l_max: int) -> RealArray:
-    """σ_ℓ = arg Γ(ℓ + 1 + iη) in radians, for ℓ = 0, …, l_max."""
-    # Stirling's series far up, and then σ_ℓ - σ_(ℓ-1) = arctan(η/ℓ). SciPy takes 0.3 s to load.
-    top = max(l_max, 30)
-    z = top + 1 + 1j * sommerfeld
-    series = (z - 0.5) * np.log(z) - z + 1 / (12 * z) - 1 / (360 * z**3) + 1 / (1260 * z**5)
-    sums = np.cumsum([0, *np.arctan(sommerfeld / np.arange(1, top + 1))])
-    return np.asarray(series.imag - sums[-1] + sums[: l_max + 1])
 
 
 def rutherford_amplitude(kinematics: Kinematics, theta: RealArray) -> ComplexArray:

@@ -5,14 +5,16 @@ from __future__ import annotations
 import csv
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import partial
 from typing import IO, TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
 from hpcags.observables.eigenphases import eigenphases
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, cartesian_analysing_powers
-from hpcags.observables.laboratory import laboratory_cross_sections
+from hpcags.observables.laboratory import angles_behind, beam_energy, laboratory_observables
 from hpcags.observables.legendre import legendre_coefficients
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import TOTALS
@@ -40,20 +42,24 @@ def _plain(values: Any, where_finite: Any) -> Any:
 
 
 def _by_block(energy: EnergyResult) -> dict[str, Any]:
-    return {f"{block.two_j} {block.parity}": block.s_matrix for block in energy.blocks}
+    """The S matrices, under keys that two results share only for blocks of the same channels."""
+    return {f"{b.two_j} {b.parity} {len(b.channels)}": b.s_matrix for b in energy.blocks}
 
 
 def _energy_json(energy: EnergyResult) -> dict[str, Any]:
+    def listed(numbers: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: _plain(values, getattr(energy, name)) for name, values in numbers.items()}
+
     names = ("e_lab", *TOTALS, "theta_cm", *DISTRIBUTIONS)
-    plain = {name: _plain(getattr(energy, name), getattr(energy, name)) for name in names}
+    plain = listed({name: getattr(energy, name) for name in names})
     plain["blocks"] = [_block_json(block) for block in energy.blocks]
-    if energy.errors:
-        plain["errors"] = {
-            name: _plain(error, getattr(energy, name)) for name, error in energy.errors.items()
-        }
+    if energy.pair_waves:
+        plain["pair_waves"] = energy.pair_waves._asdict()
+    if energy.errors and energy.error_budget:
         own = _by_block(energy)
-        errors = whole_errors(own, energy.variants, lambda variant: own | _by_block(variant))
-        plain["errors"]["s"] = [error.tolist() for error in errors.values()]
+        of_s = whole_errors(own, energy.variants, lambda variant: own | _by_block(variant))
+        plain["errors"] = listed(energy.errors) | {"s": [one.tolist() for one in of_s.values()]}
+        plain["error_budget"] = {name: listed(part) for name, part in energy.error_budget.items()}
     return plain
 
 
@@ -67,6 +73,12 @@ class Row(NamedTuple):
 
     labels: Mapping[str, Any]
     values: Mapping[str, Any]
+    appended: Mapping[str, Any] = {}  # further labels, which follow the values
+
+    @property
+    def key(self) -> tuple[Any, ...]:
+        """What it shares with its counterpart in a variant, which may have another j_max."""
+        return tuple(value for name, value in self.labels.items() if name != "j_max")
 
 
 def _by_angle(energy: EnergyResult, columns: Mapping[str, Any]) -> Iterator[Row]:
@@ -83,12 +95,18 @@ def _spin(energy: EnergyResult) -> Iterator[Row]:
     return _by_angle(energy, spin_coefficients(energy.blocks, energy.kinematics, energy.theta_cm))
 
 
-def _laboratory(energy: EnergyResult) -> Iterator[Row]:
-    columns = laboratory_cross_sections(energy.blocks, energy.kinematics, energy.theta_cm)
-    for labels, values in _by_angle(energy, columns):
-        sections = {name: value for name, value in values.items() if name.startswith("dsigma")}
-        kinematics = {name: value for name, value in values.items() if name not in sections}
-        yield Row({**labels, **kinematics}, sections)
+def _laboratory(
+    energy: EnergyResult, beam: str | None = None, lab_angles: ArrayLike | None = None
+) -> Iterator[Row]:
+    kinematics, beam = energy.kinematics, beam or energy.kinematics.projectile.name
+    angles = energy.theta_cm if lab_angles is None else angles_behind(kinematics, beam, lab_angles)
+    columns = laboratory_observables(energy.blocks, kinematics, angles, beam)
+    for index, angle in enumerate(angles):
+        values = {name: column[index] for name, column in columns.items()}
+        labels = {
+            name: values.pop(name) for name in columns if name.startswith(("theta", "energy"))
+        }
+        yield Row({"theta_cm": angle, **labels}, values, {"e_beam": beam_energy(kinematics, beam)})
 
 
 def _legendre(energy: EnergyResult) -> Iterator[Row]:
@@ -125,7 +143,9 @@ def _s_matrices(energy: EnergyResult) -> Iterator[Row]:
 
 
 def _totals(energy: EnergyResult) -> Iterator[Row]:
-    yield Row({"j_max": energy.j_max}, {name: getattr(energy, name) for name in TOTALS})
+    limits = zip(("i_max", "i_first_order", "i_born"), energy.pair_waves or [None] * 3, strict=True)
+    totals = {name: getattr(energy, name) for name in TOTALS}
+    yield Row({"j_max": energy.j_max}, totals, dict(limits))
 
 
 def _diagnostics(energy: EnergyResult) -> Iterator[Row]:
@@ -150,26 +170,38 @@ def _records(
 ) -> Iterator[dict[str, Any]]:
     """The rows with their errors. A variant that lacks a row, such as of a high J, agrees in it."""
     variants = {
-        source: {tuple(row.labels.values()): row.values for row in table(variant)}
+        source: {row.key: row.values for row in table(variant)}
         for source, variant in energy.variants.items()
     }
-    for labels, values in table(energy):
-        others = {name: rows.get(tuple(labels.values()), values) for name, rows in variants.items()}
+    for row in table(energy):
+        labels, values, appended = row
+        others = {source: rows.get(row.key, values) for source, rows in variants.items()}
         errors = whole_errors(values, others, dict)
         record = {"e_lab": energy.e_lab, **labels}
         for name, value in values.items():
             record[name] = None if math.isnan(value) else value
             if errors:
                 record[f"{name}_error"] = errors[name] if math.isfinite(value) else None
+        record |= appended
         yield {name: v.item() if isinstance(v, np.generic) else v for name, v in record.items()}
 
 
-def as_table(energies: Iterable[EnergyResult], what: str) -> Table:
-    """One of TABLES for some energies, with the columns that it has as CSV."""
-    name = str(what).lower().replace("_", "-")
+def _all_records(
+    energies: Iterable[EnergyResult], name: str, options: Mapping[str, Any]
+) -> list[dict[str, Any]]:
     if name not in TABLES:
-        raise InputError(f"there is no table {what!r}; choose from {', '.join(TABLES)}")
-    records = [record for energy in energies for record in _records(energy, TABLES[name])]
+        raise InputError(f"there is no table {name!r}; choose from {', '.join(TABLES)}")
+    given = {key: value for key, value in options.items() if value is not None}
+    if given and name != "laboratory":
+        raise InputError("a beam and laboratory angles belong to the table laboratory alone")
+    table = partial(TABLES[name], **given)
+    return [record for energy in energies for record in _records(energy, table)]
+
+
+def as_table(energies: Iterable[EnergyResult], what: str, **options: Any) -> Table:
+    """One of TABLES with the columns that it has as CSV; "laboratory" takes beam and lab_angles."""
+    name = str(what).lower().replace("_", "-")
+    records = _all_records(energies, name, options)
     columns = {
         key: [math.nan if record.get(key) is None else record[key] for record in records]
         for key in (records[0] if records else ())
@@ -177,12 +209,9 @@ def as_table(energies: Iterable[EnergyResult], what: str) -> Table:
     return Table(columns, name)
 
 
-def write_csv(result: Result, what: str, stream: IO[str]) -> None:
-    """One of TABLES for all energies, with a header row and every digit. Infinity is inf."""
-    writer = None
-    for energy in result.energies:
-        for record in _records(energy, TABLES[what]):
-            if writer is None:
-                writer = csv.DictWriter(stream, record, extrasaction="ignore", lineterminator="\n")
-                writer.writeheader()
-            writer.writerow(record)
+def write_csv(result: Result, what: str, stream: IO[str], **options: Any) -> None:
+    """The same for all energies, with a header row and every digit. Infinity is inf."""
+    if records := _all_records(result.energies, what, options):
+        writer = csv.DictWriter(stream, records[0], extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(records)

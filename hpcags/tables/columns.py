@@ -16,7 +16,8 @@ from hpcags.tables.text import parse_number
 BLANKS = " "
 DELIMITERS = (";", "\t", ",", "|", BLANKS)
 COMMENT_MARK = re.compile(r"""[\s"']*(?:#+(?!N/A|[A-Z/0]+[!?])|[!%]+)""")  # but not #N/A, #REF!
-EMPTY_CELLS = ("", "-", "--", "---", "\u2013", "\u2014", "\u2212", "nan", "na", "n/a", "...")
+EMPTY_CELLS: tuple[str, ...] = ("", "-", "--", "---", "\u2013", "\u2014", "\u2212", "...")
+EMPTY_CELLS += ("nan", "na", "n/a", "null", "none")
 WORD = re.compile(r"""[^\s,;|"']+""")
 # Numbers such as 1,234 or 1.234, whose mark could be a decimal mark or separate thousands.
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")

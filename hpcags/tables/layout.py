@@ -68,7 +68,9 @@ def splits(text: str) -> list[tuple[str, list[str]]]:
     found = [(each, columns.split_line(text, each)) for each in DELIMITERS if each in text]
     joined: list[str] = []  # "theta c.m. (deg)" is one name
     for word in _BRACKETED.findall(text):
-        attached = re.match(r"[([/]|fm\W*3", word) or (interpret_unit(word) and words_of(word))
+        attached = re.match(r"[([/]|fm\W*3|[x×](?:10|$)|10[0^]", word) or (
+            interpret_unit(word) and words_of(word)
+        )
         if joined and (attached or joined[-1].endswith("/")):
             joined[-1] += f" {word}"
         else:
@@ -105,7 +107,8 @@ def _cells(line: str, header: Header) -> list[str]:
     while len(cells) < width and index < len(cells):
         follower = header.headings[index + 1]
         if follower and follower.is_error and re.search("[±(]", cells[index]):
-            cells.insert(index + 1, "")  # the error stands in its value's cell
+            value, *errors = cells[index].split("±")  # one error stays in its value's cell
+            cells[index : index + 1] = [value, *errors] if errors[1:] else [cells[index], ""]
         index += 1
     return cells
 
@@ -114,7 +117,8 @@ def _is_row(line: str) -> bool:
     """Whether a line holds data, rather than a title or units."""
     if COMMENT_MARK.match(line) or _ENERGY_TITLE.match(line):
         return False
-    text = re.sub(r"(?<=[m^*])\(-?\d\)|[±()%]|\+/?-", " ", columns.split_off_comment(line)[0])
+    in_headings = r"(?<=[m^*])\(-?\d\)|[\d.]+ ?MeV|[x×] ?10+\b"
+    text = re.sub(rf"{in_headings}|[±()%]|\+/?-", " ", columns.split_off_comment(line)[0])
     words = columns.WORD.findall(text)
     if all(word == "1" or not columns.count_numbers(word) for word in words):
         return "1" in words and not any(u and u.unit for u in map(interpret_unit, words))

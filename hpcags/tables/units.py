@@ -25,9 +25,11 @@ UNITS = by_word(
     | {"b": "b barn barns", "mb": "mb mbarn millibarn millibarns", "nb": "nb nanobarn nanobarns"}
     | {"ub": "ub mub ubarn microbarn microbarns", "%": "percent percentage percentages"}
 )
-_PER_SOLID_ANGLE = ("per", "sr", "in", "fivefold")
+_PER_SOLID_ANGLE = ("per", "sr", "in", "fivefold", "twofold")
 _NO_UNIT = ("1", "none", "dimensionless", "unitless", "nodim", "abs", "absolute", "stat")
 _SIGNS = str.maketrans("₀₁₂₃₄₅₆₇₈¹²³⁵⁻\u2212", "0123456781235--")
+# What may change the meaning of a heading, as in -Ay, Ay' or <Ay>.
+_SIGN = re.compile(r"""^[\s(]*[-−]|[*'+]$|[^-−⁻+\w\s/()\[\]{}.,:;^%°º±∆·*$\\"]""")
 _POWER = r"[ ^*{($]*"
 _REWRITTEN = [  # in this order
     (re.compile(pattern), spelling)
@@ -36,7 +38,7 @@ _REWRITTEN = [  # in this order
         "[φϕ]": "phi",
         "σ": "sigma",
         "ω": "omega",
-        "δ": "delta ",
+        "[δ∆]": "delta ",
         "[°º]": " deg ",
         r"[µμ](?=b)": "u",
         r"%|(?<![a-z])per[ _-]cent(?![a-z])": " percent ",
@@ -45,7 +47,9 @@ _REWRITTEN = [  # in this order
         r"\^(?=\d)": "",
         r"c\.m\b\.?|(?<![a-z])cms(?![a-z])|cent(?:re|er)[ _-]of[ _-]mass": " cm ",
         "laboratory": "lab",
+        r"(?<![a-z])(theta|e|t)_l(?![a-z])": r"\1 lab",
         r"sr2[ /*·_]*(?:per.)?mev|mev[ /*·_]*sr2": " fivefold ",
+        r"\(sr[ *·]*mev\)|\(mev[ *·]*sr\)|/sr/mev|/mev/sr|per_sr_(?:per_)?mev": " twofold ",
         r"sr\^?-1": "sr",
         r"mev ?(?:/|[ _]?per[ _]) ?(?:[uan]|nucleon)(?![a-z])": " amev ",
         r"([mg]ev) ?/ ?c\b": r" \1c ",
@@ -65,6 +69,9 @@ class Heading(NamedTuple):
     is_error: bool = False
     frame: str = ""  # one of FRAMES, or "" if not stated
     unit: str = ""  # a value of UNITS, or ""
+    kind: str = ""  # of an error: "stat", "sys" or "total", if it says so
+    side: bool = False  # whether an error is one side of an asymmetric one
+    energy: float = 0.0  # MeV, if a measured column names its own
 
 
 def unit_family(unit: str) -> str:
@@ -91,7 +98,7 @@ def split_heading(text: str, ignored: tuple[str, ...] = ()) -> tuple[Heading, li
     frames = [word for word in words if word in FRAMES]
     units = [UNITS[word] for word in words if word in UNITS]
     rest = [word for word in words if word not in (*FRAMES, *UNITS)]
-    signed = rest and re.search(r"^[\s(]*[-−|](?!err)|[*']$", text.strip())  # such as -Ay or Ay'
+    signed = rest and _SIGN.search(text.strip())
     if len(frames) > 1 or len(units) > 1 or signed:
         return None
     return Heading("", False, "".join(frames), "".join(units)), rest

@@ -14,12 +14,19 @@ from hpcags.measurements.reader import (
     read_data,
     summarise_skipped,
 )
+from tests.measurements.boost import (
+    E_CM,
+    LAB_ANGLE,
+    LAB_RATIO,
+    PROTON,
+    RECOIL_ANGLE,
+    RECOIL_RATIO,
+    boosted,
+)
 
 PROPERTY = settings(
     derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
-# A nucleon at 90° in the centre of mass has tan θ_lab = 2 and dΩ_cm/dΩ_lab = (5/4)^(3/2).
-LAB_ANGLE, LAB_GAIN = np.degrees(np.arctan(2)), 1.25**1.5
 
 
 def point(data, row=0):
@@ -61,12 +68,12 @@ PLAIN = section("DATA", ["ANG-CM", "DATA", "ERR-T"], ["ADEG", "MB/SR", "MB/SR"],
     "reaction, headings, units, row",
     [
         (ELASTIC, "EN COS-CM DATA-CM DATA-ERR", "KEV NO-DIM B/SR PER-CENT", "1.2_+04 0. 4.0-2 5."),
-        (ELASTIC, "EN-CM ANG-CM DATA ERR-S", "MEV ADEG MICRO-B/SR MB/SR", "7.998667 90 4.E+4 2"),
+        (ELASTIC, "EN-CM ANG-CM DATA ERR-S", "MEV ADEG MICRO-B/SR MB/SR", f"{E_CM:.7f} 90 4.E+4 2"),
         (
             ELASTIC,
             "EN ANG DATA ERR-S",
             "MEV ADEG MB/SR MB/SR",
-            f"12 {LAB_ANGLE:.6f} {40 * LAB_GAIN:.6f} {2 * LAB_GAIN:.6f}",
+            f"12 {LAB_ANGLE:.6f} {40 * LAB_RATIO:.6f} {2 * LAB_RATIO:.6f}",
         ),
         (ELASTIC, "EN ANG DATA-CM ERR-S", "MEV ADEG MB/SR MB/SR", f"12 {LAB_ANGLE:.6f} 40 2"),
         (
@@ -76,10 +83,10 @@ PLAIN = section("DATA", ["ANG-CM", "DATA", "ERR-T"], ["ADEG", "MB/SR", "MB/SR"],
             "11 13 90 _ 40 1 2 _",
         ),
         (
-            "(1-H-2(N,EL)1-H-2,,DA,RSD)",  # a recoil at 45° has dΩ_cm/dΩ_lab = 4 cos 45°
+            "(1-H-2(N,EL)1-H-2,,DA,RSD)",
             "EN ANG DATA ERR-S",
             "MEV ADEG MB/SR PER-CENT",
-            f"12 45 {40 * 8**0.5:.5f} 5",
+            f"12 {RECOIL_ANGLE:.6f} {40 * RECOIL_RATIO:.5f} 5",
         ),
         (
             "(1-H-1(D,EL)1-H-1,,DA)",
@@ -228,7 +235,7 @@ def table(headings, units, *rows):
         ("DATA-ERR ERR-1", "MB/SR %", ["2 3", "1 3"], "(DATA-ERR) Total error", [2, 1], 0, ""),
         ("ERR-1 ERR-2", "MB/SR %", ["2 3", "1 3"], "", [2, 1], 0.03, ""),
         ("ERR-1 ERR-SYS", "% MB/SR", ["10 3", "10 4"], "(ERR-1) Statistics", [5, 5], 0, ""),
-        ("ERR-S ERR-SYS", "MB/SR MB/SR", ["2 3", "1 4"], "", [2, 1], 0, "ERR-SYS"),
+        ("ERR-S ERR-SYS", "MB/SR MB/SR", ["2 3", "1 4"], "", [13**0.5, 17**0.5], 0, ""),
         ("DATA-ERR DATA-ERR", "MB/SR %", ["2 _", "_ 10"], "", [2, 3], 0, ""),
     ],
 )
@@ -282,7 +289,6 @@ def test_spin_codes(read, code, beam, quantity, value):
     [
         ("1-H-2(N,EL)1-H-2,,POL/DA,,ANA", "ANG", -30, "negative angle"),
         ("1-H-1(D,EL)1-H-1,,POL/DA,P,ANA", "ANG", 30, "recoil's angle"),
-        ("1-H-2(P,EL)1-H-2,,POL/DA,D,ANA", "ANG-CM", 30, "nucleon's or the deuteron's"),
     ],
 )
 def test_a_spin_observable_in_doubt_is_skipped(read, code, heading, angle, reason):
@@ -302,7 +308,7 @@ def test_breakup_points_along_the_s_curve(tmp_path):
     (tmp_path / "a.x4").write_text(
         entry((explained, both), ([code], sides), ([code], both), common=AT_12_MEV)
     )
-    reading = read_data(tmp_path / "a.x4", breakup=True)
+    reading = read_data(tmp_path / "a.x4", ["breakup"])
     assert [(one.theta1, one.theta2, one.phi12, *one.s, *one.value) for one in reading.breakup] == [
         (39, 62, 180, 4, 6, 1.5, 2),
         (50, 50, 120, 5, 1.1),
@@ -349,9 +355,9 @@ def test_every_real_subentry_is_read_or_has_a_reason(shared, real):
         ("C0891.002", "dsigma", 21.2),
         ("D0480.002", "dsigma", 90),
         ("O1134.003", "dsigma", 180 - 20.7),  # and these the recoil's
-        ("20334.003", "dsigma", 180 - 2 * np.degrees(np.arccos(0.64011))),
+        ("20334.003", "dsigma", 79.51),
         ("A1030.004", "dsigma", 82),
-        ("14633.002", "dsigma", 54.09),
+        ("14633.002", "dsigma", 54.23),
         ("E1672.002", "dsigma", 21.93),
         ("A1131.004", "it11", 30),
         ("C0801.011 (2)", "t21", 31.9),
@@ -366,8 +372,13 @@ def test_real_conventions(real, name, quantity, first_angle):
 
 def test_real_minutes_errors_and_evaluations(real):
     sets, _ = real
-    # The authors converted even centre-of-mass angles, such as 144°, to 117° 44' in the laboratory.
-    assert sets["C1055.002"].theta_cm[30:38] == pytest.approx(range(144, 160, 2), abs=0.01)
+    # Without relativity, the authors converted even angles such as 144° to 117° 44'.
+    data = sets["C1055.002"]
+    stated = np.radians(data.stated_angle[30:38])
+    even = np.degrees(stated + np.arcsin(np.sin(stated) / 2))
+    assert even == pytest.approx(range(144, 160, 2), abs=0.01)
+    exact = boosted(data.theta_cm[30:38], data.e_lab[0], PROTON)[0]
+    assert exact == pytest.approx(np.degrees(stated))
     assert sets["10952.003"].error[0] == 12
     assert sets["10952.003"].normalisation_error == pytest.approx(np.sqrt(1 + 4 + 100) / 100)
     assert [name for name, one in sets.items() if one.evaluated] == [f"V0013.00{n}" for n in "234"]

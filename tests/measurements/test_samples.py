@@ -4,16 +4,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from hpcags.measurements.reader import gather_measurements
+from tests.measurements.boost import boosted
 
 SAMPLES = Path(__file__).with_name("samples")
 NONE = np.nan
-# A nucleon at 37° in the laboratory: θ_cm = θ + asin(½ sin θ);
-# its cross section is multiplied by d cos θ/d cos θ_cm.
-THETA = np.radians(37)
-THETA_CM = THETA + np.arcsin(np.sin(THETA) / 2)
-TO_CM = np.sin(THETA) / np.sin(THETA_CM) / (1 + np.cos(THETA) / np.sqrt(4 - np.sin(THETA) ** 2))
+THETA_CM = brentq(lambda theta: boosted(theta, 10)[0] - 37, 37, 90)  # of 37° in the laboratory
+TO_CM = 1 / boosted(THETA_CM, 10)[2]
 # By file, the rows (e_lab, theta_cm, value, error) of each beam and quantity.
 RIGHT = {
     "angle-error.csv": {"n ay": [(10, 60, 0.03, NONE)]},
@@ -31,7 +30,7 @@ RIGHT = {
     "energy-exponent.csv": {"n dsigma": [(26.5, 92, 9.8, NONE)]},
     "nearer-energy.csv": {"n dsigma": [(10, 90, 55, NONE), (9.9, 60, 100, NONE)]},
     "negative-angle.x4": {
-        "n dsigma": [(10, np.degrees(THETA_CM), value * TO_CM, NONE) for value in (214, 216)]
+        "n dsigma": [(10, THETA_CM, value * TO_CM, NONE) for value in (214, 216)]
     },
     "percent-comment.csv": {"n dsigma": [(10, 120, 17, 0.85)], "n ay": [(10, 120, 0.16, 0.005)]},
     "recoil-angle.x4": {

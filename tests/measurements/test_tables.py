@@ -10,12 +10,17 @@ from hpcags.measurements.reader import (
     gather_breakup,
     gather_measurements,
 )
+from tests.measurements.boost import (
+    E_CM,
+    LAB_ANGLE,
+    LAB_RATIO,
+    RECOIL_ANGLE,
+    RECOIL_RATIO,
+)
 
 PROPERTY = settings(
     derandomize=True, deadline=None, suppress_health_check=[HealthCheck.function_scoped_fixture]
 )
-# A nucleon at 90° in the centre of mass has tan θ_lab = 2 and dΩ_cm/dΩ_lab = (5/4)^(3/2).
-LAB_ANGLE, LAB_GAIN = np.degrees(np.arctan(2)), 1.25**1.5
 
 
 def point(data, row=0):
@@ -31,9 +36,9 @@ def point(data, row=0):
         "e_lab,theta_cm,dsigma,dsigma_error\n12,90,40,2\n",
         "My run\n\nθ c.m. (°);Energy [keV];dσ/dΩ (b/sr);Error (%)\n90;12000;0,04;5\n",
         "# E_lab = 12 MeV\n# thetacm dsdo err\n90 4.0D+1 2\n",
-        "Ecm\tcos_cm\tsigma (fm2/sr)\tuncertainty (mb/sr)\n7.998667\t0\t4\t2\n",
+        f"Ecm\tcos_cm\tsigma (fm2/sr)\tuncertainty (mb/sr)\n{E_CM}\t0\t4\t2\n",
         "# units: keV, rad, b/sr\nE,theta_cm,dsigma,error\n12000,1.5707963,0.04,0.002\n",
-        f"En,theta_lab,dsigma_lab,error\n12,{LAB_ANGLE},{40 * LAB_GAIN},{2 * LAB_GAIN}\n",
+        f"En,theta_lab,dsigma_lab,error\n12,{LAB_ANGLE},{40 * LAB_RATIO},{2 * LAB_RATIO}\n",
         f"En,theta_lab,dsigma_cm,error\n12,{LAB_ANGLE},40,2\n",
         "E,theta_lab,theta_cm,theta_err,dsigma,d_dsigma\n12,63.4,90,0.5,40,2\n",
     ],
@@ -108,7 +113,7 @@ def test_unclear_tables_are_refused(read, text, message):
 @PROPERTY
 @given(
     rows=st.lists(
-        st.tuples(st.floats(0.001, 300), st.floats(0, 180), st.floats(-1, 1), st.floats(0, 1)),
+        st.tuples(st.floats(0.001, 300), st.floats(0, 180), st.floats(-1, 1), st.floats(1e-9, 1)),
         min_size=1,
         max_size=6,
     ),
@@ -147,7 +152,7 @@ def lines(text):
         "theta dsigma error | 90 40 5% | # E_lab = 12 MeV",
         "E theta sigma dsigma | 12 90 40 2",
         "E theta sigma_cm dsigma_cm | 12 90 40 2",
-        "E theta dtheta dsigma syst_err stat_err | 12 90 1 40 3 2",
+        "E theta dtheta dsigma syst_err stat_err | 12 90 1 40 1.2 1.6",
         "E/keV theta/deg dsigma/(b/sr) error | 12000 90 0.04 0.002",
         "E lab (MeV)   θ c.m. (deg)   dσ/dΩ (mb/sr)   Δ (%) | ------ | 12 90 40 5",
         "E theta dsigma error | keV b / sr | 12000 90 0.04 0.002",
@@ -160,10 +165,10 @@ def lines(text):
         "# dsigma in b/sr with percentage errors | E theta dsigma error | 12 90 0.04 5",
         "# cross sections and their errors in b/sr | E theta dsigma error | 12 90 0.04 0.002",
         "# dsigma and Ay errors in % | E theta dsigma error | 12 90 40 5",
-        f"# lab angles and cross sections | E theta dsigma err | 12 {LAB_ANGLE} {40 * LAB_GAIN} 5%",
-        f"# frame: laboratory | E theta dsigma error | 12 {LAB_ANGLE} {40 * LAB_GAIN} 5%",
+        f"# lab angles and cross sections | E theta sigma err | 12 {LAB_ANGLE} {40 * LAB_RATIO} 5%",
+        f"# frame: laboratory | E theta dsigma error | 12 {LAB_ANGLE} {40 * LAB_RATIO} 5%",
         f"E,theta,dsigma,error | lab,lab,cm, | 12,{LAB_ANGLE},40,2",
-        f"# recoil angle | E theta_lab dsigma_lab error | 12 45 {40 * 8**0.5} 5%",
+        f"# recoil angle | E theta_lab dsigma_lab err | 12 {RECOIL_ANGLE} {40 * RECOIL_RATIO} 5%",
         "E theta dsigma error | 12 -90 40 2",
         "error,dsigma,theta,E,run | %,b/sr,deg,MeV,number | 5,0.04,90,12,7",
         "E theta dsigma error | % keV deg b/sr | 12000 90 0.04 0.002",
@@ -266,7 +271,7 @@ def test_a_remark_after_a_row_is_quoted_and_what_is_understood_is_not(read):
         ("E theta Ay sigma | 10 60 0.1 0.01", "line 1.*cross section or the error"),
         ("E theta -T20 | 10 60 0.1", "line 1.*'-T20'"),
         ("E theta Ay | 10 60 0.1 | 10 -60 0.1", "line 3.*negative angle"),
-        ("E theta Ay | 10 60 0.1 | 10 60 0.1(1)(2)", "line 3"),
+        ("E theta Ay | 10 60 0.1 | 10 60 0.1(1)(2)(3)", "line 3"),
         ("E theta Ay | 10 60 0.1 | 10 60 <0.1", "line 3"),
         ("E theta Ay | 10 60 2±1%", "line 2.*both numbers"),
         ("E theta Ay error | 10 60 0.1(1) 0.02", "line 2.*second error"),

@@ -14,7 +14,7 @@ from hpcags.numerics.panels import gauss_legendre
 from hpcags.observables.amplitude import elastic_amplitude
 from hpcags.observables.eigenphases import eigenphases, wave_label
 from hpcags.observables.elastic import cartesian_analysing_powers, elastic_observables
-from hpcags.observables.laboratory import laboratory_cross_sections, nucleon_cm_angle
+from hpcags.observables.laboratory import angles_behind, laboratory_observables
 from hpcags.observables.legendre import legendre_coefficients
 from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import total_cross_sections
@@ -261,18 +261,24 @@ def test_correlations_are_cross_sections_of_polarised_states(blocks):
     assert polarised == pytest.approx(plain["dsigma"] * (1 + azz / 2 + 1.5 * correlation))
 
 
-def test_laboratory_cross_sections_conserve_flux_and_momentum(blocks):
+@pytest.mark.parametrize("beam", ["n", "d"])
+def test_laboratory_cross_sections_conserve_flux_and_momentum(blocks, beam):
     angles = np.linspace(0, 180, 2001)
-    lab = laboratory_cross_sections(blocks, KINEMATICS, angles)
+    lab = laboratory_observables(blocks, KINEMATICS, angles, beam)
     elastic = total_cross_sections(blocks, KINEMATICS)["sigma_elastic"]
-    momentum = 0
-    for particle, mass, side in (("neutron", 1, 1), ("deuteron", 2, -1)):
+    masses, momentum = {"neutron": 939.56563, "deuteron": 1875.61339}, 0
+    for side, (particle, mass) in zip((1, -1), masses.items(), strict=True):
         theta, dsigma = np.radians(lab[f"theta_{particle}"]), lab[f"dsigma_{particle}"]
-        flux = np.pi * abs(np.diff(np.cos(theta))) @ (dsigma[1:] + dsigma[:-1])
-        assert flux == pytest.approx(elastic, rel=1e-5)
-        momentum += np.sqrt(mass * lab[f"energy_{particle}"]) * np.exp(1j * side * theta)
-    assert momentum == pytest.approx(np.sqrt(KINEMATICS.e_lab))
-    assert nucleon_cm_angle(np.radians(lab["theta_neutron"])) == pytest.approx(np.radians(angles))
+        if particle[0] != beam or beam == "n":  # a deuteron of the beam turns back at 30°
+            flux = np.pi * abs(np.diff(np.cos(theta))) @ (dsigma[1:] + dsigma[:-1])
+            assert flux == pytest.approx(elastic, rel=1e-5)
+        energy = lab[f"energy_{particle}"]
+        momentum += np.sqrt(energy * (energy + 2 * mass)) * np.exp(1j * side * theta)
+    name, energy = ("neutron", 10) if beam == "n" else ("deuteron", 20)
+    assert momentum == pytest.approx(np.sqrt(energy * (energy + 2 * masses[name])))
+    assert lab["energy_neutron"] + lab["energy_deuteron"] == pytest.approx(energy)
+    found = angles_behind(KINEMATICS, beam, lab[f"theta_{name}"][[500]])
+    assert found[0] == pytest.approx(45) and found.size == (1 if beam == "n" else 2)
 
 
 def rotation(a, b, degrees):

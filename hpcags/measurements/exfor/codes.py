@@ -5,8 +5,10 @@ A code reads (target(beam,process)residue,branch,parameter,particle,modifier,kin
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from hpcags.errors import InputError
+from hpcags.observables.spin import SPIN_COEFFICIENTS
 
 OTHER_REACTION = "not nucleon-deuteron scattering"
 
@@ -28,10 +30,7 @@ _DEUTERON_SPIN = {
     **{(axes, "ANA"): name for axes, name in (("SS", "axx"), ("NN", "ayy"), ("LL", "azz"))},
     **dict.fromkeys((("SL", "ANA"), ("LS", "ANA")), "axz"),
 }
-_NUCLEON_TRANSFER = {
-    (axes, "D"): f"k_nn_{_AXES[axes[0]]}_{_AXES[axes[1]]}"
-    for axes in ("SS", "SL", "LS", "LL", "NN")
-}
+_INCLUSIVE = {"0-NN-1": "n", "1-H-1": "p"}  # by the product of the process X
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,9 @@ class Reaction:
     evaluated: bool = False
     recoil: str = ""  # "detected" or "ejected", if the code names the target as either
     sign: int = 1  # the factor from the file's values to the quantity
-    detected: str = ""  # the two nucleons of a breakup coincidence
+    detected: str = ""  # in breakup, the two nucleons of a coincidence or the one of a spectrum
+    over_rutherford: bool = False
+    spin_in_doubt: bool = False  # whether the quantity may be the deuteron's Ay instead
     notes: tuple[str, ...] = ()
 
 
@@ -53,22 +54,49 @@ def reaction_beam(code: str) -> str | None:
     return _SYSTEMS.get((match[1], match[2])) if match else None
 
 
-def _spin_quantity(beam: str, branch: str, modifier: str, recoil: bool) -> tuple[str, int, str]:
-    """The quantity of an elastic POL/DA ("" if unknown), its sign, and what has to be said."""
-    key = (branch, modifier)
-    if beam == "d":
-        if key == ("", "") and recoil:
-            # Its normal is k_deuteron × k_proton, opposite to that of pd scattering.
-            return "ay", -1, "the recoil proton's polarisation is taken as -Ay of pd scattering"
-        others = {("", "ANA"): "ayd", ("NN", "K"): "k_dn_y_y"}
-        return (_DEUTERON_SPIN | others).get(key, ""), 1, ""
-    if modifier in ("VAP", "TAP", "AYY") and key in _DEUTERON_SPIN:
-        return _DEUTERON_SPIN[key], 1, "coded for a nucleon beam, but taken as the deuteron's"
-    if key in (("", "ANA"), ("", "")) and recoil:
-        raise InputError("the code leaves open whether the spin is the nucleon's or the deuteron's")
-    if key in (("", "ANA"), ("", "")):  # a nucleon's polarisation equals its analysing power
-        return "ay", 1, ""
-    return "" if recoil else _NUCLEON_TRANSFER.get(key, ""), 1, ""
+def _spin_quantity(beam: str, branch: str, modifier: str, recoil: bool) -> dict[str, Any]:
+    """The fields of an elastic POL/DA; none if it is unknown."""
+    key, own = (branch, modifier), "d" if beam == "d" else "n"
+    if key in _DEUTERON_SPIN:
+        notes = () if beam == "d" else ("coded for a nucleon beam, but taken as the deuteron's",)
+        return {"quantity": _DEUTERON_SPIN[key], "notes": notes}
+    if key == ("", "") and beam == "d" and recoil:
+        # Its normal is k_deuteron × k_proton, opposite to that of pd scattering.
+        note = "the recoil proton's polarisation is taken as -Ay of pd scattering"
+        return {"quantity": "ay", "sign": -1, "notes": (note,)}
+    if key == ("", "ANA") and beam == "d":
+        return {"quantity": "ayd"}
+    if key in (("", "ANA"), ("", "")) and beam != "d":  # a polarisation equals its analysing power
+        return {"quantity": "ay", "spin_in_doubt": recoil}
+    first, second = (_AXES.get(letter, "?") for letter in branch.ljust(2)[:2])
+    if modifier == "C":  # as in the literature on pd and in C1524, the deuteron's axis is first
+        name = f"c_{second}_{first}"
+    elif modifier == "K" and (beam == "d" or recoil):
+        name = f"k_{own}{'n' if beam == 'd' else 'd'}_y_y" if branch == "NN" else ""
+    else:  # K without a particle is how many authors write the transfer to the scattered nucleon
+        name = (
+            f"k_nn_{first}_{second}" if modifier in ("D", "K") and own == "n" and not recoil else ""
+        )
+    mixed = modifier == "C" and first != second
+    notes = ("the code's first axis is taken as the deuteron's",) if mixed else ()
+    return {"quantity": name, "notes": notes} if name in SPIN_COEFFICIENTS else {}
+
+
+def _breakup_quantity(beam: str, process: str, fields: list[str]) -> dict[str, Any]:
+    """The fields of a coincidence or a spectrum; none for anything else."""
+    product, branch, parameter, particle, modifier = fields
+    if (branch, parameter, modifier) == ("", "DA/DE", ""):
+        nucleon = _INCLUSIVE.get(product) if process == "X" else (particle or process[1:]).lower()
+        return {"quantity": "d2sigma", "detected": nucleon} if nucleon in ("n", "p") else {}
+    like = "N/N" if beam == "n" else "P/P"  # one letter that names the like pair stands for both
+    pair = re.fullmatch(r"([NP])/([NP])(?:/.*)?", like if particle == like[0] else particle)
+    quantities = {("DA/DA/DE", "", ""): "d5sigma"}
+    quantities["POL/DA/DA/DE", "", "ANA"] = "ayd" if beam == "d" else "ay"
+    quantities |= {("POL/DA/DA/DE", *key): name for key, name in _DEUTERON_SPIN.items()}
+    quantity = quantities.get((parameter, branch, modifier))
+    if not pair or not quantity or process == "X":
+        return {}
+    return {"quantity": quantity, "detected": (pair[1] + pair[2]).lower()}
 
 
 def read_reaction(code: str) -> Reaction:
@@ -81,29 +109,28 @@ def read_reaction(code: str) -> Reaction:
     if code.startswith("((") and match[5] != "=":
         raise InputError("a ratio or another combination of reactions")
     process = match[3]
-    _, branch, parameter, particle, modifier, kind = (match[4].split(",") + [""] * 5)[:6]
+    product, branch, parameter, particle, modifiers, kind = (match[4].split(",") + [""] * 5)[:6]
+    # An average over energy, and detectors out of one plane, leave the quantity what it is.
+    modifier = "/".join(one for one in modifiers.split("/") if one not in ("AV", "NCP"))
     recoil = "detected" if particle in ("RSD", _RECOILS[beam]) else ""
     recoil = "ejected" if process == _RECOILS[beam] else recoil
     # A deuteron has no excited state, so scattering (SCT) that leaves one is elastic.
     elastic = process in ("EL", "SCT", _RECOILS[beam]) and particle in ("", "RSD", "N", "P", "D")
-    plain = not branch and modifier in ("", "AV")
-    pair = re.fullmatch(r"([NP])/([NP])(?:/.*)?", particle) if process in _BREAKUP else None
-    quantity, sign, note, detected = "", 1, "", ""
-    if parameter == "SIG" and plain:
-        quantity = _INTEGRATED.get(process, "")
-    elif elastic and parameter == "DA" and plain:
-        quantity = "dsigma"
+    fields: dict[str, Any] = {}
+    if (branch, parameter, modifier) == ("", "SIG", "") and process in _INTEGRATED:
+        fields = {"quantity": _INTEGRATED[process]}
+    elif elastic and (branch, parameter) == ("", "DA"):
+        if not modifier or (modifier == "RTH" and beam != "n"):
+            fields = {"quantity": "dsigma", "over_rutherford": modifier == "RTH"}
     elif elastic and parameter == "POL/DA" and recoil != "ejected":
-        quantity, sign, note = _spin_quantity(beam, branch, modifier, bool(recoil))
-    elif pair and parameter == "DA/DA/DE" and plain:
-        if beam == "d":
-            raise InputError("breakup with a deuteron beam, whose S-curve hpcags does not compute")
-        quantity, detected = "d5sigma", (pair[1] + pair[2]).lower()
-    if not quantity:
+        fields = _spin_quantity(beam, branch, modifier, bool(recoil))
+    elif process in (*_BREAKUP, "X"):
+        fields = _breakup_quantity(beam, process, [product, branch, parameter, particle, modifier])
+    if not fields:
         if "REL" in modifier.split("/"):
             raise InputError("relative data, in arbitrary units")
-        fields = ",".join([branch, parameter, particle, modifier]).rstrip(",")
-        raise InputError(f"the quantity ({match[2]},{process}),{fields} is not one that is read")
-    notes = (note, "derived from other data" * (kind == "DERIV"))
-    evaluated = kind in ("EVAL", "RECOM", "CALC")
-    return Reaction(beam, quantity, evaluated, recoil, sign, detected, tuple(filter(None, notes)))
+        written = ",".join([branch, parameter, particle, modifiers]).rstrip(",")
+        raise InputError(f"the quantity ({match[2]},{process}),{written} is not one that is read")
+    if kind == "DERIV":
+        fields["notes"] = (*fields.get("notes", ()), "derived from other data")
+    return Reaction(beam, evaluated=kind in ("EVAL", "RECOM", "CALC"), recoil=recoil, **fields)

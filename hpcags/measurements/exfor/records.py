@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,11 @@ from hpcags.tables.text import parse_number
 _WIDTH, _FIELDS = 11, 6
 _SUBENTRY = re.compile(r"^SUBENT +(\w{5})(\d{3})\b", re.MULTILINE)
 _CUMULATIVE = ("ERR-ANALYS", "STATUS", "COMMENT")  # a subentry adds to what the first one says
+_PROSE = ("ERR-ANALYS", "COMMENT", "CRITIQUE", "MISC-COL", "EN-SEC")
 _Record = tuple[int, str]  # line number, and the first 66 characters
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """A field of a COMMON or DATA section; NaN stands for a blank."""
 
     heading: str
@@ -55,7 +56,9 @@ def _keywords(records: list[_Record]) -> dict[tuple[str, str], str]:
     for _, record in records:
         if record[:_WIDTH].strip():
             keyword, pointer = record[:10].strip().upper() or keyword, record[10].strip()
-        keywords[keyword, pointer] = keywords.get((keyword, pointer), "") + record[_WIDTH:].strip()
+        joint = " " if keyword in _PROSE else ""  # a code may go on in the next record
+        text = keywords.get((keyword, pointer), "") + joint + record[_WIDTH:].strip()
+        keywords[keyword, pointer] = text.lstrip()
     return keywords
 
 

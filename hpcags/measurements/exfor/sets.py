@@ -1,83 +1,114 @@
 """Nucleon-deuteron data from an EXFOR entry as it is downloaded."""
 
 import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.kinematics import kinetic_energy
 from hpcags.measurements import conversions
+from hpcags.measurements.exfor import breakup
 from hpcags.measurements.exfor.codes import Reaction, read_reaction
-from hpcags.measurements.exfor.columns import Columns, converted
+from hpcags.measurements.exfor.columns import ANGLE_UNITS, ENERGY_UNITS, Columns, converted
 from hpcags.measurements.exfor.errata import CAUTIONS, CODES
 from hpcags.measurements.exfor.records import Subentry, read_subentries
 from hpcags.measurements.exfor.uncertainties import read_errors
 from hpcags.measurements.points import (
     INTEGRATED,
-    BreakupMeasurement,
+    DataSet,
     Measurement,
+    Message,
     Reading,
     Skipped,
     check_values,
     citation,
-    counted,
 )
-from hpcags.numerics.arrays import Array, RealArray
+from hpcags.numerics.arrays import RealArray
+from hpcags.observables.amplitude import MB_PER_FM2
+from hpcags.observables.rutherford import rutherford_cross_section
 from hpcags.tables.units import SIZES
 
-_AREA_SPELLINGS = {"MICRO-B": "ub", "MU-B": "ub", "MUB": "ub"}
-_PER = {"dsigma": ("/SR",), "d5sigma": ("/SR2/MEV", "/SR2MEV")}
+_AREAS = {name.upper(): size for name, size in SIZES["sigma"].items()}
+_AREAS |= dict.fromkeys(("MICRO-B", "MU-B", "MUB"), _AREAS["UB"])
+_PER = {
+    "dsigma": {"/SR": 1.0},
+    "d5sigma": {"/SR2/MEV": 1.0, "/SR2MEV": 1.0, "/SR2/KEV": 1e3, "/SR2KEV": 1e3},
+    "d2sigma": {"/SR/MEV": 1.0, "/SRMEV": 1.0, "/SR/KEV": 1e3, "/SRKEV": 1e3, "/SR/GEV": 1e-3},
+}
+_STATUS = {"PRELM": "the data are preliminary", "OUTDT": "the normalisation is outdated"}
+_WHOSE_ANGLE = "the entry names the recoil, so the angle may be mirrored (see --selection)"
+_WHOSE_SPIN = Message(
+    "the code leaves open whether the spin is the nucleon's or the deuteron's",
+    "taken as the nucleon's; a selection file settles it with quantity and count = true",
+)
 
 
-def _value_units(quantity: str) -> dict[str, float]:
-    if "sigma" not in quantity:
+def _value_units(reaction: Reaction) -> dict[str, float]:
+    if "sigma" not in reaction.quantity or reaction.over_rutherford:
         return {"NO-DIM": 1.0, "PER-CENT": 0.01}
-    areas = {name.upper(): factor for name, factor in SIZES["sigma"].items()}
-    areas |= {name: SIZES["sigma"][unit] for name, unit in _AREA_SPELLINGS.items()}
-    return {
-        name + per: factor for name, factor in areas.items() for per in _PER.get(quantity, [""])
-    }
+    per = _PER.get(reaction.quantity, {"": 1.0})
+    return {area + rest: _AREAS[area] * per[rest] for area in _AREAS for rest in per}
 
 
 def _energies(columns: Columns, beam: str) -> RealArray:
-    column = columns.need("EN", "EN-CM", "EN-MEAN", "EN-APRX")
-    units = {name.upper(): factor for name, factor in SIZES["energy"].items()}
-    centre_of_mass = column.heading == "EN-CM"
+    column = columns.need("EN", "EN-CM", "EN-MEAN", "EN-APRX", "MOM")
+    units, centre_of_mass = dict(ENERGY_UNITS), column.heading == "EN-CM"
     if not centre_of_mass:
-        units |= {f"{name}/A": factor * (1 + (beam == "d")) for name, factor in units.items()}
-    kind = {"EN-MEAN": "mean ", "EN-APRX": "approximate "}.get(column.heading, "")
+        units |= {f"{name}/A": size * (2 if beam == "d" else 1) for name, size in units.items()}
+    kinds = {"EN-MEAN": "mean lab", "EN-APRX": "approximate lab", "EN-CM": "c.m."}
     unit = column.unit.replace("MEV", "MeV").replace("KEV", "keV").replace("EV", "eV")
-    columns.given.append(f"{kind}{'c.m.' if centre_of_mass else 'lab'} energy in {unit}")
-    return conversions.nucleon_energy(converted(column, units), beam, centre_of_mass)
+    if column.heading == "MOM":
+        columns.given.append(f"lab momentum in {unit}")
+        energy = kinetic_energy(converted(column, {"MEV/C": 1.0, "GEV/C": 1e3}), beam)
+    else:
+        columns.given.append(f"{kinds.get(column.heading, 'lab')} energy in {unit}")
+        energy = converted(column, units)
+    return conversions.nucleon_energy(energy, beam, centre_of_mass)
 
 
-def _angles(
-    columns: Columns, reaction: Reaction, e_lab: RealArray, remarks: str
-) -> tuple[conversions.Angles, bool]:
-    """The angles, and whether they were given in the laboratory. `remarks` is EN-SEC's text."""
+def _elastic(
+    columns: Columns, reaction: Reaction, remarks: str, e_lab: RealArray, fields: dict[str, Any]
+) -> Measurement:
+    """A set against the angle. `remarks` is the text of EN-SEC."""
     column = columns.need("ANG-CM", "COS-CM", "ANG", "COS")
-    cosine, laboratory = column.heading.startswith("COS"), not column.heading.endswith("-CM")
+    cosine, frame = column.heading.startswith("COS"), "cm" if "-CM" in column.heading else "lab"
     if cosine:
         degrees = conversions.angle_of_cosine(converted(column, {"NO-DIM": 1.0}))
     else:
-        degrees = converted(column, {"ADEG": 1.0, "MRAD": SIZES["angle"]["mrad"]})
-    # Authors who detect the recoil give its own laboratory angle. In the centre of mass they
-    # give the scattering angle, that of the beam particle, whatever the compiler's code names.
-    recoil = reaction.recoil == "ejected" or (bool(reaction.recoil) and laboratory)
+        degrees = converted(column, ANGLE_UNITS)
+    # Authors who detect the recoil give its own laboratory angle. In the centre of mass most
+    # give the scattering angle, that of the beam particle, unless the process ejects the recoil.
     target = "proton" if reaction.beam == "d" else "deuteron"
+    recoil = reaction.recoil == "ejected" or (bool(reaction.recoil) and frame == "lab")
     named = reaction.recoil or re.search(rf"beam\s*and\s*{target}", remarks, re.IGNORECASE)
     if named and not recoil:
-        columns.notes.append(
-            f"the entry names the recoil {target}, but the angle is taken as the beam particle's"
-        )
-    columns.given.append(
-        f"{'lab' if laboratory else 'c.m.'} {'cosine' if cosine else 'angle'}"
-        + f" of the recoil {target}" * recoil
+        note = f"the entry names the recoil {target}, but the angle is taken as the beam particle's"
+        columns.notes.append(note)
+    if named and (frame == "cm" or not recoil):
+        fields["warnings"] += (Message(_WHOSE_ANGLE),)
+    what = f"{'c.m.' if frame == 'cm' else 'lab'} {'cosine' if cosine else 'angle'}"
+    columns.given.append(f"{what} of the recoil {target}" if recoil else what)
+    # DATA is in the frame of its angle; only DATA-CM may stand beside a laboratory angle.
+    in_laboratory = frame == "lab" and reaction.quantity == "dsigma" and "DATA" in columns.used
+    frame = f"recoil {frame}" if recoil else frame
+    angles = conversions.centre_of_mass_angles(degrees, frame, reaction.beam, e_lab)
+    columns.notes += conversions.check_sides(degrees, frame, reaction.quantity)
+    factor = angles.to_centre_of_mass if in_laboratory else np.ones(1)
+    if reaction.over_rutherford:
+        factor = MB_PER_FM2 * rutherford_cross_section(e_lab, np.radians(angles.theta_cm))
+        in_laboratory = False
+        columns.given.append("values over Rutherford's")
+    elif reaction.quantity == "dsigma":
+        columns.given.append(f"{'lab' if in_laboratory else 'c.m.'} solid angle")
+    rows = columns.complete_rows(e_lab + angles.theta_cm + factor)
+    fields |= {"value": factor * fields["value"], "error": factor * fields["error"]}
+    fields |= {"stated_angle": degrees, "stated_frame": frame, "in_laboratory": in_laboratory}
+    return Measurement(e_lab=e_lab, theta_cm=angles.theta_cm, **fields | columns.told()).select(
+        rows
     )
-    angles = conversions.centre_of_mass_angles(
-        degrees, reaction.quantity, reaction.beam, e_lab, laboratory, recoil
-    )
-    columns.notes += angles.notes
-    return angles, laboratory
 
 
 def _label(subentry: Subentry) -> str:
@@ -91,86 +122,66 @@ def _label(subentry: Subentry) -> str:
     return citation(author[1], year)
 
 
-def _complete_rows(columns: Columns, value: RealArray, *places: RealArray) -> Array:
-    """The indices of the rows that have a value, an energy and all angles."""
-    complete = np.isfinite(value + sum(places))
-    if not complete.any():
-        raise InputError("no row is complete")
-    if unplaced := int(np.count_nonzero(np.isfinite(value) & ~complete)):
-        columns.notes.append(f"{counted(unplaced, 'value')} without an energy or angle left out")
-    return np.flatnonzero(complete)
+def _read_sets(subentry: Subentry, pointer: str, source: str, entry: str) -> Iterable[DataSet]:
+    """One reaction of a subentry; InputError with the reason if it gives no points.
 
-
-def _breakup_places(columns: Columns, subentry: Subentry) -> list[RealArray]:
-    """S, the two polar angles and, if there is one, the azimuth between the detectors."""
-    if not columns.first("S"):
-        raise InputError("breakup points that are not given along the S-curve")
-    places = [converted(columns.need("S"), {"MEV": 1.0, "KEV": 1e-3})]
-    angles = [columns.need("ANG1"), columns.need("ANG2")]
-    explained = re.search(r"ANG3.{0,30}azimut", " ".join(subentry.keywords.values()), re.I)
-    if azimuth := columns.first("ANG-AZ-RL", *["ANG3"] * bool(explained)):
-        angles.append(azimuth)
-    columns.given.append("lab angles " + " ".join(column.heading for column in angles))
-    return places + [converted(column, {"ADEG": 1.0}) for column in angles]
-
-
-def _read_set(subentry: Subentry, pointer: str, source: str) -> Reading:
-    """One reaction of a subentry; InputError with the reason if it gives no points."""
-    code = subentry.keywords["REACTION", pointer]
+    `entry` has the REACTION codes of the whole entry.
+    """
+    code, status = subentry.keywords["REACTION", pointer], subentry.text("STATUS", pointer)
     wrong, right, why = CODES.get(subentry.name, ("", "", ""))
     corrected = bool(wrong) and wrong in code
     reaction = read_reaction(code.replace(wrong, right) if corrected else code)
-    if re.search(r"\((\w+,)*SPSDD", subentry.text("STATUS") + subentry.text("STATUS", pointer)):
+    if re.search(r"\((\w+,)*SPSDD", status):
         raise InputError("the data are marked as superseded")
-    columns, quantity = Columns(subentry, pointer), reaction.quantity
+    columns, units = Columns(subentry, pointer), _value_units(reaction)
     columns.notes += [why] if corrected else reaction.notes
     columns.notes += [CAUTIONS[subentry.name]] if subentry.name in CAUTIONS else []
     if critique := subentry.text("CRITIQUE"):
         columns.notes.append(f"the entry has a CRITIQUE: {critique[:60]!r}")
-    e_lab, units = _energies(columns, reaction.beam), _value_units(quantity)
-    theta_cm, factor, frame, places = None, np.ones(1), "", []
-    both = {"DATA", "DATA-CM"} <= {*columns.by_heading}
-    in_centre_of_mass = both and {"ANG-CM", "COS-CM"} & {*columns.by_heading}
-    data = columns.need("DATA-CM") if in_centre_of_mass else columns.need("DATA", "DATA-CM")
-    if reaction.detected:
-        places = _breakup_places(columns, subentry)
-        if data.heading == "DATA-CM":
-            raise InputError("breakup points in the centre of mass")
-    elif quantity not in INTEGRATED:
-        angles, laboratory = _angles(columns, reaction, e_lab, subentry.text("EN-SEC"))
-        theta_cm, places = angles.theta_cm, [angles.theta_cm]
-        if quantity == "dsigma":
-            # DATA is in the frame of its angle; only DATA-CM may stand beside a laboratory angle.
-            laboratory = laboratory and data.heading == "DATA"
-            factor, frame = (angles.to_centre_of_mass, "lab ") if laboratory else (factor, "c.m. ")
+    data = columns.values(units)
+    e_lab, value = _energies(columns, reaction.beam), reaction.sign * converted(data, units)
+    check_values(reaction.quantity, value)
     if data.unit != "NO-DIM":
-        columns.given.append(f"{frame}values in {data.unit.lower().replace('mev', 'MeV')}")
-    error, normalisation = read_errors(columns, data, units, subentry.text("ERR-ANALYS", pointer))
-    value, error = reaction.sign * factor * converted(data, units), factor * error
-    check_values(quantity, value, error)
-    rows = _complete_rows(columns, value, e_lab, *places)
-    names = (source, _label(subentry), quantity, reaction.beam)
-    remarks = (normalisation, tuple(columns.given), columns.all_notes())
-    if not reaction.detected:
-        evaluated = reaction.evaluated or subentry.name.startswith("V")  # the area of evaluations
-        data_set = Measurement(*names, e_lab, theta_cm, value, error, evaluated, *remarks)
-        return Reading(sets=[data_set.select(rows)])
-    s, theta1, theta2, *azimuth = (place[rows] for place in places)
-    phi12, value, error = azimuth[0] if azimuth else None, value[rows], error[rows]
-    return Reading(
-        breakup=[
-            BreakupMeasurement(
-                *names, *where, reaction.detected, s[i], value[i], error[i], *remarks
-            )
-            for where, i in conversions.breakup_geometries(e_lab[rows], theta1, theta2, phi12)
-        ]
-    )
+        columns.given.append(f"values in {data.unit.lower().replace('mev', 'MeV')}")
+    fields = read_errors(columns, data, units, subentry.text("ERR-ANALYS", pointer))
+    fields |= {"source": source, "label": _label(subentry), "quantity": reaction.quantity}
+    fields |= {"beam": reaction.beam, "value": value}
+    fields["evaluated"] = reaction.evaluated or subentry.name.startswith("V")  # their own area
+    sources = re.findall(r"\((?:\w+,)?DEP\b(?:,(\w{5})(\d{3}))?", status)
+    fields["depends_on"] = tuple(".".join(one) if one[0] else subentry.name[:5] for one in sources)
+    marks = [words for mark, words in _STATUS.items() if re.search(rf"\((\w+,)*{mark}", status)]
+    columns.notes += marks
+    fields["warnings"] += tuple(map(Message, marks))
+    # Tensor analysing powers of a nucleon beam show that the deuteron target was polarised.
+    if reaction.spin_in_doubt and re.search(r"1-H-2,[SNL]{2},POL/DA,,ANA", entry):
+        fields["quantity"], reaction = "ayd", replace(reaction, recoil="")
+        columns.notes.append(
+            "taken as the deuteron's Ay, since the entry has its tensor powers too"
+        )
+    elif reaction.spin_in_doubt:
+        fields["left_out"] = _WHOSE_SPIN
+    if reaction.detected and data.heading == "DATA-CM":
+        raise InputError("breakup points in the centre of mass")
+    if reaction.quantity == "d2sigma":
+        return breakup.spectra(columns, reaction, e_lab, fields)
+    if reaction.detected:
+        words = " ".join(subentry.keywords.values())
+        return breakup.coincidences(columns, reaction, words, e_lab, fields)
+    if reaction.quantity in INTEGRATED:
+        rows = columns.complete_rows(e_lab)
+        return [Measurement(e_lab=e_lab, theta_cm=None, **fields | columns.told()).select(rows)]
+    found = _elastic(columns, reaction, subentry.text("EN-SEC"), e_lab, fields)
+    if reaction.over_rutherford and ",,DA)" in "".join(subentry.keywords.values()):
+        return [found.leave_out("derived from another set", "the cross section beside it")]
+    return [found]
 
 
 def parse_exfor(text: str, source: str) -> Reading:
     """The data sets of an entry, or of several in a row, and why each of the others is skipped."""
-    reading = Reading()
-    for subentry in read_subentries(text, source):
+    reading, subentries, codes = Reading(), list(read_subentries(text, source)), dict[str, str]()
+    for subentry in subentries:
+        codes[subentry.name[:5]] = codes.get(subentry.name[:5], "") + subentry.text("REACTION")
+    for subentry in subentries:
         name = f"{source}, subentry {subentry.name}"
         pointers = [pointer for keyword, pointer in subentry.keywords if keyword == "REACTION"]
         if not subentry.rows or not pointers:
@@ -178,9 +189,9 @@ def parse_exfor(text: str, source: str) -> Reading:
             reading.skipped.append(Skipped(name, reason))
             continue
         for pointer in pointers:
-            full_name = name + f" ({pointer})" * bool(pointer)
+            full_name = f"{name} ({pointer})" if pointer else name
             try:
-                reading.extend(_read_set(subentry, pointer, full_name))
+                reading.add([*_read_sets(subentry, pointer, full_name, codes[subentry.name[:5]])])
             except InputError as error:
                 reading.skipped.append(Skipped(full_name, str(error)))
     return reading

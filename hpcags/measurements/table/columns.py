@@ -1,11 +1,12 @@
 """What each column of a table of measured data is, and the numbers in it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.measurements.errors import Kind
 from hpcags.measurements.table.comments import beams_in
 from hpcags.measurements.table.names import (
     ANGLES,
@@ -20,7 +21,13 @@ from hpcags.tables.columns import EMPTY_CELLS, TextTable, count_numbers
 from hpcags.tables.units import Heading, unit_family
 
 # 0.032(3) and 3.2(3)e-2; an error with a decimal mark, as in 94.2(1.5), stands as it is.
-_BRACKETED_ERROR = re.compile(r"([^()]+)\(([\d.,]+)\)([eEdD][-+]?\d+)?")
+_BRACKETED_ERRORS = re.compile(r"([^()]+)\(([\d.,]+)\)(?:\(([\d.,]+)\))?([eEdD][-+]?\d+)?")
+_KINDS: dict[str, Kind] = {
+    "": "plain",
+    "stat": "statistical",
+    "sys": "systematic",
+    "total": "total",
+}
 
 
 @dataclass(eq=False)
@@ -30,12 +37,19 @@ class Column:
     index: int
     title: str  # as it is written
     name: Heading
-    error: "Column | None" = None  # the column of its errors
+    errors: list["Column"] = field(default_factory=list)  # the columns of its errors
+    may_be_merged: bool = False  # whether an empty cell repeats the one above
+
+    @property
+    def kind(self) -> Kind:
+        """Which kind of error it holds."""
+        return _KINDS[self.name.kind]
 
     @property
     def key(self) -> str:
         """What identifies it in the facts that a row of units gives."""
-        return f"{'errors of ' * self.name.is_error}column {self.name.meaning} {self.name.frame}"
+        column = f"column {self.name.meaning} {self.name.frame}"
+        return f"{self.kind} errors of {column}" if self.name.is_error else column
 
 
 class Columns:
@@ -49,24 +63,32 @@ class Columns:
         self._resolve_sigma(table)
         plain = [column for column in self.known if not column.name.is_error]
         self.measured = [column for column in plain if column.name.meaning not in VARIABLES]
+        energies = [column for column in plain if column.name.meaning in (*ENERGIES, "e1")]
+        is_spectrum = any(column.name.meaning == "d2sigma" for column in plain)
+        if is_spectrum and energies and all(one.name.meaning != "e1" for one in energies):
+            energies[-1].name = energies[-1].name._replace(meaning="e1")  # the outgoing one
         self.variables = {
             key: column
             for key, meanings in (("energy", ENERGIES), ("angle", ANGLES))
             if (column := self._variable(plain, meanings))
         }
-        for meaning in () if "angle" in self.variables else BREAKUP_VARIABLES:
+        for meaning in () if "angle" in self.variables and not is_spectrum else BREAKUP_VARIABLES:
             if column := self._variable(plain, (meaning,)):
                 self.variables[meaning] = column
+        running = [key for key in ("s", "e1", "angle") if key in self.variables]
+        for key, column in self.variables.items() if running else ():
+            column.may_be_merged = key not in (running[0], "e1", "e2")
         self._assign_errors(table)
         lower = [title.lower() for title in table.names]
         reactions = (
             index
             for index, title in enumerate(lower)
-            if title in ("reaction", "projectile") and any(map(beam_of_cell, table.cells(index)))
+            if title in ("reaction", "projectile")
+            or (title == "beam" and beams_in(table.cells(index)[0], alone=True))
         )
         self.reaction = next(reactions, None)  # the index of that column
         self.families = {family(column.name.meaning) for column in self.measured}
-        errors = [column.error for column in self.measured if column.error]
+        errors = [error for column in self.measured for error in column.errors]
         self.used = sorted(
             [*self.variables.values(), *self.measured, *errors], key=lambda c: c.index
         )
@@ -83,6 +105,8 @@ class Columns:
         """The name dsigma can mean the error of sigma, and sigma the error of anything."""
         for before, column in zip(self.known, self.known[1:], strict=False):
             name, measured = column.name, before.name.meaning not in VARIABLES
+            if before.name.kind and column.title.lower() in ("total", "tot"):  # stat, sys, total
+                column.name = Heading("", True, kind="total")
             if before.name.is_error or name.is_error or not measured:
                 continue
             integrated = before.name.meaning.startswith("sigma")
@@ -122,6 +146,7 @@ class Columns:
             generic = ("sigma", "dsigma") if meaning in ("sigma", "dsigma") else (meaning,)
             named = [one for one in self.measured if one.name.meaning in generic]
             named = [one for one in named if error.name.frame in ("", one.name.frame)] or named
+            named = [one for one in named if error.name.energy in (0, one.name.energy)]
             before = [one for one in named if one.index < error.index]
             return before[-1] if before else named[0] if named else None
         known = {column.index: column for column in self.known}
@@ -142,11 +167,10 @@ class Columns:
         errors = [column for column in self.known if column.name.is_error]
         for error in sorted(errors, key=lambda column: not column.name.meaning):
             owner = self._owner(error, table)
-            if owner and not owner.error:
-                owner.error, error.name = (
-                    error,
-                    error.name._replace(meaning=owner.name.meaning, frame=owner.name.frame),
-                )
+            plain = [one for one in owner.errors if not one.name.kind] if owner else []
+            if owner and (error.name.kind or error.name.side or not plain):
+                owner.errors.append(error)
+                error.name = error.name._replace(meaning=owner.name.meaning, frame=owner.name.frame)
 
     def unit_facts(self, cuts: list[list[Heading]], is_row: bool, place: str) -> dict[str, str]:
         """The facts in a row of units, or in a comment that lists some; see `Fact`."""
@@ -199,7 +223,7 @@ class Columns:
         if not spins:
             return {"unit of errors": "%"}
         mixed = len(spins) < len(self.measured)
-        if (mixed or may_be_errors) and any(column.error for column in self.measured):
+        if (mixed or may_be_errors) and any(column.errors for column in self.measured):
             raise ValueError("%")
         return {f"unit of {column.name.meaning}": "%" for column in spins}
 
@@ -218,49 +242,50 @@ def _facts_of(pairs: list[tuple[Column, Heading]]) -> dict[str, str]:
     return facts | {f"frame of {column.key}": cell.frame for column, cell in frames}
 
 
-def beam_of_cell(cell: str) -> str:
-    """The beam that a cell of the column "reaction" or "projectile" names, or ""."""
-    beams = {cell.lower()} & {"n", "p", "d"} or beams_in(cell)
-    return beams.pop() if len(beams) == 1 else ""
+def filled_down(cells: list[str]) -> list[str]:
+    """With each empty cell taken from above, as a spreadsheet saves merged cells."""
+    filled = cells[:1]
+    for cell in cells[1:]:
+        filled.append(cell or filled[-1])
+    return filled
 
 
-def _value_and_error(table: TextTable, cell: str) -> tuple[float, float, bool]:
-    """A cell such as 0.032, 0.032±0.003, 0.032(3) or 94±5%, and whether it ends in %."""
-    per_cent, cell = cell.endswith("%"), cell.removesuffix("%")
-    if match := _BRACKETED_ERROR.fullmatch(cell):
-        value, digits, exponent = match[1], match[2], match[3] or ""
-        if not digits.isdigit():
-            return table.number(value + exponent), table.number(digits + exponent), per_cent
-        mantissa, _, power = re.sub("[eEdD]", "e", value + exponent).partition("e")
-        decimals = len(re.split("[.,]", mantissa + ".")[1])
-        number = table.number(value + exponent)
-        return number, table.number(f"{digits}e{int(power or 0) - decimals}"), per_cent
-    value, sign, error = cell.partition("±")
-    return table.number(value), table.number(error) if sign else np.nan, per_cent
+def _value_and_errors(table: TextTable, cell: str) -> list[float]:
+    """The value and up to two errors in a cell such as 0.032, 0.032±0.003±0.001 or 0.032(3)."""
+    match = _BRACKETED_ERRORS.fullmatch(cell)
+    if not match:
+        return [table.number(part) for part in cell.split("±", 2)]
+    value, exponent = match[1] + (match[4] or ""), match[4] or ""
+    numbers = [table.number(value)]
+    mantissa, _, power = re.sub("[eEdD]", "e", value).partition("e")
+    last_digit = f"e{int(power or 0) - len(re.split('[.,]', mantissa + '.')[1])}"
+    for digits in filter(None, match.group(2, 3)):
+        numbers.append(table.number(digits + (last_digit if digits.isdigit() else exponent)))
+    return numbers
 
 
-def read_cells(table: TextTable, column: Column) -> tuple[RealArray, RealArray, RealArray]:
-    """The numbers of a column, the errors written in the same cells, and 1 where % follows.
+def read_cells(table: TextTable, column: Column) -> tuple[RealArray, ...]:
+    """The numbers of a column, the two errors that a cell may hold too, and 1 where % follows.
 
     NaN stands for what is missing, which only a measured value or an error may be.
     """
     is_variable = column.name.meaning in VARIABLES
-    rows = []
-    for row, cell in enumerate(table.cells(column.index)):
+    cells, rows = table.cells(column.index), np.full((len(table), 4), np.nan)
+    for row, cell in enumerate(filled_down(cells) if column.may_be_merged else cells):
+        rows[row, 3] = per_cent = cell.endswith("%")
         if cell.lower() in EMPTY_CELLS and not is_variable:
-            rows.append((np.nan, np.nan, False))
             continue
         try:
             in_degrees = family(column.name.meaning) == "angle" and column.name.unit in ("", "deg")
-            rows.append(_value_and_error(table, cell.removesuffix("°") if in_degrees else cell))
-            _, error, per_cent = rows[-1]
-            if column.name.is_error and not np.isnan(error):
+            bare = cell.removesuffix("°") if in_degrees else cell
+            numbers = _value_and_errors(table, bare.removesuffix("%"))
+            rows[row, : len(numbers)] = numbers
+            if column.name.is_error and len(numbers) > 1:
                 raise ValueError(f"{cell!r} is not one number")
-            if per_cent and not column.name.is_error and ("±" not in cell or is_variable):
+            if per_cent and not column.name.is_error and (cell.count("±") != 1 or is_variable):
                 raise ValueError(f"put the % of {cell!r} into the column's name")
             if per_cent and "±" in cell and family(column.name.meaning) != "sigma":
                 raise ValueError(f"in {cell!r} the % may belong to both numbers or to the error")
         except ValueError as problem:
             raise table.error(row, f"column {column.title}: {problem}") from None
-    values, errors, per_cents = np.array(rows, dtype=float).T
-    return values, errors, per_cents
+    return tuple(rows.T)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from hpcags.measurements.exfor.codes import reaction_beam
+from hpcags.measurements.points import REACTIONS
 from hpcags.measurements.table.names import ENERGIES, ERROR_WORDS, VARIABLES, family, meaning_of
 from hpcags.tables.columns import Comment
 from hpcags.tables.layout import splits
@@ -36,8 +37,14 @@ _PARTICLES = {
 }
 _REACTION = re.compile(
     r"(?:2h|\bd)\(([np]),[^()]*\)\w*|(?:1h|\bp|\bh)\((d),[^()]*\)\w*"
-    r"|(?<![a-z])(?:([np])\s*[-+]?\s*(?:d|2h)|(d)\s*[-+]?\s*(?:p|1h))(?![a-z])"
+    r"|(?<![a-z\d])(?:([np])\s*[-+]?\s*(?:d|2h)|(d)\s*[-+]?\s*(?:p|1h))(?![a-z])"
     r"|([np])(?:eutron|roton)s?[\s+-]+deuterons?|(d)euterons?[\s+-]+protons?"
+)
+NOT_ELASTIC = re.compile(  # in words, as 2H(p,pp)n, or as p + d -> p + p + n
+    r"^(?!.*(?:threshold|(?<!in)(?<!quasi)(?<!quasi-)elastic)).*(?:break.?up|captur|inelastic|quasi)"
+    r"|\((?:n,(?!(?:n|d|el|sct)\))|[pd],(?!(?:p|d|el|sct)\)))[^()]*\)"
+    r"|(?:->|→)(?![ +]*(?:[np][ +]*(?:d|2h)|(?:d|2h)[ +]*[np])(?![ +]*[np]\b)\b)"
+    r"[ +]*(?:[npγ]\b|[np]{3}|3he)"
 )
 _WITHOUT_CONTENT = re.compile(r"solid angle|on (?:a )?(?:deuter|proton|hydrogen)\w*(?: at rest)?")
 _FILLERS = {
@@ -62,6 +69,7 @@ class Remark:
     comment: Comment
     facts: list["Fact"] = field(default_factory=list)
     understood: bool = True  # whether that is all it says
+    is_credit: bool = False  # a label or a citation, which says nothing about the numbers
     refusal: str = ""  # why the file cannot be read with this comment in it
 
     def add(self, key: str, value: Any, explicit: bool = True) -> None:
@@ -82,7 +90,7 @@ class Fact:
     error, normalisation                     a fraction
     absolute errors                          True
     quantity                                 those that the comment names
-    label, authors, journal, detected        text
+    label, authors, journal, detected        text; so is "reaction in words"
     """
 
     key: str
@@ -92,8 +100,13 @@ class Fact:
     used: bool = False
 
 
-def beams_in(text: str) -> set[str]:
-    """The beams of all reactions that a text names, as pd, d+p, 2H(p,p) or an EXFOR code."""
+def beams_in(text: str, alone: bool = False) -> set[str]:
+    """The beams of all reactions that a text names, as pd, d+p, 2H(p,p) or an EXFOR code.
+
+    With `alone`, the text may also be the beam by itself, such as p or proton.
+    """
+    if alone and (text.lower() in _PARTICLES or text.lower() in REACTIONS):
+        return {text[0].lower()}
     if beam := reaction_beam(text):
         return {beam}
     return {"".join(groups) for groups in _REACTION.findall(text.lower())}
@@ -250,6 +263,9 @@ def _clauses(text: str) -> list[str]:
     could alter the rest.
     """
     clauses = []
+    text = re.sub(
+        r"(?<=[Hdhp]\([npd]),(?=[^()]*\))", "\0", text
+    )  # the comma of 2H(p,p) parts nothing
     if aside := re.fullmatch(r"(.*\S)\s+\(([^()]*)\)", text):
         words = [word for word in words_of(aside[2]) if word.isalpha() and word[1:]]
         if {*words} & {*ERROR_WORDS} or not any(map(_sort_words, words)):
@@ -259,7 +275,7 @@ def _clauses(text: str) -> list[str]:
         complete = all({*FRAMES, *UNITS} & {*words_of(part)} for part in parts)
         for part in parts if complete else [clause]:
             clauses += re.split(r"\s+with\s+(?=.*(?:err|unc))", part)
-    return [clause for clause in clauses if words_of(clause)]
+    return [clause.replace("\0", ",") for clause in clauses if words_of(clause)]
 
 
 def _unit_cells(text: str) -> list[list[Heading]]:
@@ -274,7 +290,7 @@ def _is_row_of_units(text: str) -> bool:
 
 
 def _read_clauses(remark: Remark, text: str, key: str) -> None:
-    """Facts from clauses. A bare "10 MeV" or "pd" counts only if all around it is understood."""
+    """Facts from clauses. A bare "10 MeV" counts only if all around it is understood."""
     units: list[Heading] = []
     found = []
     for clause in _clauses(text):
@@ -290,12 +306,10 @@ def _read_clauses(remark: Remark, text: str, key: str) -> None:
             if key == "units":
                 units += [Heading("", unit=UNITS[w]) for w in words_of(clause) if w in UNITS]
     for facts, explicit in found:
-        for name, value in facts.items() if explicit or remark.understood else ():
-            remark.add(name, value, explicit)
-    if {explicit for facts, explicit in found if "energy" in facts} == {
-        True,
-        False,
-    }:  # E = 1, 2 MeV
+        for name, value in facts.items():
+            if explicit or remark.understood or (name == "reaction" and len(beams_in(text)) == 1):
+                remark.add(name, value, explicit)
+    if len({explicit for facts, explicit in found if "energy" in facts}) > 1:  # E = 1, 2 MeV
         remark.facts, remark.understood = [], False
     if units and (remark.understood or key == "units"):
         remark.add("units", [units], explicit=False)
@@ -306,15 +320,17 @@ def read_comment(comment: Comment) -> Remark:
     remark, text = Remark(comment), comment.text
     match = _KEY.fullmatch(text.strip())
     key, value = (match[1].lower(), match[2].strip(' \t,;"')) if match else ("", text)
+    remark.is_credit = key in (*CREDITS, *_BIBLIOGRAPHY)
     if key in CREDITS:
         remark.add(key, value)
     elif key in _BIBLIOGRAPHY:
         pass
-    elif key in ("detected", "detect") and re.fullmatch("[np][np]", value.lower()):
+    elif key in ("detected", "detect") and re.fullmatch("[np][np]?", value.lower()):
         remark.add("detected", value.lower())
-    elif key in ("projectile", "beam") and value.lower() in ("n", "p", "d"):
-        remark.add("reaction", value.lower())
+    elif key in ("projectile", "beam") and beams_in(value, alone=True):
+        remark.add("reaction", min(beams_in(value, alone=True)))
     elif key == "reaction" and value:
+        remark.facts.append(Fact("reaction in words", value, comment.line, used=True))
         if len(beams := beams_in(value)) != 1:
             remark.refusal = f"the reaction {value!r} is none of nd, pd and dp"
         elif reaction_beam(value):

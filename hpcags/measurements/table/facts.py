@@ -1,4 +1,4 @@
-"""Which of the things that comments say hold for a row, and which were never used."""
+"""Which of the things that comments say hold for a row."""
 
 import re
 from typing import Any
@@ -7,11 +7,9 @@ from hpcags.errors import InputError
 from hpcags.measurements.table.columns import Columns
 from hpcags.measurements.table.comments import CREDITS, Fact, Remark, beams_in
 from hpcags.measurements.table.names import ENERGIES, VARIABLES, family, interpret, meaning_of
-from hpcags.tables.columns import Comment
 from hpcags.tables.layout import splits
 from hpcags.tables.units import words_of
 
-_MOST_QUOTED = 4  # comments in a set's description
 _ORDINARY_WORDS = ("total", "elastic", "breakup", "sigma")  # which name a quantity only in a header
 
 
@@ -21,6 +19,7 @@ class Facts:
     def __init__(self, source: str) -> None:
         self.source = source
         self.section = 0
+        self.remarks: list[Remark] = []  # all so far
         self._latest: dict[str, tuple[int, list[Fact]]] = {}  # by key, with their section
 
     def under(self, *keys: str) -> list[Fact]:
@@ -51,6 +50,7 @@ class Facts:
         place = f"{self.source}, line {remark.comment.line}"
         if remark.refusal:
             raise InputError(f"{place}: {remark.refusal}")
+        self.remarks.append(remark)
         for fact in list(remark.facts):
             if fact.key == "quantity":
                 fact.used = {*map(family, fact.value)} <= columns.families
@@ -59,7 +59,7 @@ class Facts:
                 for key, value in columns.unit_facts(fact.value, fact.explicit, place).items():
                     remark.add(key, value)
         said = {fact.key for fact in remark.facts}
-        with_errors = {family(column.name.meaning) for column in columns.measured if column.error}
+        with_errors = {family(column.name.meaning) for column in columns.measured if column.errors}
         if {"unit of errors", "unit of sigma"} <= said and with_errors > {"sigma"}:
             raise InputError(f'{place}: say whose errors are meant, as in "dsigma errors in %"')
         for fact in remark.facts:
@@ -104,26 +104,8 @@ def _precedence(fact: Fact) -> tuple[bool, bool]:
 
 
 def _contradict(one: Fact, other: Fact) -> bool:
-    if one.key != other.key or one.key in CREDITS:
+    if one.key != other.key or one.key in (*CREDITS, "reaction in words"):
         return False
     if one.key in VARIABLES and one.value[0] != other.value[0]:  # such as E_p and E_d
         return False
     return bool(one.value != other.value)
-
-
-def unused_comments(remarks: list[Remark], after_rows: list[Comment]) -> tuple[str, ...]:
-    """A note that quotes the comments of which anything had no effect, if there are any."""
-    unused = [
-        remark.comment
-        for remark in remarks
-        if not remark.understood or not all(fact.used for fact in remark.facts)
-    ]
-    # Those with a number are quoted first, since they are the likeliest to matter.
-    unused = sorted([*unused, *after_rows], key=lambda one: not re.search(r"\d|%", one.text))
-    quoted = [
-        f"line {line} {text[:60] + '...' * (len(text) > 60)!r}"
-        for line, text, *_ in sorted(unused[:_MOST_QUOTED])
-    ]
-    if rest := sorted(comment.line for comment in unused[_MOST_QUOTED:]):
-        quoted.append(f"{len(rest)} more from line {rest[0]} on")
-    return (f"comments not used, or only in part: {', '.join(quoted)}",) if unused else ()

@@ -8,7 +8,7 @@ from hpcags.tables.units import Heading, by_word, spelt_out, split_heading
 
 ENERGIES = ("energy", "energy_n", "energy_p", "energy_d")
 ANGLES = ("angle", "cosine")
-BREAKUP_VARIABLES = ("s", "theta1", "theta2", "phi12")
+BREAKUP_VARIABLES = ("s", "e1", "e2", "theta1", "theta2", "phi12")
 VARIABLES = (*ENERGIES, *ANGLES, *BREAKUP_VARIABLES)  # what places a point; the rest is measured
 FORMATS = (
     "hpcags reads EXFOR entries in their original format, and tables with a header such as "
@@ -23,11 +23,14 @@ MEANINGS = by_word(
         "angle": "theta angle angles ang th scatteringangle",
         "cosine": "cos costheta mu cosine",
         "s": "s arclength",
+        "e1": "e1 eout",
+        "e2": "e2",
         "theta1": "theta1 th1 ang1",
         "theta2": "theta2 th2 ang2",
         "phi12": "phi12",
         "dsigma": "dsigma dsigmadomega dsdo dsdomega dsigdomega dcs differentialcrosssection",
-        "d5sigma": "d5sigma d5sigmadomega1domega2ds",
+        "d5sigma": "d5sigma d5sigmadomega1domega2ds d5sigmadomega1domega2de1",
+        "d2sigma": "d2sigma d2sigmadomegade d2sigmadedomega ddx",
         "sigma": "sigma xs crosssection crosssections",  # differential or integrated
         "sigma_total": "sigmatotal sigmatot total totalcrosssection",
         "sigma_elastic": "sigmaelastic sigmael elastic",
@@ -37,13 +40,20 @@ MEANINGS = by_word(
     }
 )
 ERROR_WORDS = ("error", "errors", "err", "uncertainty", "uncertainties", "unc")
-_ERROR = "|".join([*ERROR_WORDS[::-1], "delta", "stat"])
+SPIN_UNITS = {"": 1.0, "%": 0.01} | {f"1e-{power}": 10.0**-power for power in range(1, 7)}
+
+_ERROR = "|".join([*ERROR_WORDS[::-1], "delta"])
+_KINDS = by_word({"stat": "stat statistical", "sys": "sys syst systematic", "total": "tot total"})
+_SIDES = ("plus", "minus", "up", "down", "upper", "lower", "low", "high")
+_SIDE_SIGN = re.compile(r"^[-−+](?![-/])|(?<![+/])[-−+]$|\([-−+]\)")
+_FACTOR = re.compile(r"[x×*] ?10(0*)(?:\^([-−]?\d))?(?!\d)|^10(0*)(?:\^(\d))? ?[x×*]")
+_OWN_ENERGY = re.compile(r"(?:\bat |E ?= ?|@ ?)?(?<![^\W_])(\d+\.?\d*)[ _]?MeV", re.IGNORECASE)
 _SPIN_COEFFICIENT = re.compile(r"(?:c|k_[nd]{2})_[xyz]{1,2}_[xyz]{1,2}")
 
 
 def family(meaning: str) -> str:
     """One of "energy", "angle" and "sigma" for all that share its units; else the meaning."""
-    if meaning in (*ENERGIES, "s"):
+    if meaning in (*ENERGIES, "s", "e1", "e2"):
         return "energy"
     return "angle" if meaning in VARIABLES else "sigma" if "sigma" in meaning else meaning
 
@@ -54,25 +64,42 @@ def meaning_of(words: list[str]) -> str | None:
     return joined if _SPIN_COEFFICIENT.fullmatch(joined) else MEANINGS.get("".join(words))
 
 
+def _error_heading(heading: Heading, words: list[str]) -> Heading | None:
+    """Of "error", "dAy", "Ay_err_stat" or "sys"."""
+    side = heading.side or any(word in _SIDES for word in words)
+    words = [word for word in words if word not in (*_SIDES, "abs", "absolute")]
+    for kinds in ([], [word for word in words if word in _KINDS][-1:]):  # sigma_total comes first
+        rest = "_".join(word for word in words if word not in kinds)
+        match = re.fullmatch(rf"(.*?)_?(?:{_ERROR})|(?:{_ERROR}|d(?=.))_?(.*)", rest)
+        subject = (match[1] or match[2] or "") if match else rest if kinds else "?"
+        meaning = meaning_of(subject.split("_")) if subject else ""
+        if meaning is not None and subject not in _KINDS:
+            kind = _KINDS[kinds[0]] if kinds else ""
+            return heading._replace(meaning=meaning, is_error=True, kind=kind, side=side)
+    return None
+
+
 @lru_cache(maxsize=4096)
 def interpret(name: str) -> Heading | None:
-    """None for a name with any word that is not understood, so that no unit is overlooked."""
-    heading, rest = split_heading(name) or (Heading(""), [])
-    if not rest:
+    """None for a name with any word or sign that is not understood, so that none is overlooked.
+
+    A spin observable is below 2, so "Ay x 100" and "Ay (x 10^-2)" can only mean the same.
+    """
+    factor, energy, sign = _FACTOR.search(name), _OWN_ENERGY.search(name), _SIDE_SIGN.search(name)
+    for pattern in (_SIDE_SIGN, _FACTOR, _OWN_ENERGY):
+        name = pattern.sub(" ", name)
+    heading, words = split_heading(name) or (Heading(""), [])
+    heading = heading._replace(side=bool(sign), energy=float(energy[1]) if energy else 0.0)
+    if factor:
+        power = factor[2] or factor[4] or str(1 + len(factor[1] or factor[3] or ""))
+        heading = heading._replace(unit=f"{heading.unit}1e-{power[-1]}")
+    if not words or not (meaning := meaning_of(words)):
+        return _error_heading(heading, words) if words else None
+    if sign or (energy and meaning in VARIABLES):
         return None
-    if meaning := meaning_of(rest):
-        fivefold = "fivefold" in spelt_out(name) and "sigma" in meaning
-        return heading._replace(meaning="d5sigma" if fivefold else meaning)
-    statistical = "stat" in rest
-    if len(rest) > 1:
-        rest = [w for w in rest if w not in ("stat", "statistical", "abs", "absolute")] or ["stat"]
-        rest += ["stat"] if meaning_of(rest) and statistical else []
-    error = re.fullmatch(rf"(.*?)_?(?:{_ERROR})|(?:{_ERROR}|d(?=.))_?(.*)", "_".join(rest))
-    if error is None:
-        return None
-    subject = error[1] or error[2] or ""
-    meaning = "" if subject in ("", "stat", "tot", "total") else meaning_of(subject.split("_"))
-    return None if meaning is None else heading._replace(meaning=meaning, is_error=True)
+    for word, quantity in (("fivefold", "d5sigma"), ("twofold", "d2sigma")):
+        meaning = quantity if word in spelt_out(name) and "sigma" in meaning else meaning
+    return heading._replace(meaning=meaning)
 
 
 _REQUIRED = {

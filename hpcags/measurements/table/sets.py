@@ -7,40 +7,42 @@ from typing import Any
 import numpy as np
 
 from hpcags.errors import InputError
-from hpcags.measurements.points import BadPoint, BreakupMeasurement, Measurement, Reading
-from hpcags.measurements.table.columns import Column, Columns, beam_of_cell
-from hpcags.measurements.table.comments import Remark, read_comments
-from hpcags.measurements.table.facts import Facts, unused_comments
+from hpcags.measurements.points import BadPoint, DataSet, Reading
+from hpcags.measurements.table.columns import Column, Columns, filled_down
+from hpcags.measurements.table.comments import Remark, beams_in, read_comments
+from hpcags.measurements.table.dialects import plain_table
+from hpcags.measurements.table.doubts import unused_comments
+from hpcags.measurements.table.facts import Facts
 from hpcags.measurements.table.names import VOCABULARY, family
 from hpcags.measurements.table.rows import Rows
 from hpcags.tables.columns import Comment, TextTable
 from hpcags.tables.layout import read_layout
 
-_Set = Measurement | BreakupMeasurement
-
 
 def _by_reaction(table: TextTable, columns: Columns) -> Iterator[tuple[str, TextTable]]:
-    """The rows of each beam that a column "reaction" names; without one, all rows under ""."""
+    """The rows of each cell of a column "reaction"; without one, all rows under ""."""
     if columns.reaction is None:
         yield "", table
         return
     chosen: dict[str, list[int]] = {}
-    for row, cell in enumerate(table.cells(columns.reaction)):
-        if not (beam := beam_of_cell(cell)):
+    for row, cell in enumerate(filled_down(table.cells(columns.reaction))):
+        if len(beams_in(cell, alone=True)) != 1:
             raise table.error(row, f"the reaction {cell!r} is none of nd, pd and dp")
-        chosen.setdefault(beam, []).append(row)
-    for beam, indices in chosen.items():
+        chosen.setdefault(cell, []).append(row)
+    for cell, indices in chosen.items():
         rows, lines = [table.rows[i] for i in indices], [table.lines[i] for i in indices]
-        yield beam, replace(table, rows=rows, lines=lines, unterminated=False)
+        yield cell, replace(table, rows=rows, lines=lines, unterminated=False)
 
 
 def _parts(
     table: TextTable, columns: Columns, facts: Facts, stem: str
-) -> Iterator[tuple[Column, _Set]]:
+) -> Iterator[tuple[Column, DataSet]]:
     """The points of a section. Every error names a line: that of its row, or else the header's."""
-    for beam, rows in _by_reaction(table, columns):
+    for reaction, rows in _by_reaction(table, columns):
         try:
-            yield from Rows(rows, columns, facts, stem, beam).sets()
+            for column in columns.measured:
+                for data in Rows(rows, columns, column, facts, stem, reaction).sets():
+                    yield column, data.select(np.isfinite(data.value))
         except BadPoint as error:
             raise rows.error(error.row, str(error)) from None
         except InputError as error:
@@ -49,20 +51,26 @@ def _parts(
             raise InputError(f"{columns.place}: {error}") from None
 
 
-def _identity(data: _Set, column: Column, columns: Columns) -> tuple[Any, ...]:
+def _identity(data: DataSet, column: Column, columns: Columns) -> tuple[Any, ...]:
     """What parts have in common that belong to one set: all but their points and remarks."""
-    measures = family(column.name.meaning)
-    alike = [other for other in columns.measured if family(other.name.meaning) == measures]
+    kind = (family(column.name.meaning), column.name.energy)
+    alike = [one for one in columns.measured if (family(one.name.meaning), one.name.energy) == kind]
     shared = [value for value in vars(data).values() if isinstance(value, str | float)]
-    return type(data), alike.index(column), *shared
+    return (
+        type(data),
+        alike.index(column),
+        data.left_out,
+        getattr(data, "in_laboratory", 0),
+        *shared,
+    )
 
 
-def _joined(parts: list[_Set], more_notes: tuple[str, ...]) -> _Set:
+def _joined(parts: list[DataSet], more_notes: tuple[str, ...]) -> DataSet:
     fields: dict[str, Any] = {}
     for name, value in vars(parts[0]).items():
         if isinstance(value, np.ndarray):
             fields[name] = np.concatenate([getattr(part, name) for part in parts])
-        elif isinstance(value, tuple):
+        elif name in ("given", "notes", "warnings"):
             fields[name] = (*dict.fromkeys(one for part in parts for one in getattr(part, name)),)
     fields["notes"] += more_notes
     return replace(parts[0], **fields)
@@ -76,12 +84,12 @@ def _said_only_below(footer: list[Remark], above: list[Remark]) -> list[Remark]:
 
 def parse_table(text: str, source: str, stem: str) -> Reading:
     """The data sets of a table. `stem` is the file's name without its suffix."""
-    (sections, below), facts = read_layout(text, source, VOCABULARY), Facts(source)
+    (sections, below), facts = read_layout(plain_table(text), source, VOCABULARY), Facts(source)
     by_section = [read_comments(section.comments) for section in sections]
     above = [remark for remarks in by_section for remark in remarks]
     footer = read_comments(below)
     by_section[0] = by_section[0] + _said_only_below(footer, above)
-    parts: dict[tuple[Any, ...], list[_Set]] = {}
+    parts: dict[tuple[Any, ...], list[DataSet]] = {}
     after_rows: list[Comment] = []
     has_energy = set()
     for number, (section, remarks) in enumerate(zip(sections, by_section, strict=True)):
@@ -102,6 +110,4 @@ def parse_table(text: str, source: str, stem: str) -> Reading:
     if not parts:
         raise InputError(f"{source} holds no measured value")
     notes = unused_comments([*above, *footer], after_rows)
-    sets = [_joined(some, notes) for some in parts.values()]
-    breakup = [data for data in sets if isinstance(data, BreakupMeasurement)]
-    return Reading([data for data in sets if isinstance(data, Measurement)], breakup)
+    return Reading().add(_joined(some, notes) for some in parts.values())
