@@ -44,7 +44,7 @@ def tables(page, section=""):
 
 
 def names(table):
-    return {name for row in table for name in re.findall(r"`([^`(]+)[`(]", row[0])}
+    return {name for row in table for name in re.findall(r"`([^`(]+)[^`]*`", row[0])}
 
 
 def keys_of(cell):
