@@ -17,7 +17,6 @@ from hpcags.threebody.basis.pair_basis import PairBasis
 from hpcags.threebody.bound_state import ground_state
 from hpcags.threebody.box.functions import Box, RadialBasis, saturating
 from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over_orders
-from hpcags.threebody.box.sizes import coulomb_sizes
 from hpcags.threebody.box.states import TriangleStates, isospin_states
 from hpcags.threebody.box.triangles import hyperspherical_triangles
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -26,6 +25,7 @@ from hpcags.threebody.kernel.tables import KernelTables
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.state import BoxSource
 from hpcags.threebody.terms.base import BoxTerm
+from hpcags.threebody.terms.coulomb import CoulombTerm
 
 
 def box_and_triangles(radius, size, scale):
@@ -115,7 +115,7 @@ class WellTerm(BoxTerm):
 
     @classmethod
     def box_sizes(cls, hamiltonian, q0):
-        return coulomb_sizes("default", None)  # only to say that every channel has the force
+        return CoulombTerm.box_sizes(hamiltonian, q0)  # every channel has the force
 
     def __init__(self, context):
         super().__init__(context)

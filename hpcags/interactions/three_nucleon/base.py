@@ -14,6 +14,7 @@ import numpy as np
 from hpcags.interactions.three_nucleon.constants import Declaration
 from hpcags.numerics.arrays import RealArray
 
+USUAL_RADIUS = 8.0  # fm: the hyperradius beyond which a force of pion range is left out
 _PROBE_SHAPE = np.array([[0, 0, 0], [1.1, 0, 0], [0.3, 0, 1.4]])  # fm
 PROBE_TRIANGLES = np.multiply.outer([0.6, 1, 2], _PROBE_SHAPE)
 
@@ -47,6 +48,19 @@ class ForcePart:
     def operator(self, name: str) -> "ForcePart":
         """O_k: the part with c_k = 1, and nothing else."""
         return self.with_values(dict.fromkeys(self.values, 0.0) | {name: 1.0})
+
+    @property
+    def radius(self) -> float:
+        """The hyperradius in fm that its box must have; at least `USUAL_RADIUS`."""
+        return USUAL_RADIUS
+
+    @property
+    def hardness(self) -> float:
+        """Its momenta, relative to the highest that the usual box resolves.
+
+        This must not depend on the constants, whose operators all share one box.
+        """
+        return 1.0
 
     def fingerprint(self, isospin_states: RealArray) -> list[float]:
         """Sums over its values, which change if the force does."""

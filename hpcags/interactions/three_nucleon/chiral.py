@@ -39,6 +39,12 @@ class ChiralForce(ForcePart):
 
     declarations = CHIRAL
     pion_mass: ClassVar[float] = 138.0 / HBAR_C  # μ in fm⁻¹
+    resolved_cutoff: ClassVar[float] = 600.0  # MeV, by the usual box
+
+    @property
+    def hardness(self) -> float:
+        """See `ForcePart`."""
+        return self.cutoff / self.resolved_cutoff
 
     @property
     def strengths(self) -> Strengths:
@@ -79,6 +85,7 @@ class NonlocalChiral(ChiralForce):
 class LocalChiral(LocalPart, ChiralForce):
     """F = exp(-Q⁴/Λ⁴)."""
 
+    resolved_cutoff = 500.0
     largest_momentum = 2.5  # in units of Λ; there F is 1e-16
 
     @classmethod
@@ -117,6 +124,7 @@ class SemilocalChiral(LocalChiral):
     """F = exp(-(Q² + μ²)/Λ²) on the pions, with y(0) = 0. The D and E terms are separable."""
 
     pion_mass = 138.03 / HBAR_C
+    resolved_cutoff = 600.0
     largest_momentum = 6.1
     fingerprint = ChiralForce.fingerprint
 

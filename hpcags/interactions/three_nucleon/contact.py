@@ -23,7 +23,12 @@ from itertools import permutations
 import numpy as np
 
 from hpcags.interactions.constants import HBAR_C
-from hpcags.interactions.three_nucleon.base import PROBE_TRIANGLES, LocalPart, weighted_sum
+from hpcags.interactions.three_nucleon.base import (
+    PROBE_TRIANGLES,
+    USUAL_RADIUS,
+    LocalPart,
+    weighted_sum,
+)
 from hpcags.interactions.three_nucleon.chiral import PION_DECAY_CONSTANT
 from hpcags.interactions.three_nucleon.constants import CONTACT
 from hpcags.interactions.three_nucleon.operator_form import PAULI, sides_of
@@ -63,6 +68,16 @@ class ContactForce(LocalPart):
     def with_values(self, values: Mapping[str, float]) -> "ContactForce":
         """See `ForcePart`."""
         return replace(self, e=tuple({**self.values, **values}.values()))
+
+    @property
+    def radius(self) -> float:
+        """See `ForcePart`. The tail of Z widens as the cut-off falls."""
+        return USUAL_RADIUS * max(300 / self.cutoff, 1)
+
+    @property
+    def hardness(self) -> float:
+        """See `ForcePart`."""
+        return self.cutoff / 550
 
     @property
     def strengths(self) -> RealArray:

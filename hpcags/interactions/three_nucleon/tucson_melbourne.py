@@ -27,6 +27,11 @@ class TucsonMelbourne(OperatorForm):
     cutoff: float
 
     @property
+    def hardness(self) -> float:
+        """See `ForcePart`."""
+        return self.cutoff / 700
+
+    @property
     def strengths(self) -> Strengths:
         """The factors of the operator form."""
         mu = PION_MASS / HBAR_C

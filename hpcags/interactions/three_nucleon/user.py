@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ from hpcags.interactions.three_nucleon.constants import Declaration
 from hpcags.interactions.three_nucleon.operator_form import PAULI, in_isospin_states
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 
-BOX_RADIUS = 8.0  # fm: the hyperradius beyond which the solver may leave the force out
-NEGLIGIBLE = 0.1  # MeV: the largest eigenvalue allowed there without a warning
+NEGLIGIBLE = 0.1  # MeV: the largest eigenvalue allowed at the edge of the box without a warning
+RESOLVED_MOMENTUM = 2.4  # fm⁻¹: the root mean square of |∂V/∂r| / |V| that the usual box resolves
 TOLERANCE = 1e-6  # of a symmetry, relative to the largest matrix element
 
 _PROTONS = np.tile([3 - bin(state).count("1") for state in range(8)], 8)  # in each of the 64 states
@@ -51,6 +52,21 @@ class UserForce(LocalPart):
         """See `ForcePart`."""
         alone = {other: float(other == name) for other in self.constants}
         return replace(self, constants=alone, has_fixed_part=False)
+
+    @cached_property
+    def hardness(self) -> float:
+        """See `ForcePart`. It is measured on the fixed part and on each operator."""
+        fixed = self.with_values(dict.fromkeys(self.constants, 0.0))
+        forces = [fixed, *map(self.operator, self.constants)]
+        return max(force._mean_momentum() for force in forces) / RESOLVED_MOMENTUM
+
+    def _mean_momentum(self) -> float:
+        """From the slope of V along one leg of right triangles, in fm⁻¹; 0 if V vanishes."""
+        squares, step = np.zeros(2), 1e-3
+        for a, b in product(np.geomspace(0.1, 5, 10), repeat=2):  # their measure is (ab)³
+            here, moved = (self._at(np.diag([leg, 0, b])) for leg in (a, a + step))
+            squares += (a * b) ** 3 * np.linalg.norm([here, moved - here], axis=(1, 2)) ** 2
+        return float(np.sqrt(squares[1] / squares[0]) / step) if squares[0] else 0.0
 
     def fingerprint(self, isospin_states: RealArray) -> list[float]:
         """See `ForcePart`. It also sees an operator whose constant is 0."""
@@ -97,7 +113,7 @@ class UserForce(LocalPart):
         """A warning if the force is not negligible at the edge of the box."""
         largest = 0.0
         for x in (0.5, 1.0, 2.0, 4.0, 6.5):  # fm; ρ² = y² + 3x²/4
-            y = np.sqrt(BOX_RADIUS**2 - 0.75 * x**2)
+            y = np.sqrt(self.radius**2 - 0.75 * x**2)
             for third in ([y, 0, 0], [0, 0, y]):
                 triangle = np.array([[x / 2, 0, 0], [-x / 2, 0, 0], third])
                 largest = max(largest, np.abs(np.linalg.eigvalsh(self._at(triangle))).max())
@@ -105,7 +121,7 @@ class UserForce(LocalPart):
             return []
         return [
             f"the three-nucleon force still reaches {largest:.2g} MeV at a hyperradius of "
-            f"{BOX_RADIUS:g} fm; what lies beyond the box is left out"
+            f"{self.radius:g} fm; what lies beyond the box is left out"
         ]
 
     @cached_property

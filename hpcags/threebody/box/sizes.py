@@ -5,10 +5,16 @@ Every size here was chosen by comparing with a larger one; docs/validation.md ha
 
 from dataclasses import dataclass, replace
 from math import ceil, inf, sqrt
+from operator import add
 
+from hpcags.interactions.three_nucleon.base import USUAL_RADIUS
 from hpcags.threebody.box.functions import Box, RadialBasis, RadialFunction
 
 _REFINEMENT = {"coarse": -1, "default": 0, "paper": 0, "fine": 1}
+BREAKUP_PHASE = 11.0  # the q_M R that gives the breakup cross section of pd to about 0.3 %
+_AMPLITUDE_PHASE = 16.0  # and the one for its distributions
+_LARGEST_RADIUS = 110.0  # fm
+_HARDEST = 2.0  # beyond, the meshes in momentum fail, and a finer box would not help
 
 
 @dataclass(frozen=True)
@@ -48,7 +54,7 @@ def three_nucleon_sizes(preset: str, q0: float | None) -> BoxSizes:
     level, q0 = _REFINEMENT[preset], q0 or 0
     size = 14 + 3 * level + 2 * int(q0 / 1.1)
     return BoxSizes(
-        radius=8 + level,
+        radius=USUAL_RADIUS + level,
         functions=(size, size),
         scales=(2, 4),
         cuts=(15, 15),
@@ -66,27 +72,69 @@ def nonlocal_sizes(preset: str, q0: float | None) -> BoxSizes:
     return replace(sizes, functions=(size, size), scales=(5, 5), nodes=nodes, accuracy=1e-6)
 
 
-def coulomb_sizes(preset: str, q0: float | None, choice: BoxChoice | None = None) -> BoxSizes:
-    """The box of the Coulomb force, for the incoming momentum q0 or a bound state.
+def adapted(sizes: BoxSizes, hardness: float, radius: float) -> BoxSizes:
+    """The box for a force of this `ForcePart.hardness` and `ForcePart.radius`."""
+    excess, wider = min(max(hardness, 1), _HARDEST) - 1, radius - USUAL_RADIUS
+    size = sizes.functions[0] + ceil(10 * excess + wider)
+    further = (ceil(22 * excess + 1.5 * wider), ceil(6 * excess), int(2 * excess))
+    along_size, along_angle, along_cosine = map(add, sizes.nodes, further)
+    return replace(
+        sizes,
+        radius=sizes.radius + wider,
+        functions=(size, size),
+        nodes=(along_size, along_angle, along_cosine),
+        accuracy=sizes.accuracy / (1 + excess) ** 2,
+        two_j_full=sizes.two_j_full * radius / USUAL_RADIUS,
+    )
+
+
+def coulomb_radius(preset: str, q0: float) -> float:
+    """R of the Coulomb box in fm, away from the breakup threshold.
 
     The error of the screening falls as the waves get shorter, so the box shrinks with the energy.
-    The functions must resolve those waves: q0 along y, and nearly as much along x after breakup.
     """
-    level, choice = _REFINEMENT[preset], choice or BoxChoice()
+    return float(min(30, 24 / q0**0.3) * 1.3 ** _REFINEMENT[preset])
+
+
+def coulomb_sizes(
+    preset: str, q0: float | None, q_breakup: float, choice: BoxChoice, for_amplitude: bool
+) -> BoxSizes:
+    """The box of the Coulomb force, for the incoming momentum q0 or a bound state.
+
+    The functions must resolve the waves: q0 along y, and nearly as much along x after breakup.
+    The screening is undone for the elastic wave alone. Its edge reflects the broken-up wave unless
+    q_M R is large, so the box grows towards the threshold, where q_M = `q_breakup` vanishes. A run
+    that keeps the breakup amplitude needs more than one that only has its cross section.
+    """
+    level = _REFINEMENT[preset]
     if q0 is None:
         size = 16 + 3 * level
         nodes = (size + 5, 12 + 2 * level, 4 + level)
         return BoxSizes(24 * 1.2**level, (size, size), (4, 5), (12, 12), nodes, 1e-3, inf)
-    radius = min(30, 24 / q0**0.3) * 1.3**level * choice.coulomb_scale
+    usual, growth = coulomb_radius(preset, q0), choice.coulomb_scale
+    if q_breakup and not choice.as_released:
+        wanted = min(
+            (_AMPLITUDE_PHASE if for_amplitude else BREAKUP_PHASE) / q_breakup, _LARGEST_RADIUS
+        )
+        growth *= max(wanted / coulomb_radius("default", q0), 1)
+    radius = usual * growth
     phase = q0 * radius
     functions = (max(16, ceil(8 + 0.42 * phase)), max(14, ceil(5 + 0.54 * phase)))
-    functions = (functions[0] + 2 * level, functions[1] + 2 * level)
+    further = ceil(0.2 * q0 * max(radius - usual, 0))  # a grown box has its functions far apart
+    functions = (functions[0] + 2 * level, functions[1] + 2 * level + further)
+    angles = 12 + 3 * level + int((radius - usual) / 25)
+    if for_amplitude:
+        angles = max(angles, ceil(0.45 * q_breakup * radius))
     return BoxSizes(
         radius=radius,
         functions=functions,
-        scales=(6 + 8 * q0, 10 + 40 * q0),
+        scales=((6 + 8 * q0) * growth, (10 + 40 * q0) * growth),
         cuts=(7 + level, 4 + level + q0),
-        nodes=(max(functions) + 6, 12 + 3 * level, 3 + level + int(phase / 16)),
+        nodes=(
+            max(functions) + 6,
+            angles,
+            3 + level + int(phase / 16),
+        ),
         accuracy=3e-2 / 3**level,
         two_j_full=5 + 8 * q0 + 4 * level,
         high_j_i_max=2,  # there the deuteron is only polarised, and seldom broken

@@ -64,6 +64,11 @@ class BoxTerm(ABC):
         return []
 
     @classmethod
+    def warnings(cls, hamiltonian: Hamiltonian, energies: Sequence[float]) -> list[str]:
+        """What its box cannot resolve, at these laboratory energies in MeV or in a nucleus."""
+        return []
+
+    @classmethod
     def step_seconds(cls, hamiltonian: Hamiltonian, sizes: BoxSizes) -> float:
         """The core seconds of one step, for one channel and one real column."""
         return 1.1e-7 * prod(sizes.nodes)

@@ -14,6 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import ceil, sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -23,9 +24,10 @@ from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.functions import saturating
 from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over_orders
-from hpcags.threebody.box.sizes import BoxSizes, coulomb_sizes
+from hpcags.threebody.box.sizes import BREAKUP_PHASE, BoxSizes, coulomb_radius, coulomb_sizes
 from hpcags.threebody.box.states import TriangleStates
 from hpcags.threebody.box.triangles import CYCLIC_ORDERS, hyperspherical_triangles
+from hpcags.threebody.solution import Kinematics
 from hpcags.threebody.state import BoxSource
 from hpcags.threebody.terms.base import BlockForce, BoxTerm, TermContext
 from hpcags.twobody.screening import screening
@@ -82,7 +84,51 @@ class CoulombTerm(BoxTerm):
     @classmethod
     def box_sizes(cls, hamiltonian: Hamiltonian, q0: float | None) -> BoxSizes:
         """See `BoxTerm`."""
-        return coulomb_sizes(hamiltonian.sizes.preset, q0, hamiltonian.boxes)
+        pair = hamiltonian.pair
+        q_breakup = sqrt(max((q0 or 0) ** 2 - 4 / 3 * pair.binding_energy / pair.hbar2_over_m, 0))
+        return coulomb_sizes(
+            hamiltonian.sizes.preset,
+            q0,
+            q_breakup,
+            hamiltonian.boxes,
+            cls._keeps_amplitude(hamiltonian),
+        )
+
+    @classmethod
+    def warnings(cls, hamiltonian: Hamiltonian, energies: Sequence[float]) -> list[str]:
+        """See `BoxTerm`."""
+        needed = 0.98 * BREAKUP_PHASE / (1.3 if hamiltonian.sizes.preset == "coarse" else 1)
+        unresolved = [
+            one.e_lab
+            for one in map(hamiltonian.kinematics, energies)
+            if 0 < one.q_breakup * cls.box_sizes(hamiltonian, one.q0).radius < needed
+        ]
+        if not unresolved:
+            return []
+        low, high = min(unresolved), max(unresolved)
+        where = f"at {low:g} MeV" if low == high else f"from {low:g} to {high:g} MeV"
+        return [
+            f"{where} the pd breakup cross section is not resolved: so near the threshold the "
+            "broken-up wave is too long for the Coulomb box. The elastic observables hold"
+        ]
+
+    @classmethod
+    def further_nodes(cls, hamiltonian: Hamiltonian, kinematics: Kinematics) -> tuple[int, int]:
+        """What the q mesh needs beyond its usual nodes: near q = 0, and around the pole at q0.
+
+        At both places the solution oscillates with the radius of the box.
+        """
+        if not (cls.acts_in(hamiltonian) and kinematics.q_breakup):
+            return 0, 0
+        q0, q_breakup = kinematics.q0, kinematics.q_breakup
+        radius = cls.box_sizes(hamiltonian, q0).radius
+        growth = max(radius - coulomb_radius(hamiltonian.sizes.preset, q0), 0)
+        near_zero = round(0.3 * q_breakup * radius) if cls._keeps_amplitude(hamiltonian) else 0
+        return near_zero, 2 * ceil(growth * (q0 - q_breakup) / 4)
+
+    @staticmethod
+    def _keeps_amplitude(hamiltonian: Hamiltonian) -> bool:
+        return hamiltonian.space.isospin == "full" and not hamiltonian.boxes.as_released
 
     def in_block(self, channels: Sequence[Channel], two_j: int) -> BlockForce:
         """See `BoxTerm`."""

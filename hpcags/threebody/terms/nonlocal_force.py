@@ -10,11 +10,8 @@ and the angle between them. That angle's Gauss rule takes the principal value of
 exactly, and each δ function is one more node, at b = 0 or at a = b = 0.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from math import pi
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -24,12 +21,9 @@ from hpcags.interactions.three_nucleon.operator_form import Profile, faddeev_par
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import Panel, gauss_legendre
 from hpcags.threebody.box.functions import Box, saturating
-from hpcags.threebody.box.sizes import BoxSizes, nonlocal_sizes
+from hpcags.threebody.box.sizes import nonlocal_sizes
 from hpcags.threebody.box.triangles import Triangles, in_plane
 from hpcags.threebody.terms.three_nucleon import ThreeNucleonTerm, pion_range
-
-if TYPE_CHECKING:
-    from hpcags.threebody.hamiltonian import Hamiltonian
 
 _ORIGIN = 1e-9  # stands for zero, where a direction is still needed
 _DELTA = Profile(g=np.array(0.0), y=np.array(-1 / 3), t=np.array(0.0), z=np.array(1.0))
@@ -69,11 +63,7 @@ class NonlocalTerm(ThreeNucleonTerm):
 
     kind = NonlocalChiral
     needs_double_precision = True  # the singular parts cancel to many digits
-
-    @classmethod
-    def box_sizes(cls, hamiltonian: Hamiltonian, q0: float | None) -> BoxSizes:
-        """See `BoxTerm`."""
-        return nonlocal_sizes(hamiltonian.sizes.preset, q0)
+    usual_sizes = staticmethod(nonlocal_sizes)
 
     def _functions(self) -> Box:
         sizes, (force,) = self.sizes, self._force.parts

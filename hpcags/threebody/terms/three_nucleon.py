@@ -21,7 +21,7 @@ from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.functions import Box, saturating
 from hpcags.threebody.box.points import BlockPoints, PointForce, RadialTable
-from hpcags.threebody.box.sizes import BoxSizes, three_nucleon_sizes
+from hpcags.threebody.box.sizes import BoxSizes, adapted, three_nucleon_sizes
 from hpcags.threebody.box.states import TriangleStates
 from hpcags.threebody.box.triangles import Triangles, hyperspherical_triangles
 from hpcags.threebody.state import BoxSource
@@ -38,6 +38,7 @@ BEYOND_THE_MATRIX: dict[type[ForcePart], Callable[[Any, BlockPoints], PointForce
     SemilocalChiral: separable_part,
     ContactForce: spin_orbit_part,
 }
+_TOO_HARD = 1.2  # the `hardness` up to which the box can make up for it
 _Tabulated = tuple[tuple[ForcePart, ...], Array]  # some parts, and their matrices at the triangles
 
 
@@ -50,6 +51,7 @@ class ThreeNucleonTerm(BoxTerm):
     """All parts of one `kind`, in one box. A subclass chooses other functions and triangles."""
 
     kind: ClassVar[type[ForcePart]] = LocalPart
+    usual_sizes = staticmethod(three_nucleon_sizes)
 
     def __init__(self, context: TermContext) -> None:
         super().__init__(context)
@@ -83,7 +85,22 @@ class ThreeNucleonTerm(BoxTerm):
     @classmethod
     def box_sizes(cls, hamiltonian: Hamiltonian, q0: float | None) -> BoxSizes:
         """See `BoxTerm`."""
-        return three_nucleon_sizes(hamiltonian.sizes.preset, q0)
+        sizes, parts = cls.usual_sizes(hamiltonian.sizes.preset, q0), cls.parts(hamiltonian)
+        if hamiltonian.boxes.as_released:
+            return sizes
+        return adapted(sizes, max(one.hardness for one in parts), max(one.radius for one in parts))
+
+    @classmethod
+    def warnings(cls, hamiltonian: Hamiltonian, energies: Sequence[float]) -> list[str]:
+        """See `BoxTerm`."""
+        hardness = max(part.hardness for part in cls.parts(hamiltonian))
+        if hardness <= _TOO_HARD:
+            return []
+        return [
+            "the three-nucleon force is too hard for the meshes: its cut-off, or its momenta, lie "
+            f"{100 * (hardness - 1):.0f} % above what they resolve. S may be off by 0.001, or by "
+            "far more if the force binds deep states; --estimate-errors tells"
+        ]
 
     @classmethod
     def fingerprint(cls, hamiltonian: Hamiltonian) -> list[float]:
