@@ -1,32 +1,198 @@
-"""Comparing a result with measured data."""
+"""Comparing results, or forces that are yet to be solved, with measured data."""
 
+from __future__ import annotations
+
+import logging
 import os
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral, Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from hpcags.errors import InputError
-from hpcags.measurements.comparison import Comparison, compare_set
+from hpcags.input.settings import Settings, Source
 from hpcags.measurements.matching import TOLERANCE
+from hpcags.measurements.points import Reading
 from hpcags.measurements.reader import Paths, read_data
+from hpcags.parallel.stopping import Deadline
+from hpcags.parallel.world import World
+from hpcags.plotting.canvas import check_figure
+from hpcags.plotting.labels import input_labels
 from hpcags.results.reader import read_result
 from hpcags.results.result import Result
+from hpcags.survey.comparison import Comparison, Comparisons, compare_theories
+from hpcags.survey.grid import THRESHOLD, jobs_for
+from hpcags.survey.report import FEW_SETS
+from hpcags.survey.store import FOLDER, Store
+from hpcags.survey.theory import Theory
+from hpcags.workflow.collective import collective, shared_settings
+
+if TYPE_CHECKING:
+    from hpcags.workflow.collective import Ranks
+
+FileName = str | os.PathLike[str]
+Force = Result | Source
+
+_LOG = logging.getLogger("hpcags")
+
+
+def is_input(source: object) -> bool:
+    """Whether this is an input to be solved, as a dict or a .toml file, and not a result."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).suffix.lower() == ".toml"
+    if not isinstance(source, Result | Mapping):
+        kind = type(source).__name__
+        raise InputError(f"compare needs a result, an input or the path of one, not a {kind}")
+    return isinstance(source, Mapping)
+
+
+def _names(sources: Sequence[Force]) -> list[str]:
+    return [
+        Path(one).name if isinstance(one, str | os.PathLike) else f"number {place}"
+        for place, one in enumerate(sources, 1)
+    ]
+
+
+def _read(data: Paths, choice: Mapping[str, Any]) -> Reading:
+    reading = read_data(data, **choice)
+    if not reading.sets:
+        raise InputError("compare needs at least one data file")
+    return reading
+
+
+def _with_results(
+    sources: Sequence[Any], data: Paths, choice: Mapping[str, Any], tolerance: float
+) -> Comparisons:
+    results = [
+        one if isinstance(one, Result) else read_result(one, amplitudes=False) for one in sources
+    ]
+    reading = _read(data, choice)
+    labels = input_labels([result.input for result in results], _names(sources))
+    found = compare_theories(reading.sets, [Theory(one.energies, tolerance) for one in results])
+    lists_sets = len(results) == 1 or len(reading.sets) <= FEW_SETS
+    return Comparisons(
+        Comparison(sets, reading.skipped, label, result.warnings, lists_sets)
+        for sets, label, result in zip(found, labels, results, strict=True)
+    )
+
+
+def _solved_theory(
+    stores: Mapping[str, Store], reading: Reading, unselected: Reading, world: World
+) -> tuple[Theory, list[str]]:
+    """Solve what the sets need and the stores lack. The theory and its warnings are on rank 0."""
+    threshold = next((store.threshold for store in stores.values()), THRESHOLD)
+    jobs = world.on_root(lambda: jobs_for(reading.sets, threshold, unselected.sets))
+    energies, warnings = [], []
+    for projectile, store in stores.items():
+        if wanted := [e_lab for name, e_lab in jobs if name == projectile]:
+            solved, about = store.results(wanted)
+            energies += solved
+            warnings += about
+    return Theory(energies, threshold=threshold), list(dict.fromkeys(warnings))
+
+
+def _with_inputs(
+    world: World,
+    inputs: Sequence[Settings],
+    names: Sequence[str],
+    data: Paths,
+    choice: Mapping[str, Any],
+    place: tuple[Path | None, int | None, Deadline],
+) -> Comparisons:
+    if world.rank == 0 and any(settings.energies for settings in inputs):
+        _LOG.info("the data set the projectiles and energies, so those of the input are not used")
+    reading = unselected = world.on_root(lambda: _read(data, choice))
+    if choice["energies"] is not None or any(choice.values()):
+        unselected = world.on_root(lambda: _read(data, {}))
+    projectiles = sorted({one.projectile for one in reading.sets})
+    # Every force is built before the first is solved, so that a bad one costs no time.
+    stores = [{name: Store(world, one, name, *place) for name in projectiles} for one in inputs]
+    solved = [_solved_theory(own, reading, unselected, world) for own in stores]
+    tables = [{**settings.as_dict(), "scattering": {}} for settings in inputs]
+
+    def judge() -> Comparisons:
+        found = compare_theories(reading.sets, [theory for theory, _ in solved])
+        return Comparisons(
+            Comparison(sets, reading.skipped, label, warnings, len(sets) <= FEW_SETS)
+            for sets, label, (_, warnings) in zip(
+                found, input_labels(tables, names), solved, strict=True
+            )
+        )
+
+    return world.on_root(judge)
+
+
+def _draw(figure: FileName | None, comparisons: Comparisons) -> None:
+    if figure is not None:
+        from hpcags.plotting.pulls import draw_pulls  # loads matplotlib
+
+        draw_pulls(Path(figure), comparisons)
 
 
 def compare(
-    result: Result | str | os.PathLike[str], data: Paths, *, tolerance: float = TOLERANCE
-) -> Comparison:
-    """How each data set was read, the theory at its points, and χ².
+    result: Force | Iterable[Force],
+    data: Paths,
+    comm: Ranks = None,
+    *,
+    tolerance: float = TOLERANCE,
+    only: str | Iterable[str] = (),
+    exclude: str | Iterable[str] = (),
+    energies: tuple[float, float] | None = None,
+    selection: FileName | None = None,
+    figure: FileName | None = None,
+    overrides: Sequence[str] = (),
+    store: FileName | None = FOLDER,
+    wall_time: float | None = None,
+    groups: int | None = None,
+) -> Any:
+    """How each data set was read, the theory at its points, and χ²; for a list, a list of those.
 
-    `result` is what `solve` returns, or the path of a result file. `data` is the path of a table,
-    an EXFOR entry or a folder of them, or a list of such paths. A computed energy serves a
-    measured one that lies within `tolerance` per cent.
+    result     a result or its file, whose energies serve measured ones within `tolerance` per
+               cent. Or an input, as a .toml file or a dict: then every rank of `comm` calls this,
+               and what the data need is solved for both projectiles. Or a list of either kind
+    data       the path of a table, an EXFOR entry or a folder of them, or a list of such paths
+    only       keep only these sets: a quantity, or a part of a file's name, subentry or label
+    exclude    drop these sets
+    energies   (first, last): keep the points within these energies of the nucleon, in MeV
+    selection  a TOML file of exclusions and corrections
+    figure     a file for the pulls over energy and angle
+    store      the folder that keeps what an input has solved, and resumes it; None keeps nothing
+
+    `overrides`, `wall_time` and `groups` are those of `solve`.
     """
-    if not 0 <= tolerance <= 100:
-        raise InputError(f"the tolerance must lie from 0 to 100 per cent; got {tolerance:g}")
-    if isinstance(result, str | os.PathLike):
-        result = read_result(result, amplitudes=False)
-    elif not isinstance(result, Result):
-        raise InputError(f"compare needs a result or its path, not a {type(result).__name__}")
-    reading = read_data(data)
-    if not reading.sets:
-        raise InputError("compare needs at least one data file")
-    sets = [compare_set(one, result.energies, tolerance) for one in reading.sets]
-    return Comparison(sets, reading.skipped)
+    if not (isinstance(tolerance, Real) and 0 <= tolerance <= 100):
+        raise InputError(f"the tolerance must lie from 0 to 100 per cent; got {tolerance!r}")
+    several = isinstance(result, Iterable) and not isinstance(result, str | Mapping)
+    sources: list[Any] = list(result) if several else [result]
+    kinds = set(map(is_input, sources))
+    if len(kinds) != 1:
+        raise InputError("compare takes results or inputs: at least one, and all of one kind")
+    data = (
+        data
+        if isinstance(data, str | os.PathLike) or not isinstance(data, Iterable)
+        else list(data)
+    )
+    choice = {"only": only, "exclude": exclude, "energies": energies, "selection": selection}
+    if kinds == {False}:
+        if overrides or wall_time is not None or groups is not None or store not in (FOLDER, None):
+            raise InputError("--set, --store, --wall-time and --groups belong to an INPUT.toml")
+        if figure is not None:
+            check_figure(Path(figure))
+        comparisons = _with_results(sources, data, choice, tolerance)
+        _draw(figure, comparisons)
+        return comparisons if several else comparisons[0]
+    with collective(comm) as world:
+        if groups is not None and not (isinstance(groups, Integral) and groups >= 1):
+            raise InputError(f"--groups must be a whole number, at least 1, not {groups!r}")
+        if wall_time is not None and not (isinstance(wall_time, Real) and wall_time >= 0 and store):
+            raise InputError(f"wall_time needs a store and a number of seconds, not {wall_time!r}")
+        if tolerance != TOLERANCE:
+            raise InputError("--tolerance belongs to a result; an input is solved at every energy")
+        if figure is not None:
+            world.on_root(lambda: check_figure(Path(figure)))
+        inputs = [shared_settings(world, one, overrides, need_energies=False) for one in sources]
+        root = world.broadcast(None if store is None else Path(store))
+        place = (root, groups, Deadline(wall_time, world.owns_process))
+        comparisons = _with_inputs(world, inputs, _names(sources), data, choice, place)
+        world.on_root(lambda: _draw(figure, comparisons))
+    return comparisons if several else comparisons[0]

@@ -1,4 +1,4 @@
-"""Whether a set would fit far better under another convention. The set itself is never changed."""
+"""Sets that seem miscoded: what would explain them, and whether they may enter a total χ²."""
 
 from dataclasses import replace
 from itertools import compress, product
@@ -16,6 +16,11 @@ _SLACK = 0.05  # added to every error, as a fraction: a model may well be off by
 _BAD = 2.0  # a mean distance from the theory, in such errors, that asks for an explanation
 _FAR_BETTER, _FAR_BETTER_FOR_FEW = 3.0, 10.0  # factors in that distance; few is under 3 points
 _FITS = 0.4  # what a fit leaves unexplained, as a fraction of the values
+
+GROSS = "a gross misfit"
+_GROSS_FACTOR = 1.8  # between data and theory; the puzzle of Ay at low energy comes to 1.5
+_THROUGHOUT = 0.75  # of the points
+_STRAY_FACTOR = 10.0  # of a single cross section
 
 
 def coulomb_matters(energy: EnergyResult, angles: RealArray) -> Array:
@@ -63,3 +68,56 @@ def suspicion(data: Measurement, theory: RealArray, mirrored: RealArray) -> str 
     if present < _BAD or not changes:
         return None
     return f"the set would fit far better {' and '.join(changes)}; it is left as it is"
+
+
+def _cross_section_misfit(value: RealArray, bar: RealArray, theory: RealArray) -> str | None:
+    beyond = abs(value - theory) / bar
+    with np.errstate(over="ignore"):
+        ratio = value / theory
+    for off in (ratio > _GROSS_FACTOR, ratio < 1 / _GROSS_FACTOR):
+        if np.mean(off & (beyond > 2)) >= _THROUGHOUT:
+            return f"the values are {np.median(ratio):.2g} times the theory"
+    stray = ((ratio > _STRAY_FACTOR) | (ratio < 1 / _STRAY_FACTOR)) & (beyond > 10)
+    return f"a value is {ratio[stray][0]:.2g} times the theory" if stray.any() else None
+
+
+def _spin_misfit(value: RealArray, bar: RealArray, theory: RealArray) -> str | None:
+    """The data have the theory's shape, but not its size or its sign."""
+    weights = 1 / (bar**2 + _SLACK**2 * np.mean(value**2))
+
+    def square(curve: RealArray) -> float:
+        return float(weights @ curve**2)
+
+    factor = float(weights @ (value * theory)) / square(theory)
+    has_shape = square(value - factor * theory) < _FITS**2 * square(value) + value.size
+    is_clear = (factor - 1) ** 2 * square(theory) > max(4 * value.size, 25)
+    if value.size < 3 or not (has_shape and is_clear):
+        return None
+    if 1 / _GROSS_FACTOR <= factor <= _GROSS_FACTOR:
+        return None
+    return f"the values are {factor:.2g} times the theory"
+
+
+def gross_misfit(
+    data: Measurement, theory: RealArray, mirrored: RealArray | None = None
+) -> str | None:
+    """Why no force could describe a set, or None. A large χ² alone is no such reason.
+
+    cross sections    three quarters of the points lie a factor 1.8 above the theory, or below it,
+                      and beyond two error bars; or one lies a factor 10 off, and beyond ten
+    spin observables  the points follow the theory times a factor that is negative, or 1.8 from 1
+    both              another convention fits far better, by `suspicion`
+
+    `theory` and `mirrored` are as there. A set that the user has `forced` to count is never gross.
+    """
+    rows = np.isfinite(theory) & (data.error > 0)
+    if "sigma" in data.quantity:
+        rows &= theory > 0
+    if data.forced or not rows.any() or abs(theory[rows]).max() < 1e-9:  # as without spin forces
+        return None
+    value = data.value[rows]
+    bar = np.hypot(data.error[rows], data.normalisation_error * value)
+    misfit = _cross_section_misfit if "sigma" in data.quantity else _spin_misfit
+    if reason := misfit(value, bar, theory[rows]):
+        return reason
+    return suspicion(data, theory, theory if mirrored is None else mirrored)

@@ -21,57 +21,76 @@ _PAIR_FORCES = {
 _THREE_NUCLEON_FORCES = {"urbana-ix": "Urbana IX", "tm99": "TM99", "chiral": "chiral 3NF"}
 
 
-def model_label(result: Result) -> str:
+Input = Mapping[str, Any]  # the tables of an input, with their defaults
+
+
+def _forces(tables: Input) -> str:
     """The names of the pair force and of the three-nucleon force, if there is one."""
-    interaction = result.input["interaction"]
+    interaction = tables["interaction"]
     model = str(interaction["model"])
     label = _PAIR_FORCES.get(model, model.removeprefix("python:"))
     if model == "sms":
         label = f"SMS {interaction['order']} {interaction['cutoff']:g}"
     if interaction.get("renormalise") is False:
         label += " without W"
-    three = str(result.input.get("three_nucleon", {}).get("model", "none"))
+    for wave, factor in interaction.get("scale", {}).items():
+        label += f", {wave} × {factor:g}"
+    three = str(tables.get("three_nucleon", {}).get("model", "none"))
     if three != "none":
         label += f" + {_THREE_NUCLEON_FORCES.get(three, three.removeprefix('python:'))}"
-    return label
+    return f"{label} + contact" if "e0" in tables.get("three_nucleon", {}) else label
 
 
-def _choices(result: Result) -> dict[tuple[str, str], Any]:
+def _projectile(tables: Input) -> str:
+    return str(tables["scattering"].get("projectile", "n"))
+
+
+def _choices(tables: Input) -> dict[tuple[str, str], Any]:
     """The plain settings, by table and key."""
     return {
         (table, key): value
         for table in ("interaction", "three_nucleon", "basis", "mesh")
-        for key, value in result.input.get(table, {}).items()
+        for key, value in tables.get(table, {}).items()
         if key != "model" and not isinstance(value, Mapping)
     }
 
 
-def _differences(result: Result, others: Sequence[Result]) -> list[str]:
-    """The settings in which a result differs from others with the same forces and projectile."""
-    system = (model_label(result), result.projectile)
-    rivals = [_choices(one) for one in others if (model_label(one), one.projectile) == system]
+def _differences(tables: Input, others: Sequence[Input]) -> list[str]:
+    """The settings in which an input differs from others with the same forces and projectile."""
+    system = (_forces(tables), _projectile(tables))
+    rivals = [_choices(one) for one in others if (_forces(one), _projectile(one)) == system]
     return [
         Path(value).name if key == "file" else f"{key} = {value}".removesuffix(".0")
-        for (table, key), value in _choices(result).items()
+        for (table, key), value in _choices(tables).items()
         if any(rival.get((table, key)) != value for rival in rivals)
     ]
 
 
-def result_labels(results: Sequence[Result], names: Sequence[str]) -> list[str]:
+def input_labels(inputs: Sequence[Input], names: Sequence[str]) -> list[str]:
     """The forces, the reaction unless all are nd, and the settings that differ.
 
-    Where that does not tell two results apart, their `names` are added.
+    Where that does not tell two inputs apart, their `names` are added.
     """
-    protons = any(result.projectile == "p" for result in results)
-    reactions = [f"{result.projectile}d" if protons else "" for result in results]
+    protons = any(_projectile(one) == "p" for one in inputs)
+    reactions = [f"{_projectile(one)}d" if protons else "" for one in inputs]
     labels = [
-        ", ".join(filter(None, [model_label(one), reaction, *_differences(one, results)[:2]]))
-        for one, reaction in zip(results, reactions, strict=True)
+        ", ".join(filter(None, [_forces(one), reaction, *_differences(one, inputs)[:2]]))
+        for one, reaction in zip(inputs, reactions, strict=True)
     ]
     return [
         label if labels.count(label) == 1 else f"{label}, {name}"
         for label, name in zip(labels, names, strict=True)
     ]
+
+
+def model_label(result: Result) -> str:
+    """The names of a result's forces."""
+    return _forces(result.input)
+
+
+def result_labels(results: Sequence[Result], names: Sequence[str]) -> list[str]:
+    """`input_labels` of results."""
+    return input_labels([result.input for result in results], names)
 
 
 def beam_energy(results: Sequence[Result], e_lab: float) -> float | None:

@@ -103,6 +103,51 @@ def test_another_convention_is_pointed_out_and_not_applied(
     assert (*found.theta_cm, *found.value) == pytest.approx((*angles, *values))
 
 
+@pytest.mark.parametrize(
+    "name, factor, error, counted",
+    [
+        ("dsigma", 2, 0.02, False),
+        ("dsigma", 0.5, 0.05, False),
+        ("dsigma", 1e6, 0.02, False),
+        ("dsigma", [1, 1, 0.01, 1, 1, 1], 0.02, False),
+        ("dsigma", [1, 1, 1.2, 2, 2, 1.2], 0.001, True),
+        ("dsigma", 1.5, 0.001, True),
+        ("dsigma", 2, 0.5, True),
+        ("t20", -1, 0.02, False),
+        ("t20", 2, 0.02, False),
+        ("t20", 1.5, 0.001, True),
+        ("t20", -1, 3, True),
+    ],
+)
+def test_only_a_gross_misfit_leaves_the_total(result, save, name, factor, error, counted):
+    energy = result.at(10)
+    values = np.array(factor) * getattr(energy, name)
+    paths = [save(name, values, error * abs(values)), save("t22", energy.t22 + 0.001, 0.001)]
+    comparison = hpcags.compare(result, paths)
+    found = comparison.sets[0]
+    assert found.counted == counted and found.chi2 > 0 and found.points == 6
+    assert comparison.chi2 == pytest.approx(6 + found.chi2 if counted else 6)
+    assert comparison.points == (12 if counted else 6)
+    assert ("gross misfit" in repr(comparison)) != counted
+
+
+def test_several_results_count_the_same_sets_and_only_their_own_projectile(result, save, tmp_path):
+    def weakened(energy):
+        blocks = [
+            replace(b, s_matrix=(b.s_matrix + np.eye(len(b.channels))) / 2) for b in energy.blocks
+        ]
+        return type(energy).from_blocks(energy.kinematics, blocks, {}, ANGLES)
+
+    weak = replace(result, energies=[weakened(result.at(10))])  # a quarter of the cross section
+    protons = save("t20", result.at(10).t20, head="# pd at 10 MeV")
+    paths = [save("dsigma", result.at(10).dsigma), protons]
+    assert hpcags.compare(weak, paths).chi2 is None
+    good, bad = both = hpcags.compare([result, weak], paths)
+    assert [one.counted for one in bad.sets] == [True, False] and "other projectile" in repr(both)
+    assert (good.chi2, bad.chi2) == pytest.approx((0, 6 * (0.75 * 50) ** 2))
+    assert both.table("observables")["chi2"] == pytest.approx([good.chi2, bad.chi2])
+
+
 def test_the_coulomb_peak_of_pd_data_is_not_taken_for_a_mirror_image(result, save):
     angles = np.array([8.0, 10, 12, 14])
     backwards = result.at(3).observables(180 - angles)["dsigma"]
