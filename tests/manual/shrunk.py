@@ -6,12 +6,13 @@ one place cuts down solve, triton, helion, paper, emulate and calibrate.
 
 import runpy
 import sys
+from dataclasses import replace
 
 from hpcags.cli.main import ON_ALL_RANKS, main
 
 
 def shrink():
-    from hpcags.workflow import collective
+    from hpcags.workflow import calculation, collective
 
     read_settings = collective.read_settings
 
@@ -24,6 +25,7 @@ def shrink():
         return settings.replace("basis.higher_waves", False).replace("basis.j_max", 1.5)
 
     collective.read_settings = read_and_shrink
+    calculation.larger_space = lambda space, _: replace(space, i_max=1)  # for error estimates
 
 
 if __name__ == "__main__":
