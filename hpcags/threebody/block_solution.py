@@ -8,7 +8,7 @@ import numpy as np
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray, in_precision, precision_of
 from hpcags.threebody.basis.layout import BlockLayout
 from hpcags.threebody.box.functions import Box
-from hpcags.threebody.higher_waves import HigherBlock
+from hpcags.threebody.higher_waves import HigherBlock, HigherWaves
 from hpcags.threebody.iteration import Iteration
 from hpcags.threebody.noyes_kowalski import DeuteronPole, OnShell
 from hpcags.threebody.operator import FaddeevOperator
@@ -21,13 +21,20 @@ class BlockSolution:
     operator: FaddeevOperator
     pole: DeuteronPole
     iteration: Iteration
-    higher: HigherBlock | None = None
+    higher_waves: HigherWaves | None = None
 
     @cached_property
     def on_shell(self) -> OnShell:
         """The S matrix of the solved waves, symmetrised, and the normalisation of the solution."""
         rescattering = self.iteration.rescattering
         return self.pole.on_shell((rescattering + rescattering.T) / 2)
+
+    @cached_property
+    def higher(self) -> HigherBlock | None:
+        """What the higher waves make of the solution. The first use is collective."""
+        if self.higher_waves is None:
+            return None
+        return self.higher_waves.in_block(self.operator.layout, self.iteration.sources.pair)
 
     @cached_property
     def _weights(self) -> ComplexArray:
@@ -48,14 +55,16 @@ class BlockSolution:
         return whole, absorption
 
     def in_first_order(self) -> tuple[BlockLayout, Array] | None:
-        """The channels of the waves in first order, if any, and `on_mesh` for them."""
-        if self.higher is None or self.higher.layout is None:
+        """The higher channels that the breakup amplitude takes, if any, and `on_mesh` for them."""
+        if self.higher_waves is None or self.higher is None:
             return None
-        solved, states = self.on_shell.s_matrix, self.higher.states
+        if not (found := self.higher_waves.for_breakup(self.operator.layout, self.higher)):
+            return None
+        solved = self.on_shell.s_matrix
         weights = (
-            self._weights if self.higher.is_rescattered else (np.eye(len(solved)) + solved) / 2
+            (np.eye(len(solved)) + solved) / 2 if self.higher.states is None else self._weights
         )
-        return self.higher.layout, self._combined(weights, states)
+        return found[0], self._combined(weights, found[1])
 
     def _combined(self, weights: ComplexArray, states: Array) -> Array:
         precision = precision_of(states)

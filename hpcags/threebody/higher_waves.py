@@ -5,13 +5,13 @@ These waves are weak and the operator is symmetric, so the solution Q = G0 U|φ�
     δS = -2ic Q_highᵀ t Q_high,        Q_high = P|φ⟩ + G0 P t Q  in the higher channels,
 
 with c = 2π q0/3. In the highest waves, and at high J, the second term is taken only at the
-deuteron's pole, where it turns P|φ⟩ into P|φ⟩ (1 + S)/2. That Born term needs no more of the kernel
-than its column at q0. The boxes take no part: what their forces do to the deuteron's wave is in Q.
+deuteron's pole, where it turns P|φ⟩ into P|φ⟩ (1 + S)/2. That Born term needs no kernel; see
+`impulse`. The boxes take no part: what their forces do to the deuteron's wave is in Q.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import sqrt
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,17 +22,20 @@ from hpcags.numerics.panels import PanelMesh
 from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.layout import BlockLayout
-from hpcags.threebody.basis.meshes import MeshSizes
+from hpcags.threebody.basis.meshes import PRESETS, MeshSizes
 from hpcags.threebody.basis.rows import SpectatorRows
-from hpcags.threebody.pair_forces import LONGER_SHARES, PairForces
+from hpcags.threebody.impulse import Impulse
+from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.pair_waves import PairWaves
 from hpcags.threebody.terms.exchange import ExchangeTerm
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.tmatrix import TMatrix
 
-# fm⁻¹. The centrifugal barrier keeps higher waves from the short distances of larger momenta.
-_FIRST_ORDER_P_MAX, _BORN_P_MAX = 8.0, 5.0
-_BORN_SHARE = 0.5  # the length of the p basis, relative to `p_nodes`
+# fm⁻¹. From I = 5 on, the centrifugal barrier keeps a pair from the distances of larger momenta.
+_HIGH_I, _HIGH_P_MAX = 5, 5.0
+# The lengths of the p basis relative to `p_nodes`, by λ; the last serves all higher λ.
+_SHARES = (1, 0.83, 0.83, 0.66, 0.41)
+_BORN_SHARES = (0.33,)
 
 
 class _BornMatrix(TMatrix):
@@ -55,19 +58,22 @@ def wave_band(
     is_born: bool,
 ) -> PairWaves | None:
     """The higher waves of `space`, for all energies; None if the force acts in none of them."""
-    p_max = min(float(interaction.p_max), _BORN_P_MAX if is_born else _FIRST_ORDER_P_MAX)
+    is_high = space.waves()[0].j >= _HIGH_I
+    p_max = min(float(interaction.p_max), _HIGH_P_MAX if is_high else np.inf)
     grid = momentum_grid(p_max, sizes.pair_panel_size)
     waves = PairWaves(interaction, space, grid, projectile, _BornMatrix if is_born else TMatrix)
     if not waves.t_matrices:
         return None
-    shares = [_BORN_SHARE] if is_born else LONGER_SHARES
+    # A band that begins high is there for a high energy, whose waves are short.
+    extra = 0.17 if space.waves()[0].j > (10 if is_born else 6) else 0
+    shares = [share + extra for share in (_BORN_SHARES if is_born else _SHARES)]
     waves.use_basis([min(share * sizes.p_nodes, grid.nodes.size) for share in shares], grid)
     return waves
 
 
 def highest_rescattered_two_j(q0: float, sizes: MeshSizes) -> float:
     """Twice the J beyond which G0 P t Q in the higher waves no longer counts."""
-    return (7 + 12 * q0) * sqrt(sizes.q_nodes / 42)
+    return max(5, 12.5 * q0) * max(1, sizes.q_nodes / PRESETS["default"].q_nodes)
 
 
 class HigherProducts(NamedTuple):
@@ -95,9 +101,7 @@ class HigherBlock:
     """One rank's part of the higher waves in one block."""
 
     products: HigherProducts
-    layout: BlockLayout | None  # of the waves in first order, if the block has any
-    states: Array  # P|φ⟩ and, if `is_rescattered`, G0 P T in them: [vector, own μ, (γ, i)]
-    is_rescattered: bool
+    states: Array | None  # P|φ⟩ and G0 P T in them as [vector, own μ, (γ, i)], unless J is high
 
 
 class HigherWaves:
@@ -111,35 +115,48 @@ class HigherWaves:
         rows: SpectatorRows,
     ) -> None:
         assert rows.q0 is not None
-        self._rows, self._two_j_max = rows, highest_rescattered_two_j(rows.q0, pair.sizes)
-        self._first_order = first_order and ExchangeTerm(pair, rows, first_order)
-        self._born = born and ExchangeTerm(pair, rows, born)
+        self._pair, self._first_order, self._rows = pair, first_order, rows
+        self._two_j_max = highest_rescattered_two_j(rows.q0, pair.sizes)
+        self._impulses = [Impulse(pair, band, rows) for band in (first_order, born) if band]
+        self._two_j_breakup = 2.7 * (pair.space.highest_i + 2) + 6 * rows.q0
 
-    def _products(self, term: ExchangeTerm, layout: BlockLayout, states: Array) -> Array:
-        acted = layout.apply(term.t_matrices, states)
-        bra, ket = (one.reshape(len(one), one[0].size) for one in (acted, states))
-        return self._rows.team.sum(inner_products(bra, ket, layout.size))
+    @cached_property
+    def _exchange(self) -> ExchangeTerm:
+        return ExchangeTerm(self._pair, self._rows, self._first_order)
+
+    def _layout(self, solved: BlockLayout, i_max: float = np.inf) -> BlockLayout | None:
+        """The channels in first order, up to some I. A cut in ℓ may leave none."""
+        if self._first_order is None:
+            return None
+        layout = BlockLayout(self._first_order, solved.two_j, solved.parity, solved, i_max)
+        return layout if layout.channels else None
 
     def in_block(self, solved: BlockLayout, pair_source: Array) -> HigherBlock:
         """`pair_source` is T = t Q on this rank's rows, for any number of columns; collective."""
         count, rows = len(solved.open_channels), self._rows
         first_order, born = np.zeros((count + len(pair_source),) * 2), np.zeros((count, count))
-        if (term := self._born) and (layout := _band_layout(term, solved)):
-            born = self._products(term, layout, term.incoming_wave_in(solved, layout))
-        if not ((term := self._first_order) and (layout := _band_layout(term, solved))):
-            return HigherBlock(HigherProducts(first_order, born), None, np.zeros(0), False)
-        states = term.incoming_wave_in(solved, layout)
-        if is_rescattered := solved.two_j <= self._two_j_max:
+        impulses, states = self._impulses, None
+        if solved.two_j <= self._two_j_max and (layout := self._layout(solved)):
+            impulses, exchange = impulses[1:], self._exchange
             source = in_precision(pair_source, rows.precision)
-            states = np.concatenate([states, term.kernel(solved, layout).apply(source, rows.team)])
-            first_order = self._products(term, layout, states)
-        else:
-            born = born + self._products(term, layout, states)
-        return HigherBlock(HigherProducts(first_order, born), layout, states, is_rescattered)
+            rescattered = exchange.kernel(solved, layout).apply(source, rows.team)
+            states = np.concatenate([exchange.incoming_wave_in(solved, layout), rescattered])
+            acted = layout.apply(exchange.t_matrices, states)
+            bra, ket = (one.reshape(len(one), one[0].size) for one in (acted, states))
+            first_order = rows.team.sum(inner_products(bra, ket, layout.size))
+        born = sum((impulse.matrix(solved.two_j, solved.parity) for impulse in impulses), born)
+        return HigherBlock(HigherProducts(first_order, born), states)
 
+    def for_breakup(
+        self, solved: BlockLayout, block: HigherBlock
+    ) -> tuple[BlockLayout, Array] | None:
+        """The channels of the next two I, and the `states` in them; at high J, P|φ⟩ alone.
 
-def _band_layout(term: ExchangeTerm, solved: BlockLayout) -> BlockLayout | None:
-    """The channels of a band in the block of `solved`. A cut in ℓ may leave none."""
-    if not term.target.channels(solved.two_j, solved.parity):
-        return None
-    return BlockLayout(term.target, solved.two_j, solved.parity, solved)
+        Further waves would triple the size of the amplitudes. At still higher J, these vanish.
+        """
+        layout = self._layout(solved, self._pair.space.highest_i + 2)
+        if layout is None or solved.two_j > self._two_j_breakup:
+            return None
+        if block.states is None:
+            return layout, self._exchange.incoming_wave_in(solved, layout)
+        return layout, block.states[..., : layout.size]

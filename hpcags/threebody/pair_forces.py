@@ -17,7 +17,7 @@ _BASIS_SHARES = (1, 0.83, 0.83, 0.58, 0.5, 0.41)
 # The same with a force in a box. A three-nucleon force drives F waves to short distances, where
 # the shorter basis would overbind the triton of v18 with Urbana IX by 7 keV. The higher waves
 # need theirs at 135 MeV.
-LONGER_SHARES = (1, 0.83, 0.83, 0.83, 0.66, 0.58)
+_LONGER_SHARES = (1, 0.83, 0.83, 0.83, 0.66, 0.58)
 _HARD_TAIL = 2e-3  # the share of the deuteron's kinetic energy beyond the paper's cut
 
 
@@ -49,7 +49,7 @@ class PairForces(PairWaves):
             self.use_basis([splines.nodes.size], splines)
         else:
             has_box = with_three_nucleon_force or projectile.is_charged
-            shares = LONGER_SHARES if has_box else _BASIS_SHARES
+            shares = _LONGER_SHARES if has_box else _BASIS_SHARES
             self.use_basis([share * sizes.p_nodes for share in shares], grid)
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()

@@ -125,8 +125,9 @@ class PairWaves:
         if (two_j, parity) not in self._channels:
             self._channels[two_j, parity] = tuple(
                 channel
-                for channel in self.space.channels(two_j, parity)
-                if channel.pair_orbital in self.orbitals.get(channel.wave, ())
+                for wave, orbitals in self.orbitals.items()
+                if wave.pair == "np"
+                for channel in self.space.channels_of(wave, orbitals, two_j, parity)
             )
         return self._channels[two_j, parity]
 

@@ -139,19 +139,14 @@ class ScatteringProblem:
         stopwatch = stopwatch or Stopwatch()
         operator = FaddeevOperator(self.terms, two_j, parity, stopwatch)
         incoming, pole = stopwatch.timed("driving", self.driving_term)(operator)
-        found = self.iterate(operator, incoming, pole)
-        higher = None
-        if self.higher:
-            in_block = stopwatch.timed("higher_waves", self.higher.in_block)
-            higher = in_block(operator.layout, found.sources.pair)
-        return BlockSolution(operator, pole, found, higher)
+        return BlockSolution(operator, pole, self.iterate(operator, incoming, pole), self.higher)
 
     def _solve_block(
         self, two_j: int, parity: int, stopwatch: Stopwatch
     ) -> tuple[Block, SolutionRows]:
         solution = self.solution(two_j, parity, stopwatch)
         layout, rows = solution.operator.layout, self.rows
-        s_matrix, absorption = solution.elastic()
+        s_matrix, absorption = stopwatch.timed("higher_waves", solution.elastic)()
         if self.hamiltonian.projectile.is_charged:
             s_matrix, absorption = self.unscreened(layout.open_channels, s_matrix)
         amplitude, direct = None, np.full(len(s_matrix), np.nan)

@@ -82,7 +82,9 @@ class Calculation:
         j_max = settings["basis.j_max"]
         self.two_j_max: list[int] = world.broadcast(
             [
-                first_two_j(self.kinematics(job)) if j_max == "auto" else round(2 * j_max)
+                first_two_j(self.kinematics(job), job.space)
+                if j_max == "auto"
+                else round(2 * j_max)
                 for job in self.jobs[0]
             ]
         )
@@ -115,7 +117,7 @@ class Calculation:
         job, lowest, highest = self.jobs[variant][energy_index], 0, self.two_j_max[energy_index]
         if variant == TOTAL_J:
             lowest = highest if job.space == self.jobs[MAIN][energy_index].space else 0
-            highest = max(highest, first_two_j(self.kinematics(job))) + _MORE_TWO_J
+            highest = max(highest, first_two_j(self.kinematics(job), job.space)) + _MORE_TWO_J
         blocks = (block for block in blocks_up_to(job.space, highest) if block[0] > lowest)
         return [BlockKey(variant, energy_index, *block) for block in blocks]
 

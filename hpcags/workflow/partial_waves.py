@@ -17,9 +17,9 @@ from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.solution import Block, Kinematics
 
 TOLERANCE = 1e-4  # relative in dσ/dΩ, absolute in the analysing powers
-# With the higher waves, the magnetic moments of Argonne v18 change Ay at a few degrees by 2e-4 with
-# each further J, without end. The analysing powers then count by so much less.
-_MAGNETIC_TAIL = 4.0
+# In the higher waves, the magnetic moments of Argonne v18 add a tail that hardly falls with J. Its
+# terms alternate at all but the smallest angles, so the last one overstates what is left out.
+_WITH_HIGHER_WAVES = 4e-4
 _FAR = 0.05  # the same, for a warning about a given j_max
 MAX_TWO_J = round(2 * MAX_J)
 _ANGLES = np.linspace(0, 180, 37)
@@ -30,26 +30,20 @@ def _decay(kinematics: Kinematics) -> float:
     return math.acosh(1.25 + kinematics.binding_energy / kinematics.hbar2_over_m / kinematics.q0**2)
 
 
-def first_two_j(kinematics: Kinematics) -> int:
+def first_two_j(kinematics: Kinematics, space: ModelSpace) -> int:
     """Twice the J up to which to solve at first: usually enough, since going on costs a set-up."""
     shrinking_minima = max(kinematics.e_lab - 65, 0) / 30  # make the tolerance harder to meet
+    shrinking_minima *= 3 if space.i_born else 1
     return 3 + 2 * math.ceil(11.5 / _decay(kinematics) + shrinking_minima)
 
 
-def truncation_error(
-    blocks: Sequence[Block], kinematics: Kinematics, spin_scale: float = 1
-) -> float:
-    """What the highest J changes at any angle, which is about the sum of all beyond it, or more.
-
-    It is relative in dσ/dΩ, and in units of `spin_scale` in the analysing powers.
-    """
+def truncation_error(blocks: Sequence[Block], kinematics: Kinematics) -> float:
+    """What the highest J changes at any angle, which is about the sum of all beyond it, or more."""
     lower = [block for block in blocks if block.two_j < blocks[-1].two_j]
     angles = _ANGLES[1:] if kinematics.projectile.is_charged else _ANGLES  # Rutherford's pole
     full, cut = (elastic_observables(some, kinematics, angles) for some in (blocks, lower))
     scales = {"dsigma": full["dsigma"]}
-    return max(
-        float(np.max(abs(full[name] - cut[name]) / scales.get(name, spin_scale))) for name in full
-    )
+    return max(float(np.max(abs(full[name] - cut[name]) / scales.get(name, 1))) for name in full)
 
 
 def needed_two_j(
@@ -58,7 +52,9 @@ def needed_two_j(
     """Twice the J that is needed, given the blocks up to `two_j`; `two_j` itself if enough."""
     if blocks[-1].two_j < two_j:  # the cut in ℓ has ended the series
         return two_j
-    excess = truncation_error(blocks, kinematics, _MAGNETIC_TAIL if space.i_born else 1) / TOLERANCE
+    excess = truncation_error(blocks, kinematics) / (
+        _WITH_HIGHER_WAVES if space.i_born else TOLERANCE
+    )
     if not excess > 1:
         return two_j
     return min(two_j + 2 * math.ceil(math.log(excess) / _decay(kinematics) + 0.5), MAX_TWO_J)

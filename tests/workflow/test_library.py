@@ -91,14 +91,14 @@ def test_auto_converges_the_backward_angles(e_lab):
 
 def test_auto_goes_on_after_too_low_a_first_attempt(monkeypatch, tmp_path):
     usual = hpcags.solve(tables(energies=[0.01, 3], j_max="auto"))
-    monkeypatch.setattr("hpcags.workflow.calculation.first_two_j", lambda kinematics: 3)
+    monkeypatch.setattr("hpcags.workflow.calculation.first_two_j", lambda *_: 3)
     raised = hpcags.solve(tables(energies=[0.01, 3], j_max="auto"), output=tmp_path / "out.h5")
     for one, other in zip(usual.energies, raised.energies, strict=True):
         assert one.dsigma == pytest.approx(other.dsigma, rel=2e-4)
 
 
 def test_auto_warns_at_the_limit_of_j(monkeypatch):
-    monkeypatch.setattr("hpcags.workflow.calculation.first_two_j", lambda kinematics: 3)
+    monkeypatch.setattr("hpcags.workflow.calculation.first_two_j", lambda *_: 3)
     monkeypatch.setattr("hpcags.workflow.partial_waves.MAX_TWO_J", 5)
     monkeypatch.setattr(coordinator, "MAX_TWO_J", 5)
     result = hpcags.solve(tables(energies=3, j_max="auto"))

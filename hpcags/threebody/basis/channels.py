@@ -74,6 +74,11 @@ class ModelSpace:
         return [wave for wave in waves_up_to(self.i_max) if wave not in below]
 
     @property
+    def highest_i(self) -> int:
+        """`i_max` as a number."""
+        return 1 if isinstance(self.i_max, str) else self.i_max
+
+    @property
     def limits(self) -> WaveLimits:
         """As a result states them."""
         return WaveLimits(self.i_max, self.i_first_order or None, self.i_born or None)
@@ -112,17 +117,24 @@ class ModelSpace:
             for orbital in self._spectators(two_j, two_channel_spin, parity)
         ]
 
+    def channels_of(
+        self, wave: Wave, orbitals: tuple[int, ...], two_j: int, parity: int
+    ) -> list[Channel]:
+        """The channels of one wave in a block, with some of its λ."""
+        isospins, labels = (1, 3) if self.isospin == "full" and wave.t else (1,), wave[1:]
+        return [
+            Channel(spectator, pair, *labels, two_spin, two_isospin)
+            for two_spin in range(abs(2 * wave.j - 1), 2 * wave.j + 2, 2)
+            for spectator in self._spectators(two_j, two_spin, parity * (-1) ** orbitals[0])
+            for two_isospin in isospins
+            for pair in orbitals
+        ]
+
+    @cached_property
+    def _waves_and_orbitals(self) -> list[tuple[Wave, tuple[int, ...]]]:
+        return [(wave, self.orbitals(wave)) for wave in self.waves()]
+
     def channels(self, two_j: int, parity: int) -> list[Channel]:
         """The channels of a block by wave, then by (S_c, ℓ), then by T, then by λ."""
-        channels = []
-        for wave in self.waves():
-            orbitals = self.orbitals(wave)
-            isospins = (1, 3) if self.isospin == "full" and wave.t else (1,)
-            channels += [
-                Channel(spectator, pair, wave.s, wave.j, wave.t, two_spin, two_isospin)
-                for two_spin in range(abs(2 * wave.j - 1), 2 * wave.j + 2, 2)
-                for spectator in self._spectators(two_j, two_spin, parity * (-1) ** orbitals[0])
-                for two_isospin in isospins
-                for pair in orbitals
-            ]
-        return channels
+        by_wave = (self.channels_of(*one, two_j, parity) for one in self._waves_and_orbitals)
+        return [channel for channels in by_wave for channel in channels]

@@ -5,14 +5,17 @@ own nodes μ.
 """
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import groupby
+from math import inf
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.interactions.base import Wave
 from hpcags.numerics.arrays import Array, RealArray, number_type, precision_of
+from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.kernel.permutation import Recoupling
 from hpcags.threebody.pair_waves import PairWaves, WaveMatrices
 from hpcags.twobody.deuteron import DEUTERON
@@ -22,45 +25,50 @@ shared_recoupling = lru_cache(maxsize=256)(Recoupling)  # the same at every ener
 
 class _Places(NamedTuple):
     offsets: Array  # where each channel begins along (γ, i), and the end
-    positions: dict[int, Array]  # for each λ, [member channel, i]
     spans: dict[Wave, slice]  # each wave's positions, which run over (S_c, ℓ), T, λ and i
     channel_spans: dict[Wave, slice]  # each wave's channels
 
 
 @lru_cache(maxsize=256)
-def _places(recoupling: Recoupling, basis_sizes: tuple[tuple[int, int], ...]) -> _Places:
-    channels, sizes = recoupling.channels, dict(basis_sizes)
+def _places(channels: tuple[Channel, ...], basis_sizes: tuple[tuple[int, int], ...]) -> _Places:
+    sizes, spans, channel_spans, first = dict(basis_sizes), {}, {}, 0
     offsets = np.cumsum([0, *(sizes[channel.pair_orbital] for channel in channels)])
-    positions = {
-        orbital: offsets[members, None] + np.arange(sizes[orbital])
-        for orbital, members in recoupling.members.items()
-    }
-    spans, channel_spans = {}, {}
-    for wave, run in groupby(range(len(channels)), lambda index: channels[index].wave):
-        indices = list(run)
-        channel_spans[wave] = slice(indices[0], indices[-1] + 1)
-        spans[wave] = slice(int(offsets[indices[0]]), int(offsets[indices[-1] + 1]))
-    return _Places(offsets, positions, spans, channel_spans)
+    for labels, run in groupby(channels, attrgetter("pair_spin", "pair_total", "pair_isospin")):
+        wave, end = Wave("np", *labels), first + len(list(run))
+        channel_spans[wave], spans[wave] = slice(first, end), slice(*offsets[[first, end]].tolist())
+        first = end
+    return _Places(offsets, spans, channel_spans)
 
 
 class BlockLayout:
-    """The channels of a block and their positions in a state.
+    """The channels of a block, up to the pair's angular momentum `i_max`, and their positions.
 
     Those of higher waves, which the kernel only leads to, name the `source` that it comes from.
     """
 
     def __init__(
-        self, forces: PairWaves, two_j: int, parity: int, source: "BlockLayout | None" = None
+        self,
+        forces: PairWaves,
+        two_j: int,
+        parity: int,
+        source: "BlockLayout | None" = None,
+        i_max: float = inf,
     ) -> None:
-        self.two_j, self.parity = two_j, parity
-        self.channels = forces.channels(two_j, parity)
+        self.two_j, self.parity, self._source = two_j, parity, source
+        self.channels = tuple(
+            one for one in forces.channels(two_j, parity) if one.pair_total <= i_max
+        )
         self.open_channels = tuple(forces.space.open_channels(two_j, parity))
-        sources = [source.recoupling] if source else []
-        self.recoupling: Recoupling = shared_recoupling(self.channels, two_j, parity, *sources)
-        self.offsets, self.positions, self._spans, self._channel_spans = _places(
-            self.recoupling, tuple(forces.basis.sizes.items())
+        self.offsets, self._spans, self._channel_spans = _places(
+            self.channels, tuple(forces.basis.sizes.items())
         )
         self.size = int(self.offsets[-1])
+
+    @cached_property
+    def recoupling(self) -> Recoupling:
+        """From the channels to the states in which the kernel works."""
+        sources = [self._source.recoupling] if self._source else []
+        return shared_recoupling(self.channels, self.two_j, self.parity, *sources)
 
     def _multiply(self, matrices: WaveMatrices, state: Array, spans: Mapping[Wave, slice]) -> Array:
         """Each wave's part of the state times its matrices, side by side in these spans."""

@@ -218,6 +218,15 @@ def angular_nodes(q0: float, sizes: MeshSizes, two_j: int) -> int:
     return sizes.x_nodes + 2 * int(max(q0 - 0.95, 0) / 0.25) + 4 * (two_j // 32)
 
 
+def impulse_mesh(q0: float, sizes: MeshSizes) -> PanelMesh:
+    """The q mesh of the Born term. A spectator at rest in the deuteron has q = q0/2."""
+    outside = Mapping(
+        lambda u: q0 / 2 - 0.3 + np.exp(u), lambda q: np.log(q - q0 / 2 + 0.3), np.exp
+    )
+    inner = Panel(0, q0 / 2, _scaled(2 + 2 * q0, sizes))
+    return PanelMesh([inner, Panel(q0 / 2, q0 + 1.5, _scaled(7 + q0, sizes), outside)])
+
+
 def bound_state_mesh(sizes: MeshSizes, p_max: float) -> SpectatorMesh:
     """The q mesh for the triton."""
     if sizes.preset == "paper":  # Eq. (3.3)

@@ -37,20 +37,16 @@ def chosen_space(
     space = replace(given, i_max=solved) if is_automatic else given
     if not higher_waves:
         return space
-    first_order = max(first_order, _number(space) + 2)
+    first_order = max(first_order, space.highest_i + 2)
     return replace(space, i_first_order=first_order, i_born=max(born, first_order))
 
 
 def larger_space(space: ModelSpace, e_lab: float | None) -> ModelSpace:
     """The space for the error estimate: it stands for all waves, however few `space` has."""
     usual = chosen_space(space, True, True, e_lab)
-    i_max = max(_number(space), _number(usual)) + 2
+    i_max = max(space.highest_i, usual.highest_i) + 2
     cut = space.band(i_max, 0).l_max
     if e_lab is None:
         return ModelSpace(i_max, cut, space.isospin)
     first_order = max(usual.i_first_order, i_max) + 2
     return ModelSpace(i_max, cut, space.isospin, first_order, max(usual.i_born, first_order) + 2)
-
-
-def _number(space: ModelSpace) -> int:
-    return 1 if isinstance(space.i_max, str) else space.i_max

@@ -67,14 +67,17 @@ class Panels:
         self.counts = np.zeros(count, np.int32)
         self.projections = np.zeros((count, width), np.intp)
         self.spans = np.zeros((count, width, 2, 2), np.int32)
+        highest = {orbital % 2: orbital for orbital in recoupling.matrices}
         for index, reached in enumerate(recoupling.reached[self.sectors].any(axis=1)):
             needed = list(compress(recoupling.components, reached))
             projections = sorted({component.projection for component in needed})
             self.counts[index] = len(projections)
             self.projections[index, : len(projections)] = projections
             for component in needed:
-                span, place = table.spans[component], projections.index(component.projection)
-                self.spans[index, place, component.odd] = span.start, span.stop - span.start
+                start, place = table.spans[component].start, projections.index(component.projection)
+                last = highest[component.odd]  # the tables may go on to higher λ
+                end = table.starts[last, component.projection] + table.sizes[last]
+                self.spans[index, place, component.odd] = start, end - start
 
         panel, lane = np.divmod(np.argsort(order)[:, None] * planes + np.arange(planes), lanes)
         lane_places = panel * table.size * lanes + lane  # [sector, plane]
