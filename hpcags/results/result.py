@@ -175,9 +175,12 @@ class Result:
         """The nucleon, "n" or "p"."""
         return self.energies[0].projectile
 
-    def table(self, what: str) -> Table:
-        """A table of `hpcags show --csv WHAT` for all energies, as arrays by the column's name."""
-        return as_table(self.energies, what)
+    def table(self, what: str, **options: Any) -> Table:
+        """A table of `hpcags show --csv WHAT` for all energies, as arrays by the column's name.
+
+        "laboratory" takes the options `beam` and `lab_angles`.
+        """
+        return as_table(self.energies, what, **options)
 
     def with_angles(self, angles: ArrayLike) -> Result:
         """The same result at other centre-of-mass angles, in degrees."""

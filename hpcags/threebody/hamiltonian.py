@@ -62,7 +62,11 @@ class Hamiltonian:
     @property
     def warnings(self) -> list[str]:
         """What the user should know of this choice of forces."""
-        return self.pair.warnings
+        return self.pair.warnings + self.box_warnings([])
+
+    def box_warnings(self, energies: list[float]) -> list[str]:
+        """What the boxes cannot resolve at some laboratory energies in MeV."""
+        return [warning for kind in self.box_terms for warning in kind.warnings(self, energies)]
 
     @property
     def fingerprint(self) -> RealArray:

@@ -69,8 +69,6 @@ class PairForces(PairWaves):
                 )
 
     def _cut_warnings(self) -> list[str]:
-        if self.sizes.preset != "paper":
-            return []
         deuteron, p = self.t_matrices[DEUTERON], self.grid.nodes
         components = deuteron.form_factor().reshape(-1, p.size) / (deuteron.levels[0] - p**2)
         kinetic = self.grid.weights * p**4 * (components**2).sum(axis=0)
@@ -78,9 +76,9 @@ class PairForces(PairWaves):
         if tail < _HARD_TAIL:
             return []
         return [
-            f'this force is too hard for mesh.preset = "paper": {100 * tail:.2g} % of its '
-            f"deuteron's kinetic energy lies beyond the cut at {self.sizes.q_max:g} fm^-1; "
-            "compare with the default mesh"
+            f'this force is too hard for mesh.preset = "{self.sizes.preset}": '
+            f"{100 * tail:.2g} % of its deuteron's kinetic energy lies beyond the cut at "
+            f"{self.sizes.q_max:g} fm^-1; compare with a finer mesh"
         ]
 
     def potentials(self) -> dict[Wave, tuple[tuple[int, ...], RealArray]]:

@@ -42,7 +42,8 @@ def _in_column_order(diagnostics: dict[str, float]) -> dict[str, float]:
 def spectator_mesh(hamiltonian: Hamiltonian, e_lab: float) -> tuple[Kinematics, SpectatorMesh]:
     """The on-shell momenta and the q mesh of one energy."""
     kinematics = hamiltonian.kinematics(e_lab)
-    return kinematics, scattering_mesh(kinematics, hamiltonian.sizes, hamiltonian.pair.p_max)
+    sizes, further = hamiltonian.sizes, CoulombTerm.further_nodes(hamiltonian, kinematics)
+    return kinematics, scattering_mesh(kinematics, sizes, hamiltonian.pair.p_max, further)
 
 
 def energy_meshes(hamiltonian: Hamiltonian, e_lab: float) -> dict[str, Array]:

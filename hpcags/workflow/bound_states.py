@@ -1,13 +1,14 @@
 """The bound state and the scattering lengths of an input. All ranks share each solve."""
 
 from dataclasses import replace
+from functools import partial
 
 from hpcags.input.settings import Settings
 from hpcags.parallel.world import World
 from hpcags.results.bound_state import BoundState
 from hpcags.system import Projectile
 from hpcags.threebody.bound_state import ground_state
-from hpcags.threebody.expectation_values import expectation_values
+from hpcags.threebody.expectation_values import expectation_values, state_warnings
 from hpcags.threebody.scattering import scattering_lengths
 from hpcags.workflow.hamiltonians import build_hamiltonians
 from hpcags.workflow.jobs import VARIANTS
@@ -32,12 +33,19 @@ def solve_bound_state(
     tables = settings.as_dict()
     del tables["scattering"], tables["output"], tables["basis"]["j_max"]  # they play no part
     del tables["basis"]["higher_waves"]
-    states = []
+    states: list[BoundState] = []
     for bound, scattering in zip(for_binding, for_scattering, strict=True):
         basis = f"the {bound.sizes.preset} mesh, i_max = {bound.space.i_max}"
         progress.say(f"solving the {projectile.nucleus} on {basis}")
         ground = ground_state(bound, world)
         wave_function, values = expectation_values(bound, ground)
+        if not states:  # the variants only measure its error
+            doubts = world.on_root(
+                partial(state_warnings, bound, wave_function, values, ground.binding_energy)
+            )
+            for warning in doubts:
+                progress.warn(warning)
+            warnings += doubts
         progress.say(f"solving {projectile.name}d scattering at zero energy")
         doublet, quartet = scattering_lengths(scattering, world)
         state = BoundState(

@@ -73,6 +73,7 @@ class Calculation:
             self.fingerprint += forces.fingerprint(first)
             warnings += forces.warnings(first)
             warnings += range_warnings(first.sizes, first.projectile, [job.e_lab for job in jobs])
+            warnings += first.box_warnings([job.e_lab for job in jobs])
         if not collisions:  # a run of steps alone
             first = forces.hamiltonian(
                 settings.projectile, settings.space_at(None), settings.mesh_sizes()

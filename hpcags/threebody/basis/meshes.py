@@ -146,12 +146,15 @@ def _hyperangle_mesh(kinematics: Kinematics, sizes: MeshSizes) -> PanelMesh:
     return PanelMesh([Panel(*span, _scaled(count, sizes)) for span, count in spans])
 
 
-def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
+def _above_breakup(
+    kinematics: Kinematics, sizes: MeshSizes, p_max: float, further: tuple[int, int]
+) -> SpectatorMesh:
     reach = kinematics.q_breakup
     inside = [
         Panel(reach * np.cos(span.upper), reach * np.cos(span.lower), span.size, _hyperangle(reach))
         for span in reversed(_hyperangle_mesh(kinematics, sizes).panels)
     ]
+    inside[0] = replace(inside[0], size=inside[0].size + further[0])
     pole = np.sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)  # κ at q0
     bindings = np.array([pole / 2, 3 * pole / 2, max(2.0, 3 * pole)])
     before, after, middle = np.sqrt(reach**2 + 4 / 3 * bindings**2)
@@ -159,7 +162,12 @@ def _above_breakup(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> Sp
     graded = _pair_binding(reach, _logarithm(0.01 + reach))
     near = Panel(reach, before, _scaled(3 + 10 * np.exp(-reach / 0.12), sizes), graded)
     panels = [
-        Panel(before, after, _even(4 if reach < 0.95 else 2, sizes), _pair_binding(reach, LINEAR)),
+        Panel(
+            before,
+            after,
+            _even(4 if reach < 0.95 else 2, sizes) + further[1],
+            _pair_binding(reach, LINEAR),
+        ),
         Panel(after, middle, _scaled(5 + 2 * reach, sizes), _pair_binding(reach, _logarithm(0.3))),
         _tail(middle, sizes, p_max),
     ]
@@ -202,12 +210,14 @@ def _paper_mesh(kinematics: Kinematics, sizes: MeshSizes) -> SpectatorMesh:
 
 
 @lru_cache(maxsize=8)
-def scattering_mesh(kinematics: Kinematics, sizes: MeshSizes, p_max: float) -> SpectatorMesh:
-    """The q mesh for one energy and a force that ends at p_max."""
+def scattering_mesh(
+    kinematics: Kinematics, sizes: MeshSizes, p_max: float, further: tuple[int, int] = (0, 0)
+) -> SpectatorMesh:
+    """The q mesh for one energy and a force that ends at p_max; see `CoulombTerm.further_nodes`."""
     if sizes.preset == "paper":
         return _paper_mesh(kinematics, sizes)
     if kinematics.q_breakup:
-        return _above_breakup(kinematics, sizes, p_max)
+        return _above_breakup(kinematics, sizes, p_max, further)
     if kinematics.projectile.is_charged:  # the long range of its force gives Q structure in q
         sizes = replace(sizes, q_nodes=round(1.4 * sizes.q_nodes))
     return _below_breakup(kinematics.q0, sizes, p_max)
