@@ -95,6 +95,7 @@ def _headers(number: int, line: str, vocabulary: Vocabulary) -> list[Header]:
 
 def _cells(line: str, header: Header) -> list[str]:
     """The cells of a row. "0.03 +- 0.01" is one cell, or two if the header has room for them."""
+    line = re.sub(r" ?\(stat\.?\)(.*?) ?\(syst?\.?\)", r"\1", line)
     line = _BRACKETED_ERROR.sub(
         "", _PLUS_MINUS.sub("±", re.sub(r"(?<=\d) +%(?!\s*[^\W\d])", "%", line))
     )
@@ -117,7 +118,7 @@ def _is_row(line: str) -> bool:
     """Whether a line holds data, rather than a title or units."""
     if COMMENT_MARK.match(line) or _ENERGY_TITLE.match(line):
         return False
-    in_headings = r"(?<=[m^*])\(-?\d\)|[\d.]+ ?MeV|[x×] ?10+\b"
+    in_headings = r"(?<=[m^*])\(-?\d\)|[\d.]+ ?[Mk]eV|[x×] ?10+\b"
     text = re.sub(rf"{in_headings}|[±()%]|\+/?-", " ", columns.split_off_comment(line)[0])
     words = columns.WORD.findall(text)
     if all(word == "1" or not columns.count_numbers(word) for word in words):

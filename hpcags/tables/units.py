@@ -1,6 +1,7 @@
 """Units and frames as people spell them, and the parts of a column's heading."""
 
 import re
+import unicodedata
 from math import pi
 from typing import NamedTuple
 
@@ -27,9 +28,8 @@ UNITS = by_word(
 )
 _PER_SOLID_ANGLE = ("per", "sr", "in", "fivefold", "twofold")
 _NO_UNIT = ("1", "none", "dimensionless", "unitless", "nodim", "abs", "absolute", "stat")
-_SIGNS = str.maketrans("₀₁₂₃₄₅₆₇₈¹²³⁵⁻\u2212", "0123456781235--")
 # What may change the meaning of a heading, as in -Ay, Ay' or <Ay>.
-_SIGN = re.compile(r"""^[\s(]*[-−]|[*'+]$|[^-−⁻+\w\s/()\[\]{}.,:;^%°º±∆·*$\\"]""")
+_SIGN = re.compile(r"""^[\s(]*-|[*'+]$|[^-+\w\s/()\[\]{}.,:;^%°±∆·*$\\"]""")
 _POWER = r"[ ^*{($]*"
 _REWRITTEN = [  # in this order
     (re.compile(pattern), spelling)
@@ -39,15 +39,15 @@ _REWRITTEN = [  # in this order
         "σ": "sigma",
         "ω": "omega",
         "[δ∆]": "delta ",
-        "[°º]": " deg ",
-        r"[µμ](?=b)": "u",
+        "°": " deg ",
+        r"μ(?=b)": "u",
         r"%|(?<![a-z])per[ _-]cent(?![a-z])": " percent ",
         r"±|\+/?-": " error ",
         r"(?<![a-z])([mkg]?e)[ _-]v\b": r"\1v",
         r"\^(?=\d)": "",
         r"c\.m\b\.?|(?<![a-z])cms(?![a-z])|cent(?:re|er)[ _-]of[ _-]mass": " cm ",
         "laboratory": "lab",
-        r"(?<![a-z])(theta|e|t)_l(?![a-z])": r"\1 lab",
+        r"(?<![a-z])(theta_?|[et]_)l(?![a-z])": r"\1 lab",
         r"sr2[ /*·_]*(?:per.)?mev|mev[ /*·_]*sr2": " fivefold ",
         r"\(sr[ *·]*mev\)|\(mev[ *·]*sr\)|/sr/mev|/mev/sr|per_sr_(?:per_)?mev": " twofold ",
         r"sr\^?-1": "sr",
@@ -69,9 +69,10 @@ class Heading(NamedTuple):
     is_error: bool = False
     frame: str = ""  # one of FRAMES, or "" if not stated
     unit: str = ""  # a value of UNITS, or ""
-    kind: str = ""  # of an error: "stat", "sys" or "total", if it says so
+    kind: str = ""  # of an error: such as "statistical", if it says so
     side: bool = False  # whether an error is one side of an asymmetric one
     energy: float = 0.0  # MeV, if a measured column names its own
+    energy_of: str = ""  # the particle, if it says whose energy that is
 
 
 def unit_family(unit: str) -> str:
@@ -79,9 +80,15 @@ def unit_family(unit: str) -> str:
     return next((family for family, sizes in SIZES.items() if unit in sizes), "")
 
 
+def plain_letters(text: str) -> str:
+    """With ², ₁, （ and the like as plain characters, and without a spin's arrow over a letter."""
+    text = re.sub("(?<=10)(?=[⁻¹²³⁴⁵⁶])", "^", text).replace("º", "°").replace("\u20d7", "")
+    return unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+
+
 def spelt_out(text: str) -> str:
     """In lower case, with Greek letters and signs as words and each unit or frame as one word."""
-    text = text.lower().translate(_SIGNS)
+    text = plain_letters(text).lower()
     for pattern, spelling in _REWRITTEN:
         text = pattern.sub(spelling, text)
     return text
@@ -98,7 +105,7 @@ def split_heading(text: str, ignored: tuple[str, ...] = ()) -> tuple[Heading, li
     frames = [word for word in words if word in FRAMES]
     units = [UNITS[word] for word in words if word in UNITS]
     rest = [word for word in words if word not in (*FRAMES, *UNITS)]
-    signed = rest and _SIGN.search(text.strip())
+    signed = rest and _SIGN.search(plain_letters(text).strip())
     if len(frames) > 1 or len(units) > 1 or signed:
         return None
     return Heading("", False, "".join(frames), "".join(units)), rest

@@ -59,6 +59,9 @@ def test_the_same_four_points(name, bars, delta):
         ("E theta Ay x 100 error | 10 60 10 0.5", 0.005, 0),
         ("E,theta,100*Ay,error (x10^-3) | 10,60,10,5", 0.005, 0),
         ("theta,Ay at 10 MeV,dAy | 60,0.1,0.005", 0.005, 0),
+        ("E,theta,Ay×10²,error (10^-3) | 10,60,10,5", 0.005, 0),
+        ("theta,Ay (10000 keV),err,norm_err (%),dig_err | 60,0.1,0.003,2,0.004", 0.005, 0.02),
+        ("E theta Ay | 10 60 0.1 ± 0.003 (stat) ± 0.004 (syst)", 0.005, 0),
         ("E_L,theta,Ay,∆Ay | 10,60,0.1,0.005", 0.005, 0),
     ],
 )
@@ -172,6 +175,9 @@ def test_a_doubtful_comment_keeps_a_set_out_until_one_line_settles_it(read, name
     "comment, beam, counted",
     [
         ("p + d elastic scattering, Kyushu", "p", True),
+        ("²H(p\u20d7, p)²H", "p", True),
+        ("corrected for breakup neutrons; target of 10 mg/cm2", "n", True),
+        ("errors in the last digit", "n", False),
         ("Kyushu's pd points", "n", False),
         ("polarised protons on CD2", "n", False),
         ("nd breakup", "n", False),
@@ -188,8 +194,8 @@ def test_a_doubtful_comment_keeps_a_set_out_until_one_line_settles_it(read, name
 def test_only_a_comment_that_may_change_an_assumption_has_an_effect(read, comment, beam, counted):
     (data,) = read(lines(f"# {comment} | E theta Ay error | 10 60 0.1 0.01"))
     assert (data.beam, data.counted) == (beam, counted)
-    if "breakup" not in comment and "2n)" not in comment:  # which only "# reaction:" settles
-        assert read(lines(f"# {comment} | Ep/MeV theta_cm Ay | 10 60 0.1"))[0].counted
+    stated = "# reaction: pd | # units: dimensionless | Ep/MeV theta_cm Ay | 10 60 0.1"
+    assert read(lines(f"# {comment} | {stated}"))[0].counted
 
 
 @pytest.mark.parametrize("name, beam", [("pd_ay_2nd.csv", "p"), ("ay_3dp.csv", "n")])
@@ -206,6 +212,8 @@ def test_a_name_that_fits_in_part_decides_nothing(read, name, beam):
         "# reaction: 2H(p,gamma)3He | E theta dsigma | 10 60 9",
         "# reaction: p + d -> p + p + n | E theta dsigma | 10 60 9",
         "# reaction: (1-H-2(P,G)2-HE-3,,DA) | E theta dsigma | 10 60 9",
+        "# reaction: pd fusion | E theta dsigma | 10 60 9",
+        "# reaction: nd capture | E sigma_elastic | 10 9",
         "E theta dsigma projectile | 10 60 9 pp",
         "E theta <Ay> | 10 60 0.1",
     ],

@@ -256,7 +256,7 @@ def test_a_table_of_born_kernels_is_renormalised(read):
 
 
 def test_a_huge_file_without_a_header_is_refused_before_it_is_read(tmp_path):
-    (tmp_path / "huge.csv").write_text("1.5,2.5,3.5,4.5\n" * 1_500_000)
+    (tmp_path / "huge.csv").write_text("1,2,3\n\n\n\n\n\n\n\n\n\n\n\n" * 1_500_000)
     tracemalloc.start()
     with pytest.raises(InputError, match="no header row"):
         read_table(tmp_path / "huge.csv")

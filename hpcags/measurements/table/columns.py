@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 
@@ -22,12 +23,6 @@ from hpcags.tables.units import Heading, unit_family
 
 # 0.032(3) and 3.2(3)e-2; an error with a decimal mark, as in 94.2(1.5), stands as it is.
 _BRACKETED_ERRORS = re.compile(r"([^()]+)\(([\d.,]+)\)(?:\(([\d.,]+)\))?([eEdD][-+]?\d+)?")
-_KINDS: dict[str, Kind] = {
-    "": "plain",
-    "stat": "statistical",
-    "sys": "systematic",
-    "total": "total",
-}
 
 
 @dataclass(eq=False)
@@ -43,7 +38,7 @@ class Column:
     @property
     def kind(self) -> Kind:
         """Which kind of error it holds."""
-        return _KINDS[self.name.kind]
+        return cast(Kind, self.name.kind or "plain")
 
     @property
     def key(self) -> str:

@@ -18,6 +18,7 @@ from hpcags.tables.units import (
     UNITS,
     Heading,
     interpret_unit,
+    plain_letters,
     spelt_out,
     unit_family,
     words_of,
@@ -100,6 +101,18 @@ class Fact:
     used: bool = False
 
 
+def canonical(text: str) -> str:
+    """In plain letters, and with a reaction such as 2H(p, p) closed up."""
+    return re.sub(r"(?<=\([npd],) +", "", plain_letters(text))
+
+
+def is_elastic(reaction: str) -> bool:
+    """Whether a reaction's name is one of elastic scattering, with no unknown word after it."""
+    text = canonical(reaction).lower()
+    after = re.match(r" +(?!polar|analy)([a-z]+)", _REACTION.sub("\0", text, 1).partition("\0")[2])
+    return (not after or _sort_words(after[1]) is not None) and not NOT_ELASTIC.search(text)
+
+
 def beams_in(text: str, alone: bool = False) -> set[str]:
     """The beams of all reactions that a text names, as pd, d+p, 2H(p,p) or an EXFOR code.
 
@@ -109,7 +122,7 @@ def beams_in(text: str, alone: bool = False) -> set[str]:
         return {text[0].lower()}
     if beam := reaction_beam(text):
         return {beam}
-    return {"".join(groups) for groups in _REACTION.findall(text.lower())}
+    return {"".join(groups) for groups in _REACTION.findall(canonical(text).lower())}
 
 
 @dataclass
@@ -262,9 +275,9 @@ def _clauses(text: str) -> list[str]:
     A remark in brackets at the end is a part too, if it is about errors or has no word that
     could alter the rest.
     """
-    clauses = []
+    clauses, text = [], canonical(text)
     text = re.sub(
-        r"(?<=[Hdhp]\([npd]),(?=[^()]*\))", "\0", text
+        r"(?<=[HDdhp]\([npd]),(?=[^()]*\))", "\0", text
     )  # the comma of 2H(p,p) parts nothing
     if aside := re.fullmatch(r"(.*\S)\s+\(([^()]*)\)", text):
         words = [word for word in words_of(aside[2]) if word.isalpha() and word[1:]]

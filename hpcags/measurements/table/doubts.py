@@ -8,22 +8,24 @@ import re
 from collections.abc import Mapping
 
 from hpcags.measurements.points import Message
-from hpcags.measurements.table.comments import NOT_ELASTIC, Remark, beams_in
+from hpcags.measurements.table.comments import NOT_ELASTIC, Remark, beams_in, canonical
 from hpcags.tables.columns import Comment
 from hpcags.tables.units import spelt_out
 
 _MOST_QUOTED = 4  # comments in a set's description
 _SIGNS = {  # by what may be open, its signs in a comment that has been spelt out
-    "reaction": r"^(?!.*neutron).*\bprotons?\b|deuteron beam|beam of deuterons|ev deuterons",
+    "reaction": r"^(?!.*neutron).*\bprotons?\b|deuteron beam|(beam of|with|ev) deuterons",
     "energy": r"\d\s*[kmg]?ev",
     "frame of the energy": r"\bcm\W+energ|energ[^.;,]*\bcm\b|\be[\W_]*cm\b",
-    "frame of the angle": r"\b(angle|theta)[^.;]*\blab\b(?!\W+energ)|\blab\W+(angle|frame|system)",
+    "frame of the angle": r"\b(angle|theta)[^.;]*\blab\b(?!\W+energ)|\blab\W+(angle|frame|system)"
+    r"|\bnot\b[^.;]*\bcm\b",
     "particle of the angle": r"\bangle[^.;]*recoil|recoil[^.;,]*angle",
     "unit of energy": r"(?<![\d\s])\s*\b([kg]ev|amev)\b",
     "unit of angle": r"\b(m?rad|radians?)\b",
-    "unit of sigma": r"(?<![\d\s])\s*\b([un]b|b ?/ ?sr|fm2|cm2|(micro|nano)?barns?)\b|rutherford",
+    "unit of sigma": r"(?<![\d\s])\s*\b([un]b|b ?/ ?sr|fm2|(?<!/)cm2|(micro|nano)?barns?)\b"
+    r"|rutherford|sigma ?/ ?sigma",
     "unit of the values": r"units? of|[x×*] ?10|times 10|multiplied|divided|scaled|\barb"
-    r"|\bratios? (to|of)|in\s+percent|errors are relative",
+    r"|\bratios? (to|of)|last (digit|place)|(in|as|are)\s+percent|errors are relative",
 }
 
 
@@ -43,7 +45,8 @@ def doubt(remarks: list[Remark], beam: str, settling: Mapping[str, str]) -> Mess
             topics.remove("reaction")
         if not remark.understood and beams_in(text) - {beam}:
             topics.append("reaction")
-        if NOT_ELASTIC.search(text.lower()) and not remark.is_credit:
+        harmless = remark.is_credit or re.search("correct|background|subtract", text.lower())
+        if NOT_ELASTIC.search(canonical(text).lower()) and not harmless:
             topics.append("process")
         for topic in (topic for topic in topics if topic in settling):
             what = "reaction" if topic == "process" else topic

@@ -4,7 +4,7 @@ import re
 from functools import lru_cache
 
 from hpcags.tables.layout import Vocabulary
-from hpcags.tables.units import Heading, by_word, spelt_out, split_heading
+from hpcags.tables.units import Heading, by_word, plain_letters, spelt_out, split_heading
 
 ENERGIES = ("energy", "energy_n", "energy_p", "energy_d")
 ANGLES = ("angle", "cosine")
@@ -43,11 +43,18 @@ ERROR_WORDS = ("error", "errors", "err", "uncertainty", "uncertainties", "unc")
 SPIN_UNITS = {"": 1.0, "%": 0.01} | {f"1e-{power}": 10.0**-power for power in range(1, 7)}
 
 _ERROR = "|".join([*ERROR_WORDS[::-1], "delta"])
-_KINDS = by_word({"stat": "stat statistical", "sys": "sys syst systematic", "total": "tot total"})
-_SIDES = ("plus", "minus", "up", "down", "upper", "lower", "low", "high")
-_SIDE_SIGN = re.compile(r"^[-−+](?![-/])|(?<![+/])[-−+]$|\([-−+]\)")
-_FACTOR = re.compile(r"[x×*] ?10(0*)(?:\^([-−]?\d))?(?!\d)|^10(0*)(?:\^(\d))? ?[x×*]")
-_OWN_ENERGY = re.compile(r"(?:\bat |E ?= ?|@ ?)?(?<![^\W_])(\d+\.?\d*)[ _]?MeV", re.IGNORECASE)
+_KINDS = by_word(
+    {
+        "statistical": "stat statistical",
+        "systematic": "sys syst systematic norm normalisation normalization scale",
+        "total": "tot total",
+        "digitising": "dig digitising digitizing",
+    }
+)
+_SIDES = ("plus", "minus", "up", "down", "upper", "lower", "low", "high", "lo", "hi")
+_SIDE_SIGN = re.compile(r"^[-+](?![-/])|(?<![+/])[-+]$|\([-+]\)")
+_FACTOR = re.compile(r"(?:[x×*] ?|\b)(?:10\^|1e)-?(\d)\b ?[x×*]?|[x×*] ?1(0+)\b|^1(0+) ?[x×*]")
+_OWN_ENERGY = re.compile(r"(?:\bat |E_?([npd]?) ?= ?)?(?<![^\W_])(\d+\.?\d*)[ _]?([Mk])eV")
 _SPIN_COEFFICIENT = re.compile(r"(?:c|k_[nd]{2})_[xyz]{1,2}_[xyz]{1,2}")
 
 
@@ -71,7 +78,8 @@ def _error_heading(heading: Heading, words: list[str]) -> Heading | None:
     for kinds in ([], [word for word in words if word in _KINDS][-1:]):  # sigma_total comes first
         rest = "_".join(word for word in words if word not in kinds)
         match = re.fullmatch(rf"(.*?)_?(?:{_ERROR})|(?:{_ERROR}|d(?=.))_?(.*)", rest)
-        subject = (match[1] or match[2] or "") if match else rest if kinds else "?"
+        needs_no_error_word = kinds and kinds[0].startswith(("stat", "sys"))
+        subject = (match[1] or match[2] or "") if match else rest if needs_no_error_word else "?"
         meaning = meaning_of(subject.split("_")) if subject else ""
         if meaning is not None and subject not in _KINDS:
             kind = _KINDS[kinds[0]] if kinds else ""
@@ -85,14 +93,18 @@ def interpret(name: str) -> Heading | None:
 
     A spin observable is below 2, so "Ay x 100" and "Ay (x 10^-2)" can only mean the same.
     """
-    factor, energy, sign = _FACTOR.search(name), _OWN_ENERGY.search(name), _SIDE_SIGN.search(name)
-    for pattern in (_SIDE_SIGN, _FACTOR, _OWN_ENERGY):
-        name = pattern.sub(" ", name)
+    name = plain_letters(name)
+    energy, name = _OWN_ENERGY.search(name), _OWN_ENERGY.sub(" ", name).strip()
+    factor, name = _FACTOR.search(name), _FACTOR.sub(" ", name).strip()
+    sign, name = _SIDE_SIGN.search(name), _SIDE_SIGN.sub(" ", name)
     heading, words = split_heading(name) or (Heading(""), [])
-    heading = heading._replace(side=bool(sign), energy=float(energy[1]) if energy else 0.0)
+    heading = heading._replace(side=bool(sign))
+    if energy:
+        in_mev = float(energy[2]) / (1000 if energy[3] == "k" else 1)
+        heading = heading._replace(energy=in_mev, energy_of=energy[1] or "")
     if factor:
-        power = factor[2] or factor[4] or str(1 + len(factor[1] or factor[3] or ""))
-        heading = heading._replace(unit=f"{heading.unit}1e-{power[-1]}")
+        power = factor[1] or len(factor[2] or factor[3])
+        heading = heading._replace(unit=f"{heading.unit}1e-{power}")
     if not words or not (meaning := meaning_of(words)):
         return _error_heading(heading, words) if words else None
     if sign or (energy and meaning in VARIABLES):

@@ -15,7 +15,7 @@ from hpcags.measurements import breakup_sets, conversions, points
 from hpcags.measurements.errors import Kind, StatedError, combine, mean_of_sides
 from hpcags.measurements.points import INTEGRATED, REACTIONS, DataSet, Measurement, refuse_where
 from hpcags.measurements.table.columns import Column, Columns, read_cells
-from hpcags.measurements.table.comments import CREDITS, NOT_ELASTIC, beams_in
+from hpcags.measurements.table.comments import CREDITS, beams_in, is_elastic
 from hpcags.measurements.table.doubts import doubt
 from hpcags.measurements.table.facts import Facts
 from hpcags.measurements.table.names import SPIN_UNITS, family
@@ -54,17 +54,19 @@ class Rows:
             "e1" in self.columns.variables and self.facts.under("theta1")
         ):
             return self._coincidences()
-        if found := self._degrees("angle", "cm"):
+        found = self._degrees("angle", "cm")
+        if found or self.column.name.meaning == "sigma_elastic":
+            stated = self.reaction or self.facts.take("reaction in words")
+            if stated and not is_elastic(stated):
+                problem = f"the reaction {stated!r} is not elastic, as {self.column.title!r} needs"
+                raise points.BadPoint(0, problem)
+            if not stated:
+                self.settling["process"] = f'"# reaction: {REACTIONS[self.beam]}", if it is elastic'
+        if found:
             return [self._elastic(*found)]
         return [Measurement(e_lab=self.e_lab, theta_cm=None, **self._fields("energy"))]
 
     def _elastic(self, degrees: RealArray, frame: str) -> Measurement:
-        stated = self.reaction or self.facts.take("reaction in words")
-        if NOT_ELASTIC.search((stated or "").lower()):
-            problem = f"the reaction {stated!r} is not elastic, as that of an angular set must be"
-            raise points.BadPoint(0, problem)
-        if not stated:
-            self.settling["process"] = f'"# reaction: {REACTIONS[self.beam]}", if it is elastic'
         whose = self.facts.take("particle of angle")
         if whose not in (None, "recoil", self.beam):
             raise InputError('the angle is not the beam particle\'s; write "# recoil angle" if so')
@@ -166,7 +168,8 @@ class Rows:
         """The name, key and numbers of a variable: from a heading, a column or a comment."""
         if variable == "energy" and self.column.name.energy:
             in_heading = np.full(len(self.table), self.column.name.energy)
-            return Heading("energy", unit="MeV"), "heading", in_heading
+            meaning = f"energy_{self.column.name.energy_of}".rstrip("_")
+            return Heading(meaning, unit="MeV"), "heading", in_heading
         if column := self.columns.variables.get(variable):
             values, errors, *_ = read_cells(self.table, column)
             if np.isfinite(errors).any():
@@ -291,11 +294,12 @@ class Rows:
                 refuse_where(np.isfinite(sizes + first), sizes, "{} is a second error")
             stated.append((own, own.kind, abs(sizes) if own.name.side else sizes, marked))
         errors: dict[Any, StatedError] = {}
+        with_sides = {own.kind for own in self.column.errors if own.name.side}
         for index, (source, kind, sizes, marked) in enumerate(stated):
             if np.isfinite(sizes).any():
                 refuse_where(sizes < 0, sizes, "the error {} is negative")
                 error = StatedError(kind, kind, *self._absolute(source, unit, value, sizes, marked))
-                key = kind if source and source.name.side else index
+                key = kind if source and kind in with_sides else index
                 if other_side := errors.pop(key, None):
                     key, size = index, mean_of_sides(error.size, other_side.size)
                     error = error._replace(size=size)
