@@ -44,8 +44,8 @@ COMMANDS = (
     "doctor",
 )
 # The others run on rank 0 alone.
-ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "paper", "doctor")
-RESUMABLE = ("solve", "emulate", "calibrate", "paper")
+ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "compare", "paper", "doctor")
+RESUMABLE = ("solve", "emulate", "calibrate", "compare", "paper")
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
 
