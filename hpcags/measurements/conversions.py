@@ -9,11 +9,16 @@ import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.kinematics import PROTON_OVER_DEUTERON, Laboratory, nucleon_energy_at
-from hpcags.measurements.points import Measurement, refuse_where
+from hpcags.measurements.points import Measurement, Message, refuse_where
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.elastic import cartesian_analysing_powers
 
 ANGLE_FRAMES = ("cm", "lab", "recoil cm", "recoil lab")
+WHOSE_ANGLE = Message(
+    "the reaction names the recoil, so the angle may be mirrored",
+    "a selection file settles it with mirror = true or false",
+    ("mirror", "angle"),
+)
 # Turning the axes by 180° about the beam changes none of these.
 SAME_ON_BOTH_SIDES = ("dsigma", "t20", "t22", "axx", "ayy", "azz")
 
@@ -62,18 +67,22 @@ def centre_of_mass_angles(
         return Angles(theta, 1 / ratio)
 
 
-def check_sides(degrees: RealArray, frame: str, quantity: str) -> list[str]:
+def check_sides(degrees: RealArray, quantity: str) -> list[str]:
     """Refuse an observable whose sign depends on the side of the beam; or else give a note."""
     if quantity in SAME_ON_BOTH_SIDES:
         negative = (degrees < 0).any()
         return ["negative angles are taken as the other side of the beam"] if negative else []
     doubt = f"the sign of {quantity} at the negative angle {{}} depends on the authors' axes"
     refuse_where(degrees < 0, degrees, doubt)
-    if frame.startswith("recoil"):
-        raise InputError(
-            f"at a recoil's angle, the sign of {quantity} depends on the authors' axes"
-        )
     return []
+
+
+def doubt_of_sign(frame: str, quantity: str) -> Message | None:
+    """A recoil is on the other side of the beam, and authors differ in what they make of that."""
+    if quantity in SAME_ON_BOTH_SIDES or not frame.startswith("recoil"):
+        return None
+    kind = "at a recoil's angle, the sign depends on the authors' axes"
+    return Message(kind, "a selection file settles it with factor = 1 or -1", ("factor",))
 
 
 def _deuteron_analysing_powers() -> dict[str, RealArray]:

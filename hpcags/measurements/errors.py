@@ -81,7 +81,9 @@ def combine(value: RealArray, errors: Sequence[StatedError]) -> dict[str, Any]:
     digitising = first("digitising")
     bar = np.where(digitising > 0, np.hypot(own, digitising), own)
     bare = int(np.count_nonzero((own == 0) & (bar > 0)))
-    remark = Message(_DIGITISING_ALONE, f"at {bare} of {value.size} points")
+    remark = Message(
+        _DIGITISING_ALONE, f"at {bare} of {value.size} points", ("error", "least_error")
+    )
     return {
         "error": np.where(bar > 0, bar, np.nan),
         "normalisation_error": float(np.linalg.norm([common_fraction(e, value) for e in scales])),

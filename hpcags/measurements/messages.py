@@ -1,10 +1,12 @@
 """What has to be said about many sets, in one line for each kind."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 from hpcags.measurements.points import DataSet, Skipped, counted, short_name
 
 _MOST_KINDS, _MOST_NAMES = 12, 4  # in a summary, and in each of its lines
+_OTHER_QUANTITY = re.compile(r"the quantity \S+ is")  # with an EXFOR code
 
 
 def by_kind(pairs: Iterable[tuple[str, str]], prefix: str) -> list[str]:
@@ -24,7 +26,10 @@ def by_kind(pairs: Iterable[tuple[str, str]], prefix: str) -> list[str]:
 
 def summarise_skipped(skipped: Sequence[Skipped]) -> list[str]:
     """A line for each reason, with the first few files or subentries that it applies to."""
-    return by_kind(((short_name(source), reason) for source, reason in skipped), "skipped")
+    pairs = [(short_name(source), reason) for source, reason in skipped]
+    if len({reason for _, reason in pairs if _OTHER_QUANTITY.match(reason)}) > _MOST_NAMES:
+        pairs = [(name, _OTHER_QUANTITY.sub("the quantity is", reason)) for name, reason in pairs]
+    return by_kind(pairs, "skipped")
 
 
 def summarise(sets: Sequence[DataSet], skipped: Sequence[Skipped] = ()) -> list[str]:

@@ -46,6 +46,7 @@ class Message(NamedTuple):
 
     kind: str  # the same words for every set
     detail: str = ""
+    settled_by: tuple[str, ...] = ()  # the keys of a selection file that put an end to it
 
     def __str__(self) -> str:
         return f"{self.kind}: {self.detail}" if self.detail else self.kind

@@ -209,6 +209,9 @@ def _corrected(before: DataSet, rule: _Rule) -> DataSet:
     for key in sorted(misplaced & rule.keys()):
         raise InputError(f"{key} does not apply to {before.quantity}")
     data = _reweighted(data, rule)
+    warnings = tuple(one for one in data.warnings if not rule.keys() & one.settled_by)
+    settled = data.left_out is not None and rule.keys() & data.left_out.settled_by
+    data = replace(data, warnings=warnings, left_out=None if settled else data.left_out)
     if rule.get("exclude") or rule.get("count") is False:
         reason = Message("excluded by the selection file", rule.get("reason", ""))
         return replace(data, left_out=reason, forced=False)

@@ -288,7 +288,7 @@ def test_spin_codes(read, code, beam, quantity, value):
     "code, heading, angle, reason",
     [
         ("1-H-2(N,EL)1-H-2,,POL/DA,,ANA", "ANG", -30, "negative angle"),
-        ("1-H-1(D,EL)1-H-1,,POL/DA,P,ANA", "ANG", 30, "recoil's angle"),
+        ("1-H-1(D,P)1-H-2,,POL/DA", "ANG-CM", 30, "not one that is read"),
     ],
 )
 def test_a_spin_observable_in_doubt_is_skipped(read, code, heading, angle, reason):

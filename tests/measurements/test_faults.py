@@ -228,7 +228,8 @@ def test_whole_names_of_elastic_scattering(read, cell):
     assert read(f'E,theta,dsigma,projectile\n10,60,9,"{cell}"\n')[0].beam == "p"
 
 
-def test_an_angle_beside_a_named_recoil_always_warns():
+def test_an_angle_beside_a_named_recoil_always_warns(read):
+    assert read("# 1H(d,p)2H\nEd theta dsigma\n10 60 9\n")[0].warnings
     (data,) = sets_of("recoil-code.x4")
     assert data.counted and "mirrored" in data.warnings[0].kind
 

@@ -11,6 +11,7 @@ from hpcags.measurements.messages import summarise
 from hpcags.measurements.reader import EVERY_KIND, read_data
 from hpcags.measurements.selection_file import SHIPPED, _read_rules
 from tests.measurements.boost import LAB_ANGLE, LAB_RATIO, RECOIL_ANGLE, RECOIL_RATIO
+from tests.measurements.test_exfor import AT_12_MEV, entry, table
 from tests.measurements.test_faults import FAULTS
 
 
@@ -145,3 +146,20 @@ def test_every_shipped_rule_says_where_it_comes_from():
         )
         assert len(evidence) > 30 and mark
     assert read_data(FAULTS / "dependent.x4", selection="miscoded").sets[0].counted
+
+
+@pytest.mark.parametrize(
+    "code, angle, rule",
+    [
+        ("1-H-1(D,EL)1-H-1,,POL/DA,P,ANA", "ANG 30", "factor = -1"),
+        ("1-H-1(D,P)1-H-2,,POL/DA,,ANA", "ANG-CM 30", "factor = 1\nmirror = false"),
+        ("1-H-2(P,EL)1-H-2,20,POL/DA,D,TAP", "ANG 130", 'angle = "cm"'),
+        ("1-H-2(P,EL)1-H-2,,POL/DA,D,ANA", "ANG-CM 30", 'quantity = "ayd"\nmirror = true'),
+    ],
+)
+def test_a_doubt_ends_with_the_key_that_its_message_names(under, code, angle, rule):
+    heading, degrees = angle.split()
+    data = table(f"{heading} DATA", "ADEG NO-DIM", f"{degrees} 0.1")
+    text = entry((f"({code})", data), common=AT_12_MEV)
+    (doubtful,), (settled,) = under('label = "A"', text), under(rule, text)
+    assert rule.split()[0] in doubtful.left_out.detail and settled.counted and not settled.warnings

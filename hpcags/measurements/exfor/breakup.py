@@ -15,7 +15,8 @@ from hpcags.numerics.arrays import RealArray
 
 _NO_AZIMUTH = Message(
     "the entry gives no azimuth between the detectors, and 180 degrees is a guess",
-    "a selection file settles it with phi12 and count = true",
+    "a selection file settles it with phi12",
+    ("phi12",),
 )
 
 

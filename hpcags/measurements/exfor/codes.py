@@ -122,8 +122,9 @@ def read_reaction(code: str) -> Reaction:
     elif elastic and (branch, parameter) == ("", "DA"):
         if not modifier or (modifier == "RTH" and beam != "n"):
             fields = {"quantity": "dsigma", "over_rutherford": modifier == "RTH"}
-    elif elastic and parameter == "POL/DA" and recoil != "ejected":
-        fields = _spin_quantity(beam, branch, modifier, bool(recoil))
+    elif elastic and parameter == "POL/DA":
+        known = modifier or recoil != "ejected"  # else it is open whose polarisation it is
+        fields = _spin_quantity(beam, branch, modifier, bool(recoil)) if known else {}
     elif process in (*_BREAKUP, "X"):
         fields = _breakup_quantity(beam, process, [product, branch, parameter, particle, modifier])
     if not fields:

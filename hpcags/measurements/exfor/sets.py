@@ -39,10 +39,15 @@ _PER = {
     "d2sigma": {"/SR/MEV": 1.0, "/SRMEV": 1.0, "/SR/KEV": 1e3, "/SRKEV": 1e3, "/SR/GEV": 1e-3},
 }
 _STATUS = {"PRELM": "the data are preliminary", "OUTDT": "the normalisation is outdated"}
-_WHOSE_ANGLE = "the entry names the recoil, so the angle may be mirrored (see --selection)"
+_IMPOSSIBLE_ANGLE = Message(
+    "no recoil passes 90 degrees in the laboratory, so the centre of mass is a guess",
+    "a selection file settles it with angle",
+    ("angle",),
+)
 _WHOSE_SPIN = Message(
     "the code leaves open whether the spin is the nucleon's or the deuteron's",
-    "taken as the nucleon's; a selection file settles it with quantity and count = true",
+    "taken as the nucleon's; a selection file settles it with quantity",
+    ("quantity",),
 )
 
 
@@ -82,20 +87,23 @@ def _elastic(
     # Authors who detect the recoil give its own laboratory angle. In the centre of mass most
     # give the scattering angle, that of the beam particle, unless the process ejects the recoil.
     target = "proton" if reaction.beam == "d" else "deuteron"
+    if reaction.recoil and frame == "lab" and (abs(degrees) > 90).any():
+        frame, fields["left_out"] = "cm", _IMPOSSIBLE_ANGLE
     recoil = reaction.recoil == "ejected" or (bool(reaction.recoil) and frame == "lab")
     named = reaction.recoil or re.search(rf"beam\s*and\s*{target}", remarks, re.IGNORECASE)
     if named and not recoil:
         note = f"the entry names the recoil {target}, but the angle is taken as the beam particle's"
         columns.notes.append(note)
     if named and (frame == "cm" or not recoil):
-        fields["warnings"] += (Message(_WHOSE_ANGLE),)
+        fields["warnings"] += (conversions.WHOSE_ANGLE,)
     what = f"{'c.m.' if frame == 'cm' else 'lab'} {'cosine' if cosine else 'angle'}"
     columns.given.append(f"{what} of the recoil {target}" if recoil else what)
     # DATA is in the frame of its angle; only DATA-CM may stand beside a laboratory angle.
     in_laboratory = frame == "lab" and reaction.quantity == "dsigma" and "DATA" in columns.used
     frame = f"recoil {frame}" if recoil else frame
     angles = conversions.centre_of_mass_angles(degrees, frame, reaction.beam, e_lab)
-    columns.notes += conversions.check_sides(degrees, frame, reaction.quantity)
+    columns.notes += conversions.check_sides(degrees, reaction.quantity)
+    fields["left_out"] = fields["left_out"] or conversions.doubt_of_sign(frame, reaction.quantity)
     factor = angles.to_centre_of_mass if in_laboratory else np.ones(1)
     if reaction.over_rutherford:
         factor = MB_PER_FM2 * rutherford_cross_section(e_lab, np.radians(angles.theta_cm))

@@ -124,5 +124,5 @@ def read_errors(
     has_total = any(one.kind == "total" for one in errors) and not re.search(_EXCLUDED, analysis)
     if quote and not fields["normalisation_error"] and not has_total:
         remark = "ERR-ANALYS speaks of a normalisation in words, which a selection file can add"
-        fields["warnings"] += (Message(remark, repr(" ".join(quote[0].split()))),)
+        fields["warnings"] += (Message(remark, repr(quote[0]), ("normalisation_error",)),)
     return fields

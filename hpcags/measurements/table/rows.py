@@ -77,8 +77,14 @@ class Rows:
         own = self._frame_of_cross_section(frame) if "sigma" in self.column.name.meaning else ""
         frame = f"recoil {frame}" if whose == "recoil" else frame
         angles = conversions.centre_of_mass_angles(degrees, frame, self.beam, self.e_lab)
-        self.notes += conversions.check_sides(degrees, frame, self._quantity("angle"))
+        self.notes += conversions.check_sides(degrees, self._quantity("angle"))
         fields = self._fields("angle", own)
+        fields["left_out"] = fields["left_out"] or conversions.doubt_of_sign(
+            frame, fields["quantity"]
+        )
+        said = " ".join([self.reaction, *(one.comment.text for one in self.facts.remarks)])
+        if not whose and re.search(r"\((?:[np], ?d|d, ?p)\)", said, re.IGNORECASE):
+            fields["warnings"] += (conversions.WHOSE_ANGLE,)
         for name in ("value", "error") if own == "lab" else ():
             fields[name] = angles.to_centre_of_mass * fields[name]
         fields |= {"stated_angle": degrees, "stated_frame": frame, "in_laboratory": own == "lab"}
