@@ -20,9 +20,12 @@ from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over
 from hpcags.threebody.box.states import TriangleStates, isospin_states
 from hpcags.threebody.box.triangles import hyperspherical_triangles
 from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.kernel import compiled
 from hpcags.threebody.kernel.products import Kernel
 from hpcags.threebody.kernel.tables import KernelTables
+from hpcags.threebody.operator import FaddeevOperator
 from hpcags.threebody.pair_forces import PairForces
+from hpcags.threebody.scattering import ScatteringProblem
 from hpcags.threebody.state import BoxSource
 from hpcags.threebody.terms.base import BoxTerm
 from hpcags.threebody.terms.coulomb import CoulombTerm
@@ -152,3 +155,32 @@ def test_a_central_pair_force_binds_alike_in_the_box_and_in_the_t_matrix(forces,
     monkeypatch.setattr(Hamiltonian, "box_terms", [WellTerm])
     assert in_t - before > 0.9
     assert ground_state(plain, Team()).binding_energy == pytest.approx(in_t, abs=3e-4)
+
+
+@pytest.mark.skipif(bool(compiled.why_missing()), reason="no compiled loop")
+@pytest.mark.parametrize(
+    ("e_lab", "tolerance", "columns", "kind"),
+    [
+        (14.0, 1e-2, 3, complex),
+        (14.0, 1e-5, 5, float),
+        (2.0, 1e-2, 17, float),
+        (2.0, 1e-5, 1, complex),
+    ],
+)
+def test_the_compiled_propagator_equals_numpy(
+    hamiltonian, monkeypatch, e_lab, tolerance, columns, kind
+):
+    """Two boxes with different cuts, and channels that are in the boxes alone."""
+    changes = ("scattering.projectile=p", "three_nucleon.model=urbana-ix", "mesh.preset=coarse")
+    forces = hamiltonian("mt13", 1, *changes, f"mesh.tolerance={tolerance}")
+    operator = FaddeevOperator(ScatteringProblem(forces, e_lab, Team()).terms, 3, 1)
+    parts = np.random.default_rng(1).normal(size=(2, columns, operator.incoming_wave()[0].shape[1]))
+    sources = operator.sources(parts[0] + 1j * parts[1] if kind is complex else parts[0])
+    found = {}
+    for loop in compiled.available_loops():
+        monkeypatch.setenv("HPCAGS_KERNEL", loop)
+        found[loop] = operator.parts.split(operator.propagate(replace(sources, has_pair=False)))
+    rounding = 30 * np.finfo(forces.precision).eps
+    for on_each in found.values():
+        for part, expected in zip(on_each, found["numpy"], strict=True):
+            np.testing.assert_allclose(part, expected, rtol=0, atol=rounding * abs(expected).max())

@@ -10,7 +10,6 @@ I and G do not depend on J^π. The fine nodes are dealt to the ranks of a team. 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -22,35 +21,6 @@ from hpcags.threebody.box.functions import Box
 from hpcags.threebody.box.quadrature import FineSpectatorRule, pair_rule, pair_weights
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.twobody.deuteron import DEUTERON
-
-
-@dataclass(frozen=True, eq=False)
-class NodeMatrices:
-    """A complex matrix at each fine node. Only the first nodes, where z > 0, have an `imag`."""
-
-    real: Array
-    imag: Array
-
-    def transposed(self, rows: int) -> "NodeMatrices":
-        """The transpose of the first rows of each matrix."""
-        real, imag = (one[:, :rows].swapaxes(1, 2).copy() for one in (self.real, self.imag))
-        return NodeMatrices(real, imag)
-
-    def apply(self, planes: Array, like: Array | None = None) -> Array:
-        """Σ_n planes[q, γ, real or imaginary part, column, n] × matrix[q, n, m].
-
-        The result is contiguous, or has its axes in memory as `like` has, an array of its shape.
-        """
-        nodes, channels, parts, columns, length = planes.shape
-        flat = planes.reshape(nodes, channels * parts * columns, length)
-        shape = (channels, parts, columns, self.real.shape[2])
-        result = np.empty((nodes, *shape), planes.dtype) if like is None else np.empty_like(like)
-        np.matmul(flat, self.real, out=result.reshape(*flat.shape[:2], shape[3]))
-        if count := len(self.imag):
-            turned = (flat[:count] @ self.imag).reshape(count, *shape)
-            result[:count, :, 0] -= turned[:, :, 1]
-            result[:count, :, 1] += turned[:, :, 0]
-        return np.asarray(result)
 
 
 class GreenTables:
@@ -71,7 +41,7 @@ class GreenTables:
         self._propagator = pair_weights(self._rule, energies)
         self._open = int(np.flatnonzero(energies > 0).max(initial=-1)) + 1
         self._integrals: dict[tuple[Box | None, Box, int], Array] = {}
-        self._matrices: dict[tuple[tuple[Box, ...], int], tuple[NodeMatrices, NodeMatrices]] = {}
+        self._matrices: dict[tuple[tuple[Box, ...], int], tuple[Array, Array]] = {}
 
     def node_count(self, box: Box) -> int:
         """How many of this rank's nodes, from the first, lie within a box's cut."""
@@ -110,17 +80,26 @@ class GreenTables:
             self._integrals[source, target, orbital] = self._integrate(source, target, orbital)
         return self._integrals[source, target, orbital]
 
-    def matrices(self, boxes: tuple[Box, ...], orbital: int) -> tuple[NodeMatrices, NodeMatrices]:
-        """For one λ, with the a of all boxes end to end: from (j, a') to a, and from a to j."""
+    def matrices(self, boxes: tuple[Box, ...], orbital: int) -> tuple[Array, Array]:
+        """I and G of one λ as [q, (j, a'), a], with the a of all boxes end to end.
+
+        The first array is the real part. The second is the imaginary one, as far as z > 0.
+        """
         if (boxes, orbital) not in self._matrices:
             count = max(map(self.node_count, boxes))
             whole = np.block(
                 [[self._between(one, other, orbital) for other in boxes] for one in (None, *boxes)]
             )[:count]
-            forward = NodeMatrices(whole.real.copy(), whole.imag[: self._open].copy())
-            backward = forward.transposed(whole.shape[1] - whole.shape[2])
-            self._matrices[boxes, orbital] = forward, backward
+            self._matrices[boxes, orbital] = whole.real.copy(), whole.imag[: self._open].copy()
         return self._matrices[boxes, orbital]
+
+    def spectator_functions(self, boxes: Sequence[Box], orbital_max: int) -> Array:
+        """ṽ[ℓ, q, b] up to that ℓ, with the b of all boxes end to end; zero beyond a box's cut."""
+        counts, tables = [self.node_count(box) for box in boxes], []
+        for box, count in zip(boxes, counts, strict=True):
+            table = box.spectator.transform(self.nodes[:count], orbital_max)[: orbital_max + 1]
+            tables.append(np.pad(table, ((0, 0), (0, max(counts) - count), (0, 0))))
+        return np.concatenate(tables, axis=2, dtype=self.rows.precision)
 
     def incoming_wave(
         self, box: Box, channels: Sequence[Channel], layout: BlockLayout

@@ -23,13 +23,9 @@ from hpcags.threebody.box.triangles import Triangles
 PointForce = Callable[[Array], Array]  # acts on the values of `sum_over_orders`
 
 
-def to_parts(values: Array, precision: type[np.floating], count: int | None = None) -> Array:
-    """The real and the imaginary part along a new first axis.
-
-    Of real values it is the first alone, unless `count` asks for two.
-    """
-    count = count or 1 + np.iscomplexobj(values)
-    return np.array([values.real, values.imag] if count == 2 else [values], precision)
+def to_parts(values: Array, precision: type[np.floating]) -> Array:
+    """The real and, if there is one, the imaginary part along a new first axis."""
+    return np.array([values.real, values.imag] if np.iscomplexobj(values) else [values], precision)
 
 
 def from_parts(parts: Array) -> Array:

@@ -1,5 +1,5 @@
-/* The inner loop of G0 P. products.py gives the formulas, lays out the arrays, and does the same
- * arithmetic in NumPy; compiled.py loads this library.
+/* The inner loops of G0 P and of the boxes' G0. products.py and box/propagator.py lay out the
+ * arrays, and do the same arithmetic in NumPy; compiled.py loads this library.
  *
  * A panel is 64 bytes of (sector, plane) values, which go through all three products together.
  * The file includes itself once for each instruction set and precision. It needs the vector
@@ -43,6 +43,7 @@ PyMODINIT_FUNC ANY_NODE PyInit__loop(void) { return PyModuleDef_Init(&module); }
 #define LANES ((ptrdiff_t)(64 / sizeof(real))) /* numbers in a panel */
 #define PARTS (64 / BYTES)                     /* registers in a panel */
 #define POINTS 16                              /* of the tables that are taken at a time */
+#define CHUNK 24                               /* fine nodes that are taken at a time */
 #define MIXED (ROWS * PARTS / 2)               /* values of M that are mixed at a time */
 
 /* Expands to `call` with the constant N equal to `count`, so that its sums stay in registers. */
@@ -354,6 +355,130 @@ TARGET void NAME(recouple)(ptrdiff_t back, ptrdiff_t columns, ptrdiff_t rows, pt
             for (ptrdiff_t c = 0; c < columns; c++)
                 __builtin_memcpy(channels + c * rows * channel_step, row + c * channel_step, bytes);
     }
+    RESTORE_DENORMALS;
+}
+
+/* From here on, the boxes' G0; box/green_tables.py has the formulas. */
+
+/* A matrix of numbers a[r, k], and a row of panels; the steps count numbers. */
+typedef struct { const real *at; ptrdiff_t r_step, k_step; } NAME(Matrix);
+typedef struct { real *at; ptrdiff_t step; } NAME(Panels);
+#define MATRIX(...) ((NAME(Matrix)){__VA_ARGS__})
+#define PANELS(...) ((NAME(Panels)){__VA_ARGS__})
+
+INLINE void NAME(strided_tile)(const int rows, ptrdiff_t depth, NAME(Matrix) a, NAME(Panels) b,
+                               NAME(Panels) c, int add) {
+    vector sums[ROWS][PARTS];
+    UNROLLED (int r = 0; r < rows; r++)
+        UNROLLED (int p = 0; p < PARTS; p++)
+            sums[r][p] = add ? ((vector *)(c.at + r * c.step))[p] : (vector){0};
+    for (; depth; depth--, a.at += a.k_step, b.at += b.step)
+        UNROLLED (int r = 0; r < rows; r++)
+            UNROLLED (int p = 0; p < PARTS; p++)
+                sums[r][p] += a.at[r * a.r_step] * ((vector *)b.at)[p];
+    UNROLLED (int r = 0; r < rows; r++)
+        UNROLLED (int p = 0; p < PARTS; p++) ((vector *)(c.at + r * c.step))[p] = sums[r][p];
+}
+
+/* c[r] = Σ_k a[r, k] b[k], or += if `add`. */
+static __attribute__((noinline)) TARGET void NAME(strided)(
+    ptrdiff_t rows, ptrdiff_t depth, const NAME(Matrix) *matrix, const NAME(Panels) *in,
+    const NAME(Panels) *out, int add) {
+    NAME(Matrix) a = *matrix;
+    NAME(Panels) c = *out;
+    while (rows > 0) {
+        const ptrdiff_t count = rows <= ROWS ? rows : MIN(ROWS, (rows + 1) / 2);
+        WITH_CONSTANT(count, ROWS, NAME(strided_tile)(N, depth, a, *in, c, add))
+        rows -= count, a.at += count * a.r_step, c.at += count * c.step;
+    }
+}
+
+/* out[r] = Σ_k (re + i im)[r, k] in[k] at one node, with `im` NULL for 0. */
+INLINE void NAME(at_node)(ptrdiff_t rows, ptrdiff_t depth, NAME(Matrix) re, const real *im,
+                          real *in, real *out, real *turned) {
+    NAME(strided)(rows, depth, &re, &PANELS(in, LANES), &PANELS(out, LANES), 0);
+    if (!im) return;
+    for (ptrdiff_t n = 0; n < depth * PARTS; n++)
+        ((vector *)turned)[n] = NAME(times_i)(((vector *)in)[n]);
+    re.at = im;
+    NAME(strided)(rows, depth, &re, &PANELS(turned, LANES), &PANELS(out, LANES), 1);
+}
+
+/* For the panels of one λ, with `size` functions S_j and `width` functions u_a in all boxes:
+ *
+ *   boxes[box]               the numbers of a, of b and of nodes, and whether F_all = 3 F_own
+ *   spectator[ℓ, q, b]       ṽ, with the `depth` b of all boxes end to end; ℓ is orbitals[panel]
+ *   re, im[q, (j, a'), a]    I and G, of which only the first `open` nodes have an imaginary part
+ *   coupling[q, μ]           for each CHUNK of nodes, zero outside the range of μ in `spans`
+ *   own, total, wave[panel, (box, a, b)]       F_own and F_all, and ψ, which is added to
+ *   from_mesh, to_mesh[μ, panel, j]            T, and G0 F_all, which is added to
+ *
+ * `scratch` holds 2 (CHUNK + 1) (size + width) panels.
+ */
+EXPORTED
+TARGET void NAME(propagate)(ptrdiff_t panels, ptrdiff_t size, ptrdiff_t width, ptrdiff_t depth,
+                            ptrdiff_t nodes, ptrdiff_t open, ptrdiff_t mesh, ptrdiff_t mesh_step,
+                            ptrdiff_t box_count, const int32_t *boxes, const int32_t *orbitals,
+                            const int32_t *spans, const real *spectator, const real *re,
+                            const real *im, const real *coupling, real *own, real *total,
+                            real *wave, real *from_mesh, real *to_mesh, real *scratch) {
+    FLUSH_DENORMALS;
+    const ptrdiff_t step = (size + width) * LANES, matrix = (size + width) * width;
+    real *x = scratch, *y = x + CHUNK * step, *turned = y + CHUNK * step; /* x, y[q, (j, a)] */
+    ptrdiff_t length = 0;
+    for (const int32_t *box = boxes; box < boxes + 4 * box_count; box += 4)
+        length += box[0] * box[1] * LANES;
+/* Runs over the u_a of all boxes: the nth, with `count` nodes of this chunk and its ṽ at `v`. */
+#define EACH_FUNCTION(...) \
+    for (ptrdiff_t k = 0, n = size * LANES, place = panel * length, b = 0; k < box_count; k++) { \
+        const int32_t *box = boxes + 4 * k; \
+        const ptrdiff_t count = MIN(last, box[2]) - first; \
+        const real *v = spectator + (orbitals[panel] * nodes + first) * depth + b; \
+        for (ptrdiff_t a = 0; a < box[0] && count > 0; a++, n += LANES, place += box[1] * LANES) \
+            { __VA_ARGS__; } \
+        b += box[1]; \
+    }
+    for (ptrdiff_t panel = 0; panel < panels; panel++)
+        for (ptrdiff_t first = 0; first < nodes; first += CHUNK) {
+            const ptrdiff_t last = MIN(nodes, first + CHUNK);
+            const ptrdiff_t low = spans[2 * (first / CHUNK)], many = spans[2 * (first / CHUNK) + 1];
+            const real *couples = coupling + first * mesh + low;
+            const ptrdiff_t on_mesh = low * mesh_step + panel * size * LANES;
+            ptrdiff_t live[CHUNK]; /* the a of the boxes that reach each node; these come first */
+            for (ptrdiff_t q = first; q < last; q++) {
+                live[q - first] = 0;
+                for (const int32_t *box = boxes; box < boxes + 4 * box_count; box += 4)
+                    live[q - first] += q < box[2] ? box[0] : 0;
+            }
+            for (ptrdiff_t j = 0; j < size * LANES; j += LANES)
+                NAME(strided)(last - first, many, &MATRIX(couples, mesh, 1),
+                              &PANELS(from_mesh + on_mesh + j, mesh_step), &PANELS(x + j, step), 0);
+            EACH_FUNCTION(NAME(strided)(count, box[1], &MATRIX(v, depth, 1),
+                                        &PANELS(own + place, LANES), &PANELS(x + n, step), 0))
+            for (ptrdiff_t q = first, i = 0; q < last; q++, i++) {
+                for (ptrdiff_t n = 0; n < (size + live[i]) * width; n += LANES)
+                    __builtin_prefetch(re + (q + 1) * matrix + n, 0, 2);
+                NAME(at_node)(live[i], size + live[i], MATRIX(re + q * matrix, 1, width),
+                              q < open ? im + q * matrix : NULL, x + i * step,
+                              y + i * step + size * LANES, turned);
+            }
+            EACH_FUNCTION(
+                NAME(strided)(box[1], count, &MATRIX(v, 1, depth), &PANELS(y + n, step),
+                              &PANELS(wave + place, LANES), 1);
+                if (size && !box[3])
+                    NAME(strided)(count, box[1], &MATRIX(v, depth, 1),
+                                  &PANELS(total + place, LANES), &PANELS(x + n, step), 0);
+                else if (size)
+                    for (ptrdiff_t i = 0; i < count; i++)
+                        UNROLLED (int p = 0; p < PARTS; p++) ((vector *)(x + n + i * step))[p] *= 3)
+            for (ptrdiff_t q = first, i = 0; q < last && size; q++, i++)
+                NAME(at_node)(size, live[i], MATRIX(re + q * matrix, width, 1),
+                              q < open ? im + q * matrix : NULL, x + i * step + size * LANES,
+                              y + i * step, turned);
+            for (ptrdiff_t j = 0; j < size * LANES; j += LANES)
+                NAME(strided)(many, last - first, &MATRIX(couples, 1, mesh), &PANELS(y + j, step),
+                              &PANELS(to_mesh + on_mesh + j, mesh_step), 1);
+        }
     RESTORE_DENORMALS;
 }
 
