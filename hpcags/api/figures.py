@@ -16,14 +16,13 @@ from hpcags.measurements.matching import TOLERANCE
 from hpcags.measurements.points import Measurement
 from hpcags.measurements.reader import gather_breakup, gather_measurements
 from hpcags.observables.amplitude import scattering_angles
-from hpcags.observables.breakup import check_breakup
-from hpcags.observables.s_curve import Detectors
-from hpcags.plotting.breakup_panels import Geometry, choose_breakup_panels
+from hpcags.observables.coincidences import geometries
+from hpcags.plotting.breakup_panels import Geometry, choose_breakup_panels, named_projectile
 from hpcags.plotting.canvas import check_figure, require_matplotlib
 from hpcags.plotting.labels import result_labels
 from hpcags.plotting.panels import choose_panels, chosen_energies, computed_energies
 from hpcags.results.reader import read_result
-from hpcags.results.result import Result
+from hpcags.results.result import EnergyResult, Result
 from hpcags.results.table import Table
 from hpcags.results.truncation import BREAKDOWN_SCALE, POWERS, Truncation, chiral_truncation
 
@@ -164,9 +163,6 @@ def plot(
 
 def breakup_energies(results: Sequence[Result], energy: float | None, single: bool) -> list[float]:
     """The energies that all results have, or the one asked for. With `single` it must be one."""
-    for result in results:
-        if result.projectile == "p":  # whatever the energy, this is the reason to give
-            check_breakup(result.energies[0].blocks, result.energies[0].kinematics)
     if energy is not None:
         return chosen_energies(results, [energy])
     common = sorted(set.intersection(*(set(computed_energies([one])) for one in results)))
@@ -189,55 +185,67 @@ def note_averaged_isospin(results: Sequence[Result]) -> None:
 
 def breakup_curve(
     path: FileName, *, energy: float | None, quiet: bool, **request: Any
-) -> tuple[float, Table]:
-    """The energy in MeV, and its `fivefold(**request)`, from a result file."""
+) -> tuple[EnergyResult, Table]:
+    """One energy, and its `fivefold(**request)`, from a result file."""
     result = read_result(path)
     (e_lab,) = breakup_energies([result], energy, single=True)
     curve = result.at(e_lab).fivefold(**request)
     if not quiet:
         note_averaged_isospin([result])
-    return e_lab, curve
+    return result.at(e_lab), curve
 
 
 def plot_breakup(
     results: Results,
-    theta1: float | None = None,
-    theta2: float | None = None,
-    phi12: float | None = None,
+    theta1: ArrayLike | None = None,
+    theta2: ArrayLike | None = None,
+    phi12: ArrayLike | None = None,
     *,
     data: Files = (),
-    detect: str = "nn",
-    beam: str = "n",
+    detect: str | None = None,
+    beam: str | None = None,
     energy: float | None = None,
     step: float | None = None,
+    acceptance: ArrayLike | None = None,
     observables: Words = (),
     labels: Words = (),
     math: bool = False,
     output: FileName | None = None,
+    **choice: Any,
 ) -> Figure:
-    """Draw nd breakup along the S-curve of two detectors, and return a matplotlib Figure.
+    """Draw breakup along the S-curves of two detectors, and return a matplotlib Figure.
 
-    The angles, `detect`, `beam` and `step` are those of `EnergyResult.fivefold`. Without the
-    angles there is a panel for each geometry of the `data`. `energy` (MeV) chooses one of several
-    that were solved. `observables` are columns of `fivefold`, by default those of the data or
-    "d5sigma". The other arguments are those of `plot`.
+    The angles, `detect`, `beam`, `step` and `acceptance` are those of `EnergyResult.fivefold`.
+    Without the angles there is a panel for each geometry of the `data`, among which `selection`,
+    `only` and `exclude` choose as for `compare`. `energy` (MeV) chooses one of several that were
+    solved. `observables` are columns of `fivefold`, by default those of the data or "d5sigma".
+    The other arguments are those of `plot`.
     """
-    path = figure_target(output)
-    detectors = None
-    if theta1 is not None and theta2 is not None and phi12 is not None:
-        detectors = Detectors(theta1, theta2, phi12, beam)
-    elif (theta1, theta2, phi12, beam) != (None, None, None, "n") or not several(data):
+    for name in choice.keys() - {"selection", "only", "exclude"}:
+        raise TypeError(f"plot_breakup() got an unexpected keyword argument {name!r}")
+    path, angles = (
+        figure_target(output),
+        [one for one in (theta1, theta2, phi12) if one is not None],
+    )
+    if len(angles) < 3 and (angles or beam == "d" or not several(data)):
         raise InputError("give --theta1, --theta2 and --phi12, or leave the geometry to --data")
     loaded, legends = load_results(results, labels, amplitudes=True)
-    energies = breakup_energies(loaded, energy, single=detectors is not None)
-    measured = gather_breakup(several(data))
+    energies = breakup_energies(loaded, energy, single=bool(angles))
+    measured = gather_breakup(several(data), **choice)
     for one in measured:
         _LOG.warning("%s", one.describe())
-    wanted = Geometry(energies[0], detectors, detect) if detectors else None
-    panels = choose_breakup_panels(loaded[0], energies, wanted, measured, _names(observables))
+    wanted = []
+    if angles:
+        nucleon = named_projectile(loaded, detect, beam)
+        wanted = [
+            Geometry(energies[0], nucleon, at, detect or 2 * nucleon)
+            for at in geometries(angles, beam or nucleon)
+        ]
+    panels = choose_breakup_panels(loaded, energies, wanted, measured, _names(observables))
 
     from hpcags.plotting.breakup import draw_breakup
 
-    figure = draw_breakup(path, loaded, legends, panels, step, math)
+    options = {"step": step, "acceptance": acceptance}
+    figure = draw_breakup(path, loaded, legends, panels, options, math)
     note_averaged_isospin(loaded)
     return figure

@@ -80,6 +80,12 @@ def coulomb_phases(sommerfeld: float, l_max: int) -> RealArray:
     return np.asarray(series.imag - sums[-1] + sums[: l_max + 1])
 
 
+def gamow_factor(eta: RealArray) -> RealArray:
+    """C0² = 2πη/(e^(2πη) - 1). It stays above 1e-130, so that ratios of amplitudes keep a limit."""
+    exponent = np.clip(2 * np.pi * eta, 1e-100, 300)
+    return np.asarray(exponent / np.expm1(exponent))
+
+
 def _rescaled(value: float, slope: float) -> tuple[float, float, int]:
     """The pair divided by 2^n so that its length is between ½ and 1, and n."""
     shift = frexp(hypot(value, slope))[1]

@@ -1,11 +1,12 @@
-"""The fivefold cross section and the analysing powers of n + d → n + n + p along the S-curve.
+"""The fivefold cross section and the analysing powers of breakup, at given final states.
 
 The breakup term of Eq. (2.83), over the incoming flux and with ħ²/M = 1, is
 
     σ = (2π)⁴ (2/3q0) (1/3) ∫ d³p d³q δ(E - H0) (1/6) Σ_spins Σ_charges |U0|².
 
-The three places of the proton give equal integrals, which cancels the 1/3. A detector counts
-either neutron, so the coincidence cross section is twice the integrand, and integrates to 2σ.
+The three places of the odd nucleon give equal integrals, which cancels the 1/3. A detector counts
+either of the two like nucleons, so the coincidence cross section is twice the integrand, and
+integrates to 2σ.
 """
 
 from collections.abc import Sequence
@@ -19,13 +20,11 @@ from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.elastic import ANALYSERS
 from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
-from hpcags.observables.s_curve import CurvePoints, Detectors, SCurve
+from hpcags.observables.s_curve import CurvePoints
+from hpcags.system import Projectile
 from hpcags.threebody.solution import Block, Kinematics
 
-MAX_POINTS = 100_000
-_DEFAULT_STEPS = 200
-_SLAB = 256  # points evaluated together
-_NUCLEONS = {"nn": "nnp", "np": "npn", "pn": "pnn"}
+_THIRD = {"n": {"nn": "p", "np": "n", "pn": "n"}, "p": {"pp": "n", "pn": "p", "np": "p"}}
 
 # Each analysing power is Tr(U0 O U0†)/Tr(U0 U0†), with O made of these operators.
 _CARTESIAN = {
@@ -46,86 +45,69 @@ _TURN = np.array([-1, 1, -1])
 _SPIN_TURN = np.kron([[0, 0, 1], [0, -1, 0], [1, 0, 0]], [[0, -1], [1, 0]])
 
 
+def final_nucleons(projectile: Projectile, detected: str) -> str:
+    """The nucleons in detectors 1 and 2, and then the third."""
+    thirds = _THIRD[projectile.name]
+    if not isinstance(detected, str) or detected not in thirds:
+        raise InputError(
+            'in {}d breakup the detected pair must be "{}", "{}" or "{}"; got {!r}'.format(
+                projectile.name, *thirds, detected
+            )
+        )
+    return detected + thirds[detected]
+
+
 def breakup_observables(
     amplitude: PlaneWaveBreakup,
     kinematics: Kinematics,
     points: CurvePoints,
     detected: str,
     beam: str = "n",
+    bins: Array | None = None,
 ) -> dict[str, RealArray]:
     """d5sigma = d⁵σ/dΩ1 dΩ2 dS in mb/(sr² MeV) and the analysing powers, at each point.
 
     `detected` names the nucleons in detectors 1 and 2. The points and the analysing powers have
-    the same axes, with z along the `beam`, "n" or "d".
+    the same axes, with z along the `beam`. If `bins` gives each point a number from 0, the cross
+    sections of a bin are added, and they weight its analysing powers.
     """
-    if detected not in _NUCLEONS:
-        raise InputError(f'the detected pair must be "nn", "np" or "pn"; got {detected!r}')
+    nucleons = final_nucleons(kinematics.projectile, detected)
     momenta = points.momenta * _TURN if beam == "d" else points.momenta
-    density = np.empty((len(momenta), 6, 6), dtype=complex)  # U0† U0, between the initial spins
-    for start in range(0, len(momenta), _SLAB):
-        values = amplitude(momenta[start : start + _SLAB], _NUCLEONS[detected]).reshape(-1, 8, 6)
-        density[start : start + _SLAB] = values.conj().transpose(0, 2, 1) @ values
+    bins = np.arange(len(momenta)) if bins is None else bins
+    count = bins.max(initial=-1) + 1
+    density = np.zeros((count, 6, 6), dtype=complex)  # U0† U0, between the initial spins
+    sections = np.zeros(count)
+    for own, values in amplitude.slabs(momenta, nucleons):
+        products, weights = values.conj().transpose(0, 2, 1) @ values, points.phase_space[own]
+        np.add.at(sections, bins[own], weights * np.einsum("pii->p", products).real)
+        # The analysing powers have a limit where the phase space closes.
+        np.add.at(density, bins[own], (weights + 1e-50)[:, None, None] * products)
     if beam == "d":
         density = _SPIN_TURN.T @ density @ _SPIN_TURN
     factor = MB_PER_FM2 * 2 * (2 * pi) ** 4 * 2 / (3 * kinematics.q0) / 6
     return {
-        "d5sigma": factor * np.einsum("pii->p", density).real * points.phase_space,
+        "d5sigma": factor * sections,
         **{name: mean_value(density, operator) for name, operator in _ANALYSERS.items()},
     }
 
 
 def check_breakup(blocks: Sequence[Block], kinematics: Kinematics) -> None:
     """Refuse an energy that has no breakup distributions, with the reason."""
-    if kinematics.projectile.is_charged:
-        raise InputError(
-            "there are no breakup distributions for pd: the Coulomb force is screened, and that is "
-            "undone for elastic scattering only. In breakup it would leave errors of several per "
-            "cent, and of more than 10 % where the two protons move together. sigma_breakup, the "
-            'reaction cross section, is valid; solve with projectile = "n" for distributions'
-        )
     if kinematics.energy <= 0:
         raise InputError(
             f"there is no breakup at {kinematics.e_lab:g} MeV: "
             f"the threshold is {kinematics.threshold:.4f} MeV"
         )
-    if not blocks or any(block.breakup is None for block in blocks):
-        raise InputError(f"the result holds no breakup amplitudes at {kinematics.e_lab:g} MeV")
-
-
-def _arc_lengths(length: float, step: float | None) -> RealArray:
-    if step is None:
-        return np.linspace(0, length, _DEFAULT_STEPS + 1)
-    if not length / MAX_POINTS <= step <= length:
-        raise InputError(
-            f"the step in S must lie from {length / MAX_POINTS:.2g} MeV ({MAX_POINTS} points) to "
-            f"{length:.4g} MeV, the length of this S-curve; got {step:g}"
-        )
-    return np.asarray(step * np.arange(int(length / step) + 1))
-
-
-def along_s_curve(
-    blocks: Sequence[Block],
-    kinematics: Kinematics,
-    detectors: Detectors,
-    detected: str = "nn",
-    step: float | None = None,
-) -> dict[str, Array]:
-    """s, the laboratory energies e1, e2, e3 (MeV), branch and the observables, each `step` in S."""
-    check_breakup(blocks, kinematics)
-    curve = SCurve(kinematics, detectors)
-    if curve.length == 0:
-        raise InputError(
-            f"at {kinematics.e_lab:g} MeV, energy and momentum allow no coincidence at "
-            f"{detectors}; move the detectors forward, or to opposite sides of the beam"
-        )
-    arc_lengths = _arc_lengths(curve.length, step)
-    points = curve.at(arc_lengths)
-    amplitude = PlaneWaveBreakup(blocks, kinematics)
-    observables = breakup_observables(amplitude, kinematics, points, detected, detectors.beam)
-    return {
-        "s": arc_lengths,
-        **{f"e{index + 1}": points.energies[:, index] for index in range(3)},
-        "d5sigma": observables.pop("d5sigma"),
-        "branch": points.branch + 1,
-        **observables,
-    }
+    if blocks and all(block.breakup is not None for block in blocks):
+        return
+    lack = f"the result holds no breakup amplitudes at {kinematics.e_lab:g} MeV"
+    if not kinematics.projectile.is_charged:
+        raise InputError(lack)
+    if any(np.isnan(block.absorption_direct).any() for block in blocks):
+        cause = "it was solved by an earlier release, which kept none for pd"
+    else:
+        cause = "for pd they need total isospin 3/2, or the Coulomb force would act in every pair"
+    raise InputError(
+        f'{lack}: {cause}. Solve again with isospin = "full" below [interaction], or with '
+        "--set interaction.isospin=full"
+    )

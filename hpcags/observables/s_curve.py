@@ -1,4 +1,4 @@
-"""Kinematics of n + d → n + n + p with two nucleons detected: the S-curve.
+"""Kinematics of breakup with two nucleons detected: the S-curve.
 
 In units of ħ²/M = 1, with the beam momentum K along z, conservation of energy and momentum leaves
 
@@ -10,8 +10,10 @@ E_i = k_i²/2. The arc length S runs anticlockwise from the point of lowest E2.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from math import acos, atan2, hypot, isfinite, pi
+from numbers import Real
 
 import numpy as np
 
@@ -20,6 +22,7 @@ from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, RealArray
 
 _ARC_SAMPLES = 4097  # per branch; the polygon gives S to 1e-7 of the length
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -32,18 +35,18 @@ class Detectors:
     theta1: float
     theta2: float
     phi12: float
-    beam: str = "n"  # the particle that moves along z: the nucleon "n" or the deuteron "d"
+    beam: str = "n"  # the particle that moves along z: the nucleon "n" or "p", or the deuteron "d"
 
     def __post_init__(self) -> None:
-        if any(np.ndim(angle) for angle in (self.theta1, self.theta2, self.phi12)):
+        if not all(isinstance(angle, Real) for angle in (self.theta1, self.theta2, self.phi12)):
             raise InputError("theta1, theta2 and phi12 must each be one number, in degrees")
         for name, theta in (("theta1", self.theta1), ("theta2", self.theta2)):
             if not 0 <= theta <= 180:
                 raise InputError(f"{name} must lie from 0 to 180 degrees; got {theta:g}")
         if not isfinite(self.phi12):
             raise InputError(f"phi12 must be an angle in degrees; got {self.phi12:g}")
-        if self.beam not in ("n", "d"):
-            raise InputError(f'the beam must be "n" or "d"; got {self.beam!r}')
+        if self.beam not in ("n", "p", "d"):
+            raise InputError(f'the beam must be "n", "p" or "d"; got {self.beam!r}')
 
     def __str__(self) -> str:
         return f"theta1 = {self.theta1:g}, theta2 = {self.theta2:g}, phi12 = {self.phi12:g} degrees"
@@ -81,19 +84,46 @@ class SCurve:
         self._axes = np.array([[1, -1], [1, 1]]) * np.sqrt(
             max(depth, 0) / np.array([2 + cosine, 2 - cosine])
         )
-        spans = self._physical_spans() if depth > 0 else []
-        self._parameters = [np.linspace(*span, _ARC_SAMPLES) for span in spans]
-        self._arcs = [self._arc_lengths(parameters) for parameters in self._parameters]
-        self.edges: RealArray = np.cumsum([0.0, *(arc[-1] for arc in self._arcs)])
+        self._spans = self._physical_spans() if depth > 0 else []
+
+    @cached_property
+    def _polygons(self) -> list[tuple[RealArray, RealArray]]:
+        """For each branch, values of t and the arc length up to them."""
+        polygons = []
+        for span in self._spans:
+            parameters = np.linspace(*span, _ARC_SAMPLES)
+            sides = np.hypot(*np.diff(self._energies(parameters), axis=0).T)
+            polygons.append((parameters, np.cumsum(np.append(0, sides))))
+        return polygons
+
+    @cached_property
+    def edges(self) -> RealArray:
+        """The S at which the branches begin and end, in MeV."""
+        return np.cumsum([0.0, *(arcs[-1] for _, arcs in self._polygons)])
 
     @property
     def length(self) -> float:
-        """The largest S in MeV. `edges` holds the S at which the branches begin and end."""
+        """The largest S in MeV."""
         return float(self.edges[-1])
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether no axis cuts the curve."""
+        return any(upper - lower > 2 * pi - 1e-9 for lower, upper in self._spans)
 
     def _magnitudes(self, parameter: RealArray) -> RealArray:
         circle = np.array([np.cos(parameter), np.sin(parameter)])
         return np.asarray(self._centre + (self._axes @ circle).T)
+
+    def _energies(self, parameter: RealArray) -> RealArray:
+        """(E1, E2) in MeV."""
+        return self._hbar2_over_m / 2 * self._magnitudes(parameter) ** 2
+
+    def _derivatives(self, parameter: RealArray) -> tuple[RealArray, RealArray]:
+        """The first and the second derivative of (E1, E2) in t."""
+        k, slope = self._magnitudes(parameter), self._magnitudes(parameter + pi / 2) - self._centre
+        bend = slope**2 - k * (k - self._centre)
+        return self._hbar2_over_m * k * slope, self._hbar2_over_m * bend
 
     def _physical_spans(self) -> list[tuple[float, float]]:
         """The ranges of t with k1, k2 ≥ 0, starting from the lowest k2."""
@@ -110,17 +140,20 @@ class SCurve:
             if upper > lower and (self._magnitudes(np.array([lower + upper]) / 2) > 0).all()
         ]
 
-    def _arc_lengths(self, parameters: RealArray) -> RealArray:
-        energies = self._hbar2_over_m / 2 * self._magnitudes(parameters) ** 2
-        return np.cumsum(np.append(0, np.linalg.norm(np.diff(energies, axis=0), axis=1)))
+    def _parameter(self, arc_lengths: RealArray) -> tuple[Array, RealArray]:
+        """The branch and t."""
+        branch = np.searchsorted(self.edges[1:-1], arc_lengths)
+        parameter = np.zeros(len(arc_lengths))
+        for index, (parameters, arcs) in enumerate(self._polygons):
+            inside = branch == index
+            parameter[inside] = np.interp(arc_lengths[inside] - self.edges[index], arcs, parameters)
+        return branch, parameter
 
     def at(self, arc_lengths: RealArray) -> CurvePoints:
         """The final states at values of S from 0 to `length`."""
-        branch = np.searchsorted(self.edges[1:-1], arc_lengths)
-        parameter = np.zeros(len(arc_lengths))
-        for index, (arcs, parameters) in enumerate(zip(self._arcs, self._parameters, strict=True)):
-            inside = branch == index
-            parameter[inside] = np.interp(arc_lengths[inside] - self.edges[index], arcs, parameters)
+        return self._states(*self._parameter(arc_lengths))
+
+    def _states(self, branch: Array, parameter: RealArray) -> CurvePoints:
         magnitudes = np.maximum(self._magnitudes(parameter), 0)
         detected = magnitudes[:, :, None] * self._directions
         momenta = np.concatenate([detected, self._beam - detected.sum(1, keepdims=True)], axis=1)
@@ -133,3 +166,44 @@ class SCurve:
             momenta=momenta - self._beam / 3,
             phase_space=density / self._hbar2_over_m,
         )
+
+    def tangent(self, arc_lengths: RealArray) -> RealArray:
+        """(dE1/dS, dE2/dS) at values of S, as [point, 2]."""
+        velocity = self._derivatives(self._parameter(arc_lengths)[1])[0]
+        return np.asarray(velocity / np.hypot(*velocity.T)[:, None])
+
+    def locate(self, e1: RealArray, e2: RealArray) -> RealArray:
+        """The S of the point that is nearest to each pair of energies, to 1e-4 of the length."""
+        arc_lengths = np.linspace(0, self.length, 5001)
+        first, second = self._energies(self._parameter(arc_lengths)[1]).T
+        pairs = zip(np.ravel(e1), np.ravel(e2), strict=True)
+        return arc_lengths[[((first - a) ** 2 + (second - b) ** 2).argmin() for a, b in pairs]]
+
+    def projected_from(self, other: "SCurve", arc_lengths: RealArray) -> CurvePoints:
+        """The final states of a neighbouring curve that lie on this one's normals at S.
+
+        Their phase space is per S of this curve, and zero where the normal misses the other.
+        """
+        branch, parameter = self._parameter(arc_lengths)
+        foot, (velocity, bend) = self._energies(parameter), self._derivatives(parameter)
+        speed = np.hypot(*velocity.T)[:, None]
+        tangent = velocity / speed
+        turning = (bend - tangent * _dot(bend, tangent)[:, None]) / speed**2  # d(tangent)/dS
+        for _ in range(_NEWTON_STEPS):
+            offset, velocity = other._energies(parameter) - foot, other._derivatives(parameter)[0]
+            along = np.maximum(_dot(velocity, tangent), 1e-12)
+            step = np.clip(_dot(offset, tangent) / along, -0.3, 0.3)
+            parameter = parameter - step
+        is_met = (abs(step) < 1e-4) & (other._magnitudes(parameter) > 0).all(axis=1)
+        is_met &= bool(other._spans)
+        stretch = np.hypot(*velocity.T) * np.maximum(1 - _dot(offset, turning), 0) / along  # dS'/dS
+        points = other._states(branch[is_met], parameter[is_met])
+        own = self.at(arc_lengths)  # stands in where there is no state
+        own.energies[is_met], own.momenta[is_met] = points.energies, points.momenta
+        own.phase_space[:] = 0
+        own.phase_space[is_met] = points.phase_space * stretch[is_met]
+        return own
+
+
+def _dot(first: RealArray, second: RealArray) -> RealArray:
+    return np.asarray((first * second).sum(axis=1))

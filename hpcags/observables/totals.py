@@ -1,7 +1,7 @@
 """Integrated cross sections by the optical theorem, Eqs. (2.94), (2.95) and (3.7)."""
 
 from collections.abc import Sequence
-from math import inf, nan, pi
+from math import inf, pi
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dic
     the right-hand side of Eq. (2.95): its left-hand side, 1 - Re S, cancels at low energy.
 
     For a proton the first two are `inf`. sigma_breakup is then the reaction cross section, from
-    1 - S†S, and sigma_breakup_direct is NaN: there are no breakup amplitudes to integrate.
+    1 - S†S.
     """
     elastic = breakup = direct = 0.0
     for block in blocks:
@@ -33,7 +33,7 @@ def total_cross_sections(blocks: Sequence[Block], kinematics: Kinematics) -> dic
         breakup += weight * float(np.sum(block.absorption))
         direct += weight * float(np.sum(block.absorption_direct))
     if kinematics.projectile.is_charged:
-        elastic, direct = inf, nan
+        elastic = inf
     return {
         "sigma_total": elastic + breakup,
         "sigma_elastic": elastic,

@@ -1,7 +1,9 @@
 """Which panels a figure of breakup has, and which measured points belong in each."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+
+import numpy as np
 
 from hpcags.errors import InputError
 from hpcags.input.checks import suggestion
@@ -21,8 +23,16 @@ class Geometry:
     """One S-curve."""
 
     e_lab: float  # MeV, of the nucleon
+    projectile: str  # "n" for nd, "p" for pd
     detectors: Detectors
-    detected: str  # "nn", "np" or "pn"
+    detected: str  # the nucleons in the two detectors
+
+    def of(self, projectile: str) -> "Geometry":
+        """The same geometry, or its mirror image with neutrons and protons exchanged."""
+        if projectile == self.projectile:
+            return self
+        detectors = replace(self.detectors, beam=self.detectors.beam.translate(_MIRROR))
+        return Geometry(self.e_lab, projectile, detectors, self.detected.translate(_MIRROR))
 
 
 @dataclass
@@ -34,13 +44,23 @@ class BreakupPanel:
     data: list[BreakupMeasurement] = field(default_factory=list)
 
 
-def _measured_geometry(data: BreakupMeasurement, e_lab: float) -> Geometry:
-    """The nd geometry of a data set. That of pd data is its mirror image in isospin."""
-    detected = data.detected if data.beam == "n" else data.detected.translate(_MIRROR)
-    return Geometry(e_lab, Detectors(data.theta1, data.theta2, data.phi12), detected)
+def named_projectile(results: Sequence[Result], detect: str | None, beam: str | None) -> str:
+    """Whose nucleons `detect` and `beam` name: the first result's, unless they fit only another."""
+    named = (
+        one.projectile for one in results if one.projectile * 2 == detect or one.projectile == beam
+    )
+    return next(named, results[0].projectile)
+
+
+def _measured_geometry(data: BreakupMeasurement, e_lab: float, projectiles: list[str]) -> Geometry:
+    """That of a data set, or its mirror image if no result has the set's projectile."""
+    detectors = Detectors(data.theta1, data.theta2, data.phi12, data.beam)
+    geometry = Geometry(e_lab, data.projectile, detectors, data.detected)
+    return geometry if data.projectile in projectiles else geometry.of(projectiles[0])
 
 
 def _same(first: Geometry, second: Geometry) -> bool:
+    first = first.of(second.projectile)
     one, other = first.detectors, second.detectors
     turn = (one.phi12 - other.phi12 + 180) % 360 - 180
     gap = max(abs(one.theta1 - other.theta1), abs(one.theta2 - other.theta2), abs(turn))
@@ -48,38 +68,41 @@ def _same(first: Geometry, second: Geometry) -> bool:
 
 
 def choose_breakup_panels(
-    result: Result,
+    results: Sequence[Result],
     energies: Sequence[float],
-    wanted: Geometry | None,
+    wanted: Sequence[Geometry],
     data: Sequence[BreakupMeasurement],
     quantities: Sequence[str],
 ) -> list[BreakupPanel]:
-    """The quantities along the S-curve that is `wanted`, or else along each of the data's.
+    """The quantities along the S-curves that are `wanted`, or else along each of the data's.
 
-    `energies` are those of `result` that may be drawn. Sets that find no panel are reported.
+    `energies` are those of the results that may be drawn. Sets that find no panel are reported.
     """
     for name in quantities:
         if name not in BREAKUP_OBSERVABLES:
             hint = suggestion(name, BREAKUP_OBSERVABLES)
             raise InputError(f"--observable: breakup has no observable {name!r}; {hint}")
     omissions = Omissions()
-    placed: dict[Geometry, list[BreakupMeasurement]] = {wanted: []} if wanted else {}
+    placed: dict[Geometry, list[BreakupMeasurement]] = {geometry: [] for geometry in wanted}
     for one in data:
         if one.e_lab is None and len(energies) > 1:
             raise InputError(f"{one.source} gives no energy; choose one with --energy")
         measured = one.e_lab or energies[0]
         e_lab = min(energies, key=lambda energy: abs(energy - measured))
-        geometry = _measured_geometry(one, e_lab)
+        geometry = _measured_geometry(one, e_lab, [result.projectile for result in results])
+        matches = [candidate for candidate in wanted if _same(geometry, candidate)]
         if abs(e_lab / measured - 1) > TOLERANCE / 100:
             omissions.add(one, True, f"no match within {TOLERANCE:g} % among {listed(energies)}")
         elif one.quantity not in (quantities or BREAKUP_OBSERVABLES):
             omissions.add(one, True, "--observable leaves them out")
-        elif wanted and not _same(geometry, wanted):
+        elif wanted and not matches:
             omissions.add(one, True, "they were measured in another geometry")
-        elif not SCurve(result.at(e_lab).kinematics, geometry.detectors).length:
+        elif not SCurve(results[0].at(e_lab).kinematics, geometry.detectors).length:
             omissions.add(one, True, "energy and momentum allow no coincidence at their angles")
+        elif np.isnan(one.s).all() or one.per != "s":
+            omissions.add(one, True, "they are not given along S")
         else:
-            placed.setdefault(wanted or geometry, []).append(one)
+            placed.setdefault(matches[0] if wanted else geometry, []).append(one)
     omissions.report()
     if not placed:
         raise InputError("no data set matches what was computed, so there is no S-curve to draw")

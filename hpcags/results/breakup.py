@@ -4,13 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from hpcags.kinematics import DEUTERON_OVER_NUCLEON
-from hpcags.observables.breakup import BREAKUP_OBSERVABLES, along_s_curve
-from hpcags.observables.s_curve import Detectors
+from hpcags.observables.breakup import check_breakup, final_nucleons
+from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
+from hpcags.observables.coincidences import Acceptance, Coincidences
+from hpcags.observables.phase_space import checked_beam
+from hpcags.parallel.numerical_state import numerical_state
 from hpcags.results.errors import Numbers, whole_errors
 from hpcags.results.table import Table
 from hpcags.threebody.solution import Block, Kinematics
+
+
+def reaction(kinematics: Kinematics, beam: str, detected: str) -> str:
+    """Such as "d(n,p) at 14 MeV"."""
+    if beam == "d":
+        energy = DEUTERON_OVER_NUCLEON * kinematics.e_lab
+        return f"{kinematics.projectile.name}(d,{detected}) at {energy:g} MeV"
+    return f"d({beam},{detected}) at {kinematics.e_lab:g} MeV"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,38 +36,65 @@ class BreakupMethods:
     blocks: list[Block]  # by J, positive parity first
     variants: Mapping[str, BreakupMethods] = field(default_factory=dict, kw_only=True)
 
+    @cached_property
+    def _plane_waves(self) -> PlaneWaveBreakup:
+        """The amplitude summed over J, which takes longer than a curve does."""
+        check_breakup(self.blocks, self.kinematics)
+        return PlaneWaveBreakup(self.blocks, self.kinematics)
+
     def fivefold(
         self,
-        theta1: float,
-        theta2: float,
-        phi12: float,
+        theta1: ArrayLike,
+        theta2: ArrayLike,
+        phi12: ArrayLike,
         *,
-        detect: str = "nn",
-        beam: str = "n",
+        detect: str | None = None,
+        beam: str | None = None,
         step: float | None = None,
+        s: ArrayLike | None = None,
+        acceptance: ArrayLike | None = None,
+        nodes: int = 3,
     ) -> Table:
-        """The cross section `d5sigma` and the analysing powers of nd breakup along the S-curve.
+        """The cross section `d5sigma` and the analysing powers of breakup along the S-curve.
 
         theta1, theta2  laboratory angles of the two detectors, in degrees
         phi12           the azimuth between them; 180 is coplanar, on opposite sides of the beam
-        detect          the nucleons in the two detectors: "nn", "np" or "pn"
-        beam            "n", or "d" for a deuteron of twice the energy on a neutron at rest
-        step            the spacing in S, in MeV; by default the curve has 200 steps
+        detect          the nucleons in the two detectors: "np", "pn", or by default "nn" for nd
+                        and "pp" for pd
+        beam            by default the projectile; "d" is a deuteron of twice its energy
+        step            the spacing in S, in MeV; by default a curve has 200 steps
+        s               values of S in MeV, in place of `step`; they broadcast with the angles
+        acceptance      average over a bin of these full widths: (theta1, theta2, phi12, S)
+        nodes           of that average, for each width
+
+        Arrays of angles are broadcast. Their curves follow each other in one table, which then
+        also has the columns theta1, theta2 and phi12.
         """
-        detectors = Detectors(theta1, theta2, phi12, beam)
+        kinematics, angles = self.kinematics, (theta1, theta2, phi12)
+        check_breakup(self.blocks, kinematics)
+        beam = checked_beam(kinematics, beam)
+        detected = kinematics.projectile.like_pair if detect is None else detect
+        final_nucleons(kinematics.projectile, detected)
+        bin_ = None if acceptance is None else Acceptance(acceptance, nodes)
 
-        def curve(one: BreakupMethods) -> Numbers:
-            return along_s_curve(one.blocks, one.kinematics, detectors, detect, step)
+        def observe(energy: BreakupMethods) -> Numbers:
+            return rows.observables(energy._plane_waves, detected)
 
-        columns = dict(curve(self))
-        if errors := whole_errors(columns, self.variants, curve):
-            powers = {name: columns.pop(name) for name in BREAKUP_OBSERVABLES[1:]}
-            columns["d5sigma_error"] = errors["d5sigma"]
-            for name, values in powers.items():
-                columns |= {name: values, f"{name}_error": errors[name]}
-        reaction = (
-            f"d(n,{detect}) at {self.kinematics.e_lab:g}"
-            if beam == "n"
-            else f"n(d,{detect}) at {DEUTERON_OVER_NUCLEON * self.kinematics.e_lab:g}"
-        )
-        return Table(columns, f"{reaction} MeV: {detectors}")
+        with numerical_state():
+            rows = Coincidences(kinematics, angles, beam, step, s, bin_)
+            values = observe(self)
+            errors = whole_errors(values, self.variants, observe)
+        columns = {"s": rows.s, **{f"e{k + 1}": rows.energies[:, k] for k in range(3)}}
+        for name, column in values.items():
+            columns[name] = column
+            if name == "d5sigma":
+                columns["branch"] = rows.branch
+            if errors:
+                columns[f"{name}_error"] = errors[name]
+        where = str(rows.geometries[0])
+        if any(map(np.ndim, angles)):
+            columns |= rows.angles
+            where = where if len(rows.geometries) == 1 else f"{len(rows.geometries)} geometries"
+        if bin_:
+            where += ", in bins of {:g}, {:g} and {:g} degrees and {:g} MeV".format(*bin_.widths)
+        return Table(columns, f"{reaction(kinematics, beam, detected)}: {where}")

@@ -13,16 +13,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.numerics.arrays import Array, RealArray, narrow, precision_of
+from hpcags.numerics.arrays import Array, ComplexArray, RealArray, narrow, precision_of
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
-from hpcags.parallel.team import Team
-from hpcags.threebody.basis.channels import Channel
-from hpcags.threebody.basis.layout import BlockLayout, shared_recoupling
-from hpcags.threebody.basis.meshes import amplitude_mesh, angular_nodes
-from hpcags.threebody.box.functions import Box
+from hpcags.threebody.basis.layout import shared_recoupling
+from hpcags.threebody.basis.meshes import angular_nodes
+from hpcags.threebody.basis.rows import SpectatorRows
+from hpcags.threebody.block_solution import BlockSolution
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.permutation import Component, Recoupling, pair_geometry
+from hpcags.threebody.pair_waves import WaveMatrices
 from hpcags.threebody.solution import BreakupAmplitude, Kinematics
+
+_FURTHER_WAVES = 2  # so many I beyond the solved ones enter the amplitude, in first order
 
 
 class _Side(NamedTuple):
@@ -32,26 +34,41 @@ class _Side(NamedTuple):
     tables: dict[Component, Array]  # y_λM times the interpolation, as [λ, α, point]
 
 
+class ShellAmplitude(NamedTuple):
+    """One rank's part of a block's amplitude."""
+
+    recoupling: Recoupling  # has the channels γ
+    values: ComplexArray  # T[own α, γ, open channel]
+    leak: Array  # the same in states of isospin 3/2 that the model space leaves out
+
+
 class BreakupShell:
     """One rank's share of the energy shell q = q_M cos α, p = (√3/2) q_M sin α."""
 
     def __init__(
-        self, hamiltonian: Hamiltonian, kinematics: Kinematics, inner: PanelMesh, team: Team
+        self, hamiltonian: Hamiltonian, kinematics: Kinematics, rows: SpectatorRows, mesh: PanelMesh
     ) -> None:
-        """`inner` is the part of the q mesh that covers the shell."""
-        self.kinematics, self.team, forces = kinematics, team, hamiltonian.pair
-        self.mesh = amplitude_mesh(kinematics, forces.sizes)
-        self._precision = hamiltonian.precision
-        self._own = team.share(self.mesh.nodes.size)
-        angles = self.mesh.nodes[self._own]
-        momenta = np.sqrt(kinematics.energy) * np.sin(angles)
-        self._momenta = momenta, kinematics.q_breakup * np.cos(angles)
-        self._from_nodes = inner.basis(self._momenta[1])
+        """`mesh` has the nodes in α."""
+        self.kinematics, self.team, forces = kinematics, rows.team, hamiltonian.pair
+        self.mesh, self._precision = mesh, hamiltonian.precision
+        self._own = self.team.share(mesh.nodes.size)
+        self.angles = mesh.nodes[self._own]
+        momenta = np.sqrt(kinematics.energy) * np.sin(self.angles)
+        self._momenta = momenta, kinematics.q_breakup * np.cos(self.angles)
+        assert rows.mesh.singular is not None  # the part of the q mesh that covers the shell
+        self._from_nodes = rows.mesh.singular.basis(self._momenta[1])
         self._t_matrices = forces.at_momenta(forces.expand(momenta**2), momenta)
         self._leak = forces.at_momenta(forces.isospin_leak(momenta**2), momenta)
         orbital_max = max(forces.basis.sizes)
         if hamiltonian.box_terms:  # a box also has the waves in which the pair force vanishes
             orbital_max = max(max(forces.space.orbitals(wave)) for wave in forces.space.waves())
+        self._higher_t, self._i_max = (
+            WaveMatrices(),
+            max(wave.j for wave in forces.space.waves()) + _FURTHER_WAVES,
+        )
+        if (higher := hamiltonian.first_order) is not None:
+            self._higher_t = higher.at_momenta(higher.expand(momenta**2), momenta)
+            orbital_max = self._i_max + 1
         self._lay_out_exchange(angular_nodes(kinematics.q0, forces.sizes, 0), orbital_max)
 
     def _lay_out_exchange(self, x_nodes: int, orbital_max: int) -> None:
@@ -90,45 +107,47 @@ class BreakupShell:
         }
         return _Side(nodes, tables)
 
-    def solve(
-        self,
-        layout: BlockLayout,
-        state: Array,
-        box_channels: Sequence[Channel],
-        in_boxes: Sequence[tuple[Box, Array]],
-    ) -> tuple[BreakupAmplitude, RealArray]:
-        """T = t G0 U|φ⟩ and each open channel's probability, from the shares of G0 U|φ⟩.
-
-        The state is smooth in q, whereas t has the 1S0 peak; so the state is interpolated, and t
-        taken at the amplitude's own nodes. Each force in a box adds its F_own, whose coefficients
-        are given, to T.
-        """
+    def _on_shell(self, state: Array) -> Array:
+        """A state [column, own μ, (γ, i)] of each rank, interpolated to this rank's α."""
         count = self._from_nodes.shape[1]
         own = state[:, : len(self.team.share(count))].swapaxes(0, 1)
         nodal = np.ascontiguousarray(self.team.gather_rows(own, count)).view(precision_of(state))
         on_shell = np.tensordot(self._from_nodes.astype(nodal.dtype), nodal, 1)
-        on_shell = on_shell.view(state.dtype).swapaxes(0, 1)
-        values = layout.evaluate(self._t_matrices, on_shell).astype(complex)
-        channels, recoupling = layout.channels, layout.recoupling
-        if in_boxes:
-            if set(box_channels) != set(channels):
-                channels += tuple(sorted(set(box_channels) - set(channels)))
-                recoupling = shared_recoupling(channels, layout.two_j, layout.parity)
-                values = np.pad(values, ((0, 0), (0, len(channels) - values.shape[1]), (0, 0)))
-            places = [channels.index(channel) for channel in box_channels]
-            for box, own_source in in_boxes:
-                values[:, places] += box.at_momenta(box_channels, own_source, *self._momenta)
-        density = (np.abs(values) ** 2).sum(axis=1)
-        if self._leak:
-            lost = layout.evaluate(self._leak, on_shell)
-            density += (np.abs(lost) ** 2).sum(axis=1)
-        mesh = self.mesh
+        return on_shell.view(state.dtype).swapaxes(0, 1)
+
+    def amplitude(self, solution: BlockSolution) -> ShellAmplitude:
+        """T = t G0 U|φ⟩ + F_own at this rank's α, with F_own from each force in a box.
+
+        The state is smooth in q, whereas t has the 1S0 peak; so the state is interpolated, and t
+        taken at the amplitude's own nodes.
+        """
+        layout, box_channels = solution.operator.layout, solution.operator.box_channels
+        state = self._on_shell(solution.on_mesh)
+        channels = layout.channels + tuple(sorted(set(box_channels) - set(layout.channels)))
+        values = np.zeros((self.angles.size, len(channels), len(state)), complex)
+        values[:, : len(layout.channels)] = layout.evaluate(self._t_matrices, state)
+        places = [channels.index(channel) for channel in box_channels]
+        for box, own_source in solution.in_boxes():
+            values[:, places] += box.at_momenta(box_channels, own_source, *self._momenta)
+        if higher := solution.in_first_order():
+            band, in_band = higher
+            kept = tuple(one for one in band.channels if one.pair_total <= self._i_max)
+            further = band.evaluate(self._higher_t, self._on_shell(in_band))[:, : len(kept)]
+            channels, values = channels + kept, np.concatenate([values, further], axis=1)
+        leak = layout.evaluate(self._leak, state) if self._leak else values[:, :0]
+        recoupling = shared_recoupling(channels, layout.two_j, layout.parity)
+        return ShellAmplitude(recoupling, values, leak)
+
+    def finish(self, amplitude: ShellAmplitude) -> tuple[BreakupAmplitude, RealArray]:
+        """The whole amplitude, and each open channel's probability of breakup."""
+        recoupling, mesh = amplitude.recoupling, self.mesh
+        density = sum((abs(part) ** 2).sum(axis=1) for part in (amplitude.values, amplitude.leak))
         direct = (np.sqrt(3) / 16 * mesh.weights * np.sin(2 * mesh.nodes) ** 2)[self._own] @ density
-        values = self.team.gather_rows(values, mesh.nodes.size)
+        values = self.team.gather_rows(amplitude.values, mesh.nodes.size)
         total = self.team.sum(direct + self._exchange(values, recoupling))
         factor = 8 * np.pi**2 * self.kinematics.q0 / 3 * self.kinematics.q_breakup**4
-        amplitude = BreakupAmplitude(channels, mesh.edges, np.diff(mesh.offsets), values)
-        return amplitude, factor * total
+        whole = BreakupAmplitude(recoupling.channels, mesh.edges, np.diff(mesh.offsets), values)
+        return whole, factor * total
 
     def _exchange(self, values: Array, recoupling: Recoupling) -> RealArray:
         """This rank's part of ⟨T| δ P |T⟩ / q_M⁴ for each open channel, from T[α, γ, column]."""

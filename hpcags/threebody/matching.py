@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
+from hpcags.numerics.coulomb import coulomb_phases
 from hpcags.numerics.panels import PanelMesh
 from hpcags.threebody.solution import Kinematics
 from hpcags.twobody.screening import Connection, DeuteronDensity, FoldedProblem
@@ -43,8 +44,8 @@ class CoulombMatching:
         self, grid: PanelMesh, deuteron: RealArray, kinematics: Kinematics, radius: float
     ) -> None:
         gamma = sqrt(kinematics.binding_energy / kinematics.hbar2_over_m)
-        density = DeuteronDensity.of(grid, deuteron, gamma)
-        self._problem = FoldedProblem(density, kinematics.q0, kinematics.sommerfeld, radius)
+        self.radius, self.density = radius, DeuteronDensity.of(grid, deuteron, gamma)
+        self._problem = FoldedProblem(self.density, kinematics.q0, kinematics.sommerfeld, radius)
         self._batches: dict[int, RealArray] = {}  # [field of Connection, ℓ]
 
     def phases(self, orbitals: Sequence[int] | Array) -> RealArray:
@@ -61,6 +62,22 @@ class CoulombMatching:
         It keeps its relative accuracy at low energy, where S_∞ rounds to 1.
         """
         return true_reactance(self.connection(orbitals), s_matrix).value
+
+    def incoming_waves(self, orbitals: Sequence[int] | Array, s_matrix: Array) -> ComplexArray:
+        """N: the box's solutions, as columns, times N are true Coulomb waves inside R/2.
+
+        A solution is A f + B g in the screened waves f and g, and so (aA + bB) f_∞ + (B/a) g_∞:
+
+            N = (aA + bB - iB/a)⁻¹ e^(i(δ_∞ + σ_ℓ))
+        """
+        found = self.connection(orbitals)
+        phases = np.exp(1j * found.phase)
+        inward, outward = np.diag(phases), s_matrix / phases[:, None]
+        regular, irregular = (inward + outward) / 2, 0.5j * (inward - outward)  # A and B
+        weights = found.admixture - 1j * found.penetration**2
+        coulomb = coulomb_phases(self._problem.eta, max(orbitals))[list(orbitals)]
+        true = found.penetration * np.exp(1j * (found.true_phase + coulomb))
+        return np.asarray(np.linalg.inv(regular + weights[:, None] * irregular) * true)
 
     def connection(self, orbitals: Sequence[int] | Array) -> Connection:
         """The two-body quantities of each channel, with b dropped where it would amplify noise."""

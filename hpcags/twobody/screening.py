@@ -12,7 +12,7 @@ Units: ħ²/M = 1, so that energies are in fm⁻² and e² is in fm⁻¹.
 
 from dataclasses import dataclass
 from itertools import pairwise
-from math import ceil, log, sqrt
+from math import ceil, exp, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -70,6 +70,12 @@ class DeuteronDensity:
         waves = np.einsum("lxp,lp->lx", bessel, vertex * weights)
         probabilities = distances.weights * x**2 * (waves**2).sum(axis=0)
         return cls(x, probabilities / probabilities.sum())
+
+    def asymptotic_normalisation(self, gamma: float) -> float:
+        """A in fm^-½, if the density ends like A² e^(-2γx). It is A_S, with a little of A_D."""
+        start = _DEUTERON_EDGES[3]
+        tail = self.probabilities[gamma * self.distances > start].sum()
+        return sqrt(2 * gamma * tail) * exp(start)
 
     def folded(self, separations: RealArray, radius: float) -> tuple[RealArray, RealArray]:
         """U/e² and U_∞/e² in fm⁻¹ at the separations y, for a box of radius R."""

@@ -15,11 +15,12 @@ from scipy.stats import qmc
 from hpcags.errors import InputError
 from hpcags.interactions.models import built_in
 from hpcags.numerics.angular import clebsch_gordan
-from hpcags.observables.breakup import along_s_curve, breakup_observables
+from hpcags.observables.breakup import breakup_observables
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.s_curve import CurvePoints, Detectors, SCurve
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.team import Team
+from hpcags.results.breakup import BreakupMethods
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import PRESETS
 from hpcags.threebody.hamiltonian import Hamiltonian
@@ -36,6 +37,11 @@ def solved(model, i_max, isospin, e_lab, two_j_max):
     problem = ScatteringProblem(Hamiltonian(forces), e_lab, Team())
     labels = product(range(1, two_j_max + 1, 2), (1, -1))
     return [problem.solve_block(*label)[0] for label in labels], problem.kinematics
+
+
+def along_s_curve(blocks, kinematics, at, detect="nn", step=None):
+    energy = BreakupMethods(kinematics, blocks)
+    return energy.fivefold(at.theta1, at.theta2, at.phi12, detect=detect, step=step)
 
 
 def observables_at(blocks, kinematics, points, *options):
@@ -333,3 +339,89 @@ def test_impossible_requests_name_their_cause():
         Detectors(10, -10, 0)
     with pytest.raises(InputError, match="one number"):
         Detectors(40, [30, 40], 180)
+
+
+@pytest.fixture(scope="module")
+def energy():
+    blocks, kinematics = solved("av18", 2, "full", 28.0, 5)
+    return BreakupMethods(kinematics, blocks)
+
+
+def test_arrays_of_angles_give_one_curve_after_another(energy):
+    table = energy.fivefold([[30], [140]], [40, 45], 150, detect="np", step=3)
+    singles = [energy.fivefold(30, theta2, 150, detect="np", step=3) for theta2 in (40, 45)]
+    assert list(table) == [*singles[0], "theta1", "theta2", "phi12"]
+    forward = table["theta1"] == 30
+    for name in singles[0]:
+        assert table[name][forward] == pytest.approx(np.hstack([one[name] for one in singles]))
+    assert set(table["theta2"]) == {40, 45}
+
+
+def test_given_values_of_s_keep_their_rows(energy):
+    table = energy.fivefold([30, 35, 30, 170], [40, 40, 40, 170], 150, s=[6, 3, 999, 0])
+    for row, (theta1, place) in enumerate([(30, 2), (35, 1)]):
+        curve = energy.fivefold(theta1, 40, 150, step=3)
+        assert [table[name][row] for name in curve] == pytest.approx(
+            [c[place] for c in curve.values()]
+        )
+    assert np.isnan([table["d5sigma"][2:], table["e1"][2:]]).all() and not table["branch"][2:].any()
+
+
+def test_a_point_is_located_on_the_curve_and_has_its_tangent():
+    curve, s = SCurve(KINEMATICS, Detectors(39, 62.5, 180)), np.array([2.0, 7.0, 11.0])
+    ahead, behind = (curve.at(s + step).energies[:, :2] for step in (0.01, -0.01))
+    assert curve.tangent(s) == pytest.approx((ahead - behind) / 0.02, abs=1e-3)
+    beside = curve.at(s).energies[:, :2] + 0.1 * curve.tangent(s) @ [[0, 1], [-1, 0]]
+    assert curve.locate(*beside.T) == pytest.approx(s, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    "beam, centre, s", [("n", (39, 62, 170), 25.0), ("d", (20, 15, 150), 20.0)]
+)
+def test_an_acceptance_counts_what_falls_into_its_bin(energy, beam, centre, s):
+    """Against events that are sorted by the nearest point of the central curve."""
+    widths, kinematics = np.array([6, 4, 10, 3]), energy.kinematics
+    central, found, weights = SCurve(kinematics, Detectors(*centre, beam)), [], []
+    for *fractions, shift in qmc.Sobol(4, seed=3).random(64):
+        angles = centre + widths[:3] * (np.array(fractions) - 0.5)
+        curve = SCurve(kinematics, Detectors(*angles, beam))
+        near = curve.locate(*central.at(np.array([s])).energies[0, :2])
+        points = curve.at(near + (np.arange(60) + shift - 30) / 10)
+        found.append(points)
+        inside = abs(central.locate(*points.energies.T[:2]) - s) < widths[3] / 2
+        weights.append(np.prod(np.sin(np.radians(angles[:2]))) * np.array([inside, 1 + 0 * inside]))
+    fields = zip(*(vars(points).values() for points in found), strict=True)
+    seen = observables_at(
+        energy.blocks, kinematics, CurvePoints(*map(np.concatenate, fields)), "nn", beam
+    )
+    inside, everywhere = np.hstack(weights)
+    counts = inside * seen["d5sigma"] / (everywhere.sum() * widths[3] / 6)
+    mean, point = (
+        energy.fivefold(*centre, beam=beam, s=s, acceptance=one, nodes=4) for one in (widths, None)
+    )
+    assert mean["d5sigma"] == pytest.approx(counts.sum(), rel=0.006)
+    assert mean["ayy"] == pytest.approx(counts @ seen["ayy"] / counts.sum(), abs=5e-4)
+    assert abs(point["d5sigma"] / mean["d5sigma"] - 1) > 0.02
+
+
+def test_a_bin_without_width_is_a_point(energy):
+    point, mean = (energy.fivefold(30, 40, 150, acceptance=one) for one in (None, [0] * 4))
+    assert mean["d5sigma"] == pytest.approx(point["d5sigma"], abs=1e-9)
+
+
+@pytest.mark.parametrize(
+    "options, message",
+    [
+        ({"theta2": [30, 40], "phi12": [1, 2, 3]}, "do not broadcast"),
+        ({"theta2": "forty"}, "theta2 must be a number"),
+        ({"theta2": [30, 400]}, "from 0 to 180"),
+        ({"theta2": []}, "no coincidence"),
+        ({"s": 3, "step": 1}, "not both"),
+        ({"acceptance": [1, 1, 5]}, "four full widths"),
+        ({"acceptance": [1, 1, 5, 1], "nodes": 0}, "nodes"),
+        ({"beam": "p"}, 'must be "n" or "d"'),
+    ],
+)
+def test_bad_arguments_of_fivefold_are_named(energy, options, message):
+    with pytest.raises(InputError, match=message):
+        energy.fivefold(**{"theta1": 30, "theta2": 40, "phi12": 150} | options)

@@ -128,7 +128,7 @@ def test_what_is_infinite_is_never_a_number(result):
 def test_what_pd_lacks_is_refused_with_the_reason(result):
     with pytest.raises(InputError, match="no Legendre series"):
         result.table("legendre")
-    with pytest.raises(InputError, match="screened.*several per cent"):
+    with pytest.raises(InputError, match='earlier release.*isospin = "full"'):
         result.energies[0].fivefold(40, 40, 180)
 
 
