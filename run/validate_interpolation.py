@@ -18,7 +18,7 @@ from hpcags.measurements.reader import read_data
 from hpcags.observables.elastic import DISTRIBUTIONS
 from hpcags.parallel.stopping import Deadline
 from hpcags.survey import grid
-from hpcags.survey.store import FOLDER, Store
+from hpcags.survey.store import FOLDER, Place, Store
 from hpcags.survey.theory import Theory
 from hpcags.workflow.collective import collective, shared_settings
 
@@ -60,7 +60,7 @@ def main() -> int:
         settings = shared_settings(world, force, arguments.set, need_energies=False)
         sets = world.on_root(lambda: read_data(arguments.data, energies=(0, arguments.up_to)).sets)
         for name in grid.LOWEST:
-            store = Store(world, settings, name, arguments.store, None, Deadline())
+            store = Store(world, settings, name, Place(arguments.store, None, Deadline()))
             own = [one.e_lab for one in sets if one.projectile == name and one.e_lab is not None]
             measured = np.setdiff1d(np.concatenate(own), grid.nodes(name, store.threshold))
             measured = measured[measured > grid.LOWEST[name]]

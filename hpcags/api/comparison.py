@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from hpcags.errors import InputError
 from hpcags.input.settings import Settings, Source
 from hpcags.measurements.matching import TOLERANCE
-from hpcags.measurements.points import Reading
-from hpcags.measurements.reader import Paths, read_data
+from hpcags.measurements.points import Reading, Skipped
+from hpcags.measurements.reader import EVERY_KIND, Paths, read_data
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
 from hpcags.plotting.canvas import check_figure
@@ -21,9 +21,9 @@ from hpcags.plotting.labels import input_labels
 from hpcags.results.reader import read_result
 from hpcags.results.result import Result
 from hpcags.survey.comparison import Comparison, Comparisons, compare_theories
-from hpcags.survey.grid import THRESHOLD, jobs_for
+from hpcags.survey.plan import Plan, count_breakup_energies
 from hpcags.survey.report import FEW_SETS
-from hpcags.survey.store import FOLDER, Store
+from hpcags.survey.store import FOLDER, Place
 from hpcags.survey.theory import Theory
 from hpcags.workflow.collective import collective, shared_settings
 
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 FileName = str | os.PathLike[str]
 Force = Result | Source
 
+_FEW_BREAKUP_ENERGIES = 3
 _LOG = logging.getLogger("hpcags")
 
 
@@ -54,8 +55,8 @@ def _names(sources: Sequence[Force]) -> list[str]:
 
 
 def _read(data: Paths, choice: Mapping[str, Any]) -> Reading:
-    reading = read_data(data, **choice)
-    if not reading.sets:
+    reading = read_data(data, EVERY_KIND, **choice)
+    if not reading.everything:
         raise InputError("compare needs at least one data file")
     return reading
 
@@ -63,60 +64,54 @@ def _read(data: Paths, choice: Mapping[str, Any]) -> Reading:
 def _with_results(
     sources: Sequence[Any], data: Paths, choice: Mapping[str, Any], tolerance: float
 ) -> Comparisons:
-    results = [
-        one if isinstance(one, Result) else read_result(one, amplitudes=False) for one in sources
-    ]
     reading = _read(data, choice)
+    amplitudes = bool(reading.breakup or reading.spectra)
+    results = [
+        one if isinstance(one, Result) else read_result(one, amplitudes=amplitudes)
+        for one in sources
+    ]
     labels = input_labels([result.input for result in results], _names(sources))
-    found = compare_theories(reading.sets, [Theory(one.energies, tolerance) for one in results])
-    lists_sets = len(results) == 1 or len(reading.sets) <= FEW_SETS
+    found = compare_theories(
+        reading.everything, [Theory(one.energies, tolerance) for one in results]
+    )
+    lists_sets = len(results) == 1 or len(reading.everything) <= FEW_SETS
     return Comparisons(
         Comparison(sets, reading.skipped, label, result.warnings, lists_sets)
         for sets, label, result in zip(found, labels, results, strict=True)
     )
 
 
-def _solved_theory(
-    stores: Mapping[str, Store], reading: Reading, unselected: Reading, world: World
-) -> tuple[Theory, list[str]]:
-    """Solve what the sets need and the stores lack. The theory and its warnings are on rank 0."""
-    threshold = next((store.threshold for store in stores.values()), THRESHOLD)
-    jobs = world.on_root(lambda: jobs_for(reading.sets, threshold, unselected.sets))
-    energies, warnings = [], []
-    for projectile, store in stores.items():
-        if wanted := [e_lab for name, e_lab in jobs if name == projectile]:
-            solved, about = store.results(wanted)
-            energies += solved
-            warnings += about
-    return Theory(energies, threshold=threshold), list(dict.fromkeys(warnings))
+def _for_inputs(data: Paths, choice: Mapping[str, Any], breakup: bool) -> tuple[Reading, Reading]:
+    """The sets to compare, and all sets as they are before any choice."""
+    reading = _read(data, choice)
+    is_chosen = choice["energies"] is not None or any(choice.values())
+    unselected = _read(data, {}) if is_chosen else reading
+    if reading.sets and not breakup and count_breakup_energies(unselected) > _FEW_BREAKUP_ENERGIES:
+        reason = "breakup, which takes a solution at each energy; --breakup compares it too"
+        passed = [Skipped(one.source, reason) for one in (*reading.breakup, *reading.spectra)]
+        reading = Reading(reading.sets, skipped=[*reading.skipped, *dict.fromkeys(passed)])
+    return reading, unselected
 
 
 def _with_inputs(
     world: World,
     inputs: Sequence[Settings],
     names: Sequence[str],
-    data: Paths,
-    choice: Mapping[str, Any],
-    place: tuple[Path | None, int | None, Deadline],
+    readings: tuple[Reading, Reading],
+    place: Place,
 ) -> Comparisons:
     if world.rank == 0 and any(settings.energies for settings in inputs):
         _LOG.info("the data set the projectiles and energies, so those of the input are not used")
-    reading = unselected = world.on_root(lambda: _read(data, choice))
-    if choice["energies"] is not None or any(choice.values()):
-        unselected = world.on_root(lambda: _read(data, {}))
-    projectiles = sorted({one.projectile for one in reading.sets})
     # Every force is built before the first is solved, so that a bad one costs no time.
-    stores = [{name: Store(world, one, name, *place) for name in projectiles} for one in inputs]
-    solved = [_solved_theory(own, reading, unselected, world) for own in stores]
-    tables = [{**settings.as_dict(), "scattering": {}} for settings in inputs]
+    plans = [Plan(world, settings, *readings, place) for settings in inputs]
+    solved = [plan.solve() for plan in plans]
+    labels = input_labels([{**one.as_dict(), "scattering": {}} for one in inputs], names)
 
     def judge() -> Comparisons:
-        found = compare_theories(reading.sets, [theory for theory, _ in solved])
+        found = compare_theories(readings[0].everything, [theory for theory, _ in solved])
         return Comparisons(
-            Comparison(sets, reading.skipped, label, warnings, len(sets) <= FEW_SETS)
-            for sets, label, (_, warnings) in zip(
-                found, input_labels(tables, names), solved, strict=True
-            )
+            Comparison(sets, readings[0].skipped, label, warnings, len(sets) <= FEW_SETS)
+            for sets, label, (_, warnings) in zip(found, labels, solved, strict=True)
         )
 
     return world.on_root(judge)
@@ -139,6 +134,7 @@ def compare(
     exclude: str | Iterable[str] = (),
     energies: tuple[float, float] | None = None,
     selection: FileName | None = None,
+    breakup: bool = False,
     figure: FileName | None = None,
     overrides: Sequence[str] = (),
     store: FileName | None = FOLDER,
@@ -155,6 +151,8 @@ def compare(
     exclude    drop these sets
     energies   (first, last): keep the points within these energies of the nucleon, in MeV
     selection  a TOML file of exclusions and corrections
+    breakup    solve an input for coincidence sets and spectra, even beside elastic sets and at
+               more than three energies
     figure     a file for the pulls over energy and angle
     store      the folder that keeps what an input has solved, and resumes it; None keeps nothing
 
@@ -192,7 +190,8 @@ def compare(
             world.on_root(lambda: check_figure(Path(figure)))
         inputs = [shared_settings(world, one, overrides, need_energies=False) for one in sources]
         root = world.broadcast(None if store is None else Path(store))
-        place = (root, groups, Deadline(wall_time, world.owns_process))
-        comparisons = _with_inputs(world, inputs, _names(sources), data, choice, place)
+        place = Place(root, groups, Deadline(wall_time, world.owns_process))
+        readings = world.on_root(lambda: _for_inputs(data, choice, breakup))
+        comparisons = _with_inputs(world, inputs, _names(sources), readings, place)
         world.on_root(lambda: _draw(figure, comparisons))
     return comparisons if several else comparisons[0]

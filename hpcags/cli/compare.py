@@ -43,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_tolerance_argument(parser)
     add = parser.add_argument_group("for inputs").add_argument
     add("--set", action="append", default=[], metavar="table.key=VALUE", help="as in solve")
+    add("--breakup", action="store_true", help="solve for breakup data too, however many there are")
     add("--store", default="hpcags-survey", metavar="FOLDER", help="default: hpcags-survey")
     add("--wall-time", type=wall_seconds, metavar="H:MM:SS", help="stop in time, with status 75")
     add("--groups", type=int, metavar="N", help="groups of ranks; default: chosen by cost")
@@ -66,7 +67,8 @@ def run(arguments: argparse.Namespace) -> None:
         world,
         overrides=arguments.set,
         **{
-            name: getattr(arguments, name) for name in ("tolerance", "store", "wall_time", "groups")
+            name: getattr(arguments, name)
+            for name in ("tolerance", "breakup", "store", "wall_time", "groups")
         },
         **selection.options(arguments),
     )

@@ -10,6 +10,11 @@ from hpcags.numerics.arrays import Array, RealArray
 TOLERANCE = 3.0  # per cent of a measured energy, within which a computed one matches it
 
 
+def no_match(tolerance: float) -> str:
+    """Why a measured energy has no theory."""
+    return f"no computed energy lies within {tolerance:g} % (--tolerance)"
+
+
 def match_energies(
     measured: RealArray, computed: Sequence[float], tolerance: float = TOLERANCE
 ) -> tuple[Array, dict[str, Array]]:
@@ -25,7 +30,7 @@ def match_energies(
     indices = np.where(close & mutual, nearest, -1)[inverse]
     taken = np.asarray(computed)[nearest[close & ~mutual]]
     reasons = {
-        f"no computed energy lies within {tolerance:g} % (--tolerance)": ~close,
+        no_match(tolerance): ~close,
         f"a nearer energy of the same set took the result at {span(taken)} MeV": close & ~mutual,
     }
     return indices, {reason: mask[inverse] for reason, mask in reasons.items() if mask.any()}

@@ -5,7 +5,7 @@ from itertools import compress, product
 
 import numpy as np
 
-from hpcags.measurements.points import Measurement
+from hpcags.measurements.points import DataSet
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.results.result import EnergyResult
@@ -31,12 +31,12 @@ def coulomb_matters(energy: EnergyResult, angles: RealArray) -> Array:
     return np.asarray(backwards > 0.1 * dsigma * np.sin(np.radians(angles) / 2) ** 4)
 
 
-def suspicion(data: Measurement, theory: RealArray, mirrored: RealArray) -> str | None:
+def suspicion(data: DataSet, theory: RealArray, mirrored: RealArray) -> str | None:
     """A warning if mirroring, a power of ten or the other sign explains a bad fit.
 
-    `theory` and `mirrored` hold the theory at θ and at 180° - θ of each point, or NaN. Distances
-    are mean absolute ones, logarithmic for cross sections, so that they need no errors and a few
-    stray points do not decide.
+    `theory` and `mirrored` hold the theory at θ and at 180° - θ of each point, or NaN; for points
+    without such an angle they are equal. Distances are mean absolute ones, logarithmic for cross
+    sections, so that they need no errors and a few stray points do not decide.
     """
     cross_section = "sigma" in data.quantity
     rows = np.isfinite(theory + mirrored)
@@ -53,8 +53,8 @@ def suspicion(data: Measurement, theory: RealArray, mirrored: RealArray) -> str 
 
     present = float(np.mean(distances(theory[rows]) / widths))
     best, changes = present / (_FAR_BETTER if value.size >= 3 else _FAR_BETTER_FOR_FEW), []
-    mirrors = (False,) if data.theta_cm is None else (False, True)
-    for mirror, scale, sign in product(mirrors, (False, True), (1,) if cross_section else (1, -1)):
+    signs = (1,) if cross_section else (1, -1)
+    for mirror, scale, sign in product((False, True), (False, True), signs):
         curve = (mirrored if mirror else theory)[rows]
         if not curve.any():
             continue
@@ -98,9 +98,7 @@ def _spin_misfit(value: RealArray, bar: RealArray, theory: RealArray) -> str | N
     return f"the values are {factor:.2g} times the theory"
 
 
-def gross_misfit(
-    data: Measurement, theory: RealArray, mirrored: RealArray | None = None
-) -> str | None:
+def gross_misfit(data: DataSet, theory: RealArray, mirrored: RealArray | None = None) -> str | None:
     """Why no force could describe a set, or None. A large χ² alone is no such reason.
 
     cross sections    three quarters of the points lie a factor 1.8 above the theory, or below it,

@@ -25,7 +25,7 @@ _GROUPS = {
     "tensor analysing powers": ("t20", "t21", "t22", "axx", "ayy", "azz", "axz"),
     "integrated cross sections": INTEGRATED,
 }
-_OTHERS = "spin coefficients"
+_OTHERS, _BREAKUP = "spin coefficients", "breakup"
 _STEPS = (-10, -5, -3, -1.5, 1.5, 3, 5, 10)
 _BLUES, _REDS = (
     ("#053061", "#2166ac", "#4393c3", "#92c5de"),
@@ -38,6 +38,8 @@ _SYMBOLS = {"n": "s", "p": "o"}
 
 
 def _group(one: ComparedSet) -> str:
+    if one.breakup:
+        return _BREAKUP
     return next((title for title, names in _GROUPS.items() if one.quantity in names), _OTHERS)
 
 
@@ -65,7 +67,10 @@ def draw_pulls(path: Path | None, comparisons: Sequence[Comparison]) -> Figure:
     counted = [one for force in comparisons for one in force.sets if one.counted]
     present = set(map(_group, counted))
     panels = [
-        (title, force) for title in (*_GROUPS, _OTHERS) if title in present for force in comparisons
+        (title, force)
+        for title in (*_GROUPS, _OTHERS, _BREAKUP)
+        if title in present
+        for force in comparisons
     ]
     if not panels:
         raise InputError("no set is counted, so there are no pulls to draw")

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from hpcags.measurements.chi_squared import ChiSquared
-from hpcags.measurements.points import REACTIONS, Measurement, Skipped, counted, span
+from hpcags.measurements.points import REACTIONS, DataSet, Measurement, Skipped, counted, span
 from hpcags.measurements.suspicion import GROSS, gross_misfit, suspicion
 from hpcags.numerics.arrays import RealArray, own_copy
 from hpcags.results.result import EnergyResult
 from hpcags.results.table import Table
 from hpcags.survey import report
+from hpcags.survey.breakup import BreakupSet, coordinates
 from hpcags.survey.theory import INFINITE, Prediction, Theory
 
 OTHER_PROJECTILE = "measured with the other projectile"
@@ -45,6 +46,7 @@ class ComparedSet:
     left_out: str | None  # why it is not
     name: str  # its subentry or file, as --only and a selection file take it
     pull: RealArray  # (normalisation × theory - value)/error
+    breakup: dict[str, RealArray]  # theta1, theta2, phi12, s and e1; empty for other sets
     _kinds: dict[str, list[str]]  # of its messages, to sum them up
 
     def __repr__(self) -> str:
@@ -91,18 +93,21 @@ class Comparisons(list[Comparison]):
         return report.as_text(self)
 
 
-def _at_the_only_energy(data: Measurement, theory: Theory) -> Measurement:
+def _at_the_only_energy(data: DataSet, theory: Theory) -> DataSet:
     """A set without an energy, at that of a result which has only one."""
     if data.e_lab is not None:
         return data
     if theory.tolerance is None or len(theory.energies) > 1:
         return data.warn(_NO_ENERGY, 'add a column E_lab_MeV or "# E_lab = 10 MeV"')
     e_lab = theory.energies[0].e_lab
-    moved = replace(data, e_lab=np.full(data.value.size, e_lab))
+    place: dict[str, Any] = {
+        "e_lab": e_lab if isinstance(data, BreakupSet) else np.full(data.value.size, e_lab)
+    }
+    moved = replace(data, **place)
     return moved.warn(f"{_NO_ENERGY}, and is taken at {e_lab:g} MeV")
 
 
-def _gross_for_all(data: Measurement, predictions: Sequence[Prediction]) -> str | None:
+def _gross_for_all(data: DataSet, predictions: Sequence[Prediction]) -> str | None:
     """A misfit that one of the forces cures is none; so all forces count the same sets."""
     reasons = [
         gross_misfit(data, one.value, one.mirrored)
@@ -112,7 +117,7 @@ def _gross_for_all(data: Measurement, predictions: Sequence[Prediction]) -> str 
     return reasons[0] if reasons and all(reasons) else None
 
 
-def _judged(data: Measurement, found: Prediction, gross: str | None) -> Measurement:
+def _judged(data: DataSet, found: Prediction, gross: str | None) -> DataSet:
     """The set with its warnings, and with the reason if it stays out of the total."""
     if found.projectile != data.projectile:
         data = data.warn(
@@ -133,15 +138,19 @@ def _judged(data: Measurement, found: Prediction, gross: str | None) -> Measurem
     return data.leave_out(GROSS, gross) if gross else data
 
 
-def _notes(data: Measurement, found: Prediction) -> list[str]:
+def _notes(data: DataSet, found: Prediction) -> list[str]:
     notes = list(found.notes)
     for reason, rows in found.missing.items():
-        where = "" if reason == INFINITE else f" at {span(np.asarray(data.e_lab)[rows])} MeV"
+        where = (
+            ""
+            if reason == INFINITE
+            else f" at {span(np.broadcast_to(data.e_lab, rows.shape)[rows])} MeV"
+        )
         notes.append(f"no theory for {counted(int(rows.sum()), 'point')}{where}: {reason}")
     return notes
 
 
-def _fitted(sets: Sequence[Measurement], theories: Sequence[RealArray]) -> list[dict[str, Any]]:
+def _fitted(sets: Sequence[DataSet], theories: Sequence[RealArray]) -> list[dict[str, Any]]:
     """χ², the points, the normalisation and the pulls of sets that are fitted together."""
     if not sets:
         return []
@@ -161,7 +170,7 @@ def _fitted(sets: Sequence[Measurement], theories: Sequence[RealArray]) -> list[
 
 
 def _compared(
-    sets: Sequence[Measurement], predictions: Sequence[Prediction], descriptions: Sequence[str]
+    sets: Sequence[DataSet], predictions: Sequence[Prediction], descriptions: Sequence[str]
 ) -> list[ComparedSet]:
     """Counted sets may share a normalisation; each of the others is fitted alone."""
     pairs = list(zip(sets, predictions, strict=True))
@@ -172,7 +181,10 @@ def _compared(
         fit = next(together) if data.counted else _fitted([data], [found.value])[0]
         data = own_copy(data)  # a fit goes on using the points
         nothing = np.full(data.value.size, np.nan)
+        angles = data.theta_cm if isinstance(data, Measurement) else None
         kinds = {"warning": [one.kind for one in data.warnings]}
+        if isinstance(data, BreakupSet):
+            kinds["note"] = [note.partition(": ")[0] for note in found.notes]
         if data.left_out is None:
             kinds["in part without a theory"] = list(found.missing)
         else:
@@ -182,8 +194,8 @@ def _compared(
                 label=data.label,
                 quantity=data.quantity,
                 projectile=data.projectile,
-                e_lab=nothing if data.e_lab is None else data.e_lab,
-                theta_cm=nothing.copy() if data.theta_cm is None else data.theta_cm,
+                e_lab=nothing if data.e_lab is None else np.full(nothing.size, data.e_lab),
+                theta_cm=nothing.copy() if angles is None else angles,
                 value=data.value,
                 error=data.error,
                 theory=found.value,
@@ -194,6 +206,7 @@ def _compared(
                 counted=data.counted,
                 left_out=None if data.counted else str(data.left_out),
                 name=data.name,
+                breakup=coordinates(data) if isinstance(data, BreakupSet) else {},
                 _kinds=kinds,
                 **fit,
             )
@@ -202,7 +215,7 @@ def _compared(
 
 
 def compare_theories(
-    sets: Sequence[Measurement], theories: Sequence[Theory]
+    sets: Sequence[DataSet], theories: Sequence[Theory]
 ) -> list[list[ComparedSet]]:
     """For each theory, every set with its χ²."""
     placed = [[_at_the_only_energy(data, theory) for data in sets] for theory in theories]
@@ -218,14 +231,14 @@ def compare_theories(
 
 
 def compare_sets(
-    sets: Sequence[Measurement], energies: Sequence[EnergyResult], tolerance: float | None = None
+    sets: Sequence[DataSet], energies: Sequence[EnergyResult], tolerance: float | None = None
 ) -> list[ComparedSet]:
     """Every set against solved energies, which serve as `Theory` says."""
     return compare_theories(sets, [Theory(energies, tolerance)])[0]
 
 
 def compare_set(
-    data: Measurement, energies: Sequence[EnergyResult], tolerance: float | None
+    data: DataSet, energies: Sequence[EnergyResult], tolerance: float | None
 ) -> ComparedSet:
     """One set against solved energies."""
     return compare_sets([data], energies, tolerance)[0]

@@ -4,13 +4,13 @@ A value between them is that of the polynomial through the six nearest nodes. Su
 hardly amplifies the small steps that a solution makes where its meshes or its waves change.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from hpcags.measurements.points import Measurement
+from hpcags.measurements.points import DataSet, Measurement
 from hpcags.numerics.arrays import RealArray
 
 THRESHOLD = 3.3369  # MeV, of breakup with the measured deuteron
@@ -23,7 +23,7 @@ _NODES = (
 )  # MeV; they crowd around the threshold, where the S matrices have a weak cusp
 _NEIGHBOURS = 6
 _SINGLET = 0.3  # MeV above the threshold, within which the singlet's virtual state shapes breakup
-_SAME = 1e-6  # relative; energies that differ by less are one
+SAME = 1e-6  # relative; energies that differ by less are one
 
 
 class Stencil(NamedTuple):
@@ -55,7 +55,7 @@ def is_infinite(projectile: str, quantity: str) -> bool:
 
 def same_energy(e_lab: float, energies: Sequence[float]) -> float | None:
     """The one of `energies` that is `e_lab` but for rounding, if any."""
-    return next((one for one in energies if abs(one - e_lab) <= _SAME * e_lab), None)
+    return next((one for one in energies if abs(one - e_lab) <= SAME * e_lab), None)
 
 
 def _lagrange(grid: Sequence[float], abscissae: RealArray, x: float) -> Stencil:
@@ -90,6 +90,20 @@ def stencil(projectile: str, e_lab: float, quantity: str, threshold: float = THR
     return _lagrange(above, np.array(abscissae), x)
 
 
+def _distinct(energies: Iterable[float]) -> list[float]:
+    rising: list[float] = []
+    for e_lab in sorted(energies):
+        if not same_energy(e_lab, rising[-1:]):
+            rising.append(e_lab)
+    return rising
+
+
+def breakup_energies(sets: Sequence[DataSet], projectile: str) -> list[float]:
+    """The rising energies in MeV at which coincidence sets and spectra are to be solved."""
+    own = (one.e_lab for one in sets if one.projectile == projectile and one.e_lab)
+    return _distinct(e_lab for e_lab in own if in_range(projectile, e_lab))
+
+
 def _needs(
     sets: Sequence[Measurement], projectile: str, threshold: float
 ) -> tuple[list[float], set[float]]:
@@ -101,10 +115,7 @@ def _needs(
         for e_lab in one.e_lab.tolist()
         if in_range(projectile, e_lab) and not is_infinite(projectile, one.quantity)
     }
-    measured: list[float] = []
-    for e_lab, _ in sorted(points):
-        if not same_energy(e_lab, measured[-1:]):
-            measured.append(e_lab)
+    measured = _distinct(e_lab for e_lab, _ in points)
     stencils = (stencil(projectile, *point, threshold) for point in points)
     return measured, {node for one in stencils for node in one.nodes}
 

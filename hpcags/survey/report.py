@@ -17,6 +17,7 @@ from hpcags.measurements.points import counted, span
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.spin import SPIN_COEFFICIENTS
 from hpcags.results.table import Table
+from hpcags.survey.breakup import COORDINATES
 
 if TYPE_CHECKING:
     from hpcags.survey.comparison import ComparedSet, Comparison
@@ -52,12 +53,16 @@ def _totals(shares: Sequence[RealArray]) -> Row:
     return {"sets": len(parts), "points": points, "chi2": chi2, "chi2_per_point": ratio}
 
 
+def _reaction(one: ComparedSet) -> str:
+    return f"{one.projectile}d breakup" if one.breakup else f"{one.projectile}d"
+
+
 def _by_observable(comparison: Comparison) -> Iterator[Row]:
     groups = defaultdict(list)
     for one in comparison.sets:
         if one.counted:
             name = "spin coefficients" if one.quantity in SPIN_COEFFICIENTS else one.quantity
-            groups[f"{one.projectile}d", "sigma" not in name, name].append(_shares(one))
+            groups[_reaction(one), "sigma" not in name, name].append(_shares(one))
     for (reaction, _, name), shares in sorted(groups.items()):
         yield {"reaction": reaction, "quantity": name, **_totals(shares)}
 
@@ -71,7 +76,7 @@ def _by_energy(comparison: Comparison) -> Iterator[Row]:
 
 
 def _identity(one: ComparedSet) -> Row:
-    names = {"name": one.name, "label": one.label, "reaction": f"{one.projectile}d"}
+    names = {"name": one.name, "label": one.label, "reaction": _reaction(one)}
     return names | {"quantity": one.quantity, "counted": one.counted}
 
 
@@ -91,10 +96,11 @@ def _by_set(comparison: Comparison) -> Iterator[Row]:
 
 
 def _by_point(comparison: Comparison) -> Iterator[Row]:
-    names = (*_POINTS, "pull")
     for one in comparison.sets:
-        for numbers in np.column_stack([getattr(one, name) for name in names]).tolist():
-            yield _identity(one) | dict(zip(names, numbers, strict=True))
+        columns = {name: getattr(one, name) for name in (*_POINTS, "pull")}
+        columns |= {name: one.breakup.get(name, np.nan * one.value) for name in COORDINATES}
+        for numbers in np.column_stack(list(columns.values())).tolist():
+            yield _identity(one) | dict(zip(columns, numbers, strict=True))
 
 
 TABLES = {
@@ -123,6 +129,8 @@ def write_csv(comparisons: Sequence[Comparison], what: str, stream: IO[str]) -> 
 
 def _plain(value: Any) -> Any:
     """Arrays as lists, and None for what is not finite."""
+    if isinstance(value, dict):
+        return {name: _plain(part) for name, part in value.items()}
     if isinstance(value, np.ndarray):
         return [_plain(number) for number in value.tolist()]
     return None if isinstance(value, float) and not math.isfinite(value) else value
@@ -141,10 +149,7 @@ def as_json(comparison: Comparison) -> dict[str, Any]:
         "label": comparison.label,
         "warnings": comparison.warnings,
         **{
-            what: [
-                {name: _plain(value) for name, value in row.items()}
-                for row in TABLES[what](comparison)
-            ]
+            what: list(map(_plain, TABLES[what](comparison)))
             for what in ("observables", "energies")
         },
     }
@@ -168,10 +173,14 @@ def _remarks(one: ComparedSet) -> list[str]:
 def describe_set(one: ComparedSet, with_points: bool) -> str:
     """How a set was read, its χ² and its warnings; and the points that have a theory."""
     lines = [one.description, *(f"  {text}" for text in _remarks(one))]
-    rows = np.column_stack([getattr(one, name) for name in _POINTS])[np.isfinite(one.theory)]
+    columns = {name: getattr(one, name) for name in _POINTS}
+    if one.breakup:
+        along = "s" if np.isfinite(one.breakup["s"]).any() else "e1"
+        columns = {along: one.breakup[along]} | {name: columns[name] for name in _POINTS[2:]}
+    rows = np.column_stack(list(columns.values()))[np.isfinite(one.theory)]
     if with_points and rows.size:
         cells = [["-" if np.isnan(number) else f"{number:.5g}" for number in row] for row in rows]
-        lines += ["".join(f"{cell:>12}" for cell in row) for row in [_POINTS, *cells]]
+        lines += ["".join(f"{cell:>12}" for cell in row) for row in [list(columns), *cells]]
     return "\n".join(lines)
 
 
@@ -237,6 +246,10 @@ def _tables(comparisons: Sequence[Comparison]) -> list[str]:
         rows = {}
         for one in (force.sets[place] for place in places if force.sets[place].counted):
             words = (one.name, one.label[:28], f"{one.projectile}d {one.quantity}", span(one.e_lab))
+            if one.breakup:
+                angles = (one.breakup[name][0] for name in COORDINATES[:3])
+                where = ", ".join(f"{angle:g}" for angle in angles if np.isfinite(angle))
+                words = (*words[:2], f"{words[2]} at {where} deg", words[3])
             rows[words] = _totals([_shares(one)])
         worst.append(rows)
     return [

@@ -12,7 +12,7 @@ import re
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -78,27 +78,27 @@ def _subfolder(root: Path, name: str, record: dict[str, Any]) -> Path:
 
 def _read(path: Path) -> Result:
     try:
-        return read_result(path, amplitudes=False)
+        return read_result(path)
     except HpcagsError as error:
         raise type(error)(f"{error}. Delete that file, and its energies are solved again") from None
+
+
+class Place(NamedTuple):
+    """Where and how a survey solves."""
+
+    root: Path | None  # the folder of all surveys, or None to keep nothing
+    groups: int | None  # of ranks, or None to choose them by cost
+    deadline: Deadline  # when to stop, with the work saved
 
 
 class Store:
     """The solved energies of one input and one projectile. All ranks build and call it together.
 
-    root       the folder of all surveys, or None to keep nothing
-    groups     the number of groups of ranks, or None to choose it by cost
-    deadline   when to stop, with the work saved
+    With `breakup`, the results have their breakup amplitudes.
     """
 
     def __init__(
-        self,
-        world: World,
-        settings: Settings,
-        projectile: str,
-        root: Path | None,
-        groups: int | None,
-        deadline: Deadline,
+        self, world: World, settings: Settings, projectile: str, place: Place, breakup: bool = False
     ) -> None:
         own = {
             **{name: v for name, v in settings.values.items() if not name.endswith("energies")},
@@ -106,8 +106,11 @@ class Store:
             "output.solution": False,
         }
         self._settings = Settings(own)
-        self._world, self._root, self._groups, self._deadline = world, root, groups, deadline
-        self._forces, self._solver = Forces(world, self._settings), ScatteringSolver(breakup=False)
+        self._world, (self._root, self._groups, self._deadline) = world, place
+        self._forces, self._solver = (
+            Forces(world, self._settings),
+            ScatteringSolver(breakup=breakup),
+        )
         probe = [Collision(self._settings.projectile, _PROBE)]
         calculation = Calculation(world, self._forces, self._solver, probe, estimate_errors=False)
         threshold = calculation.kinematics(calculation.jobs[0][0]).threshold
@@ -119,7 +122,8 @@ class Store:
             "fingerprint": calculation.fingerprint,
             "meshes": calculation.discretisation(world),  # with the sums over the higher waves
         }
-        self._name = re.sub(r"\W+", "-", f"{settings.model}-{projectile}d")
+        name = f"{settings.model}-{projectile}d"
+        self._name = re.sub(r"\W+", "-", f"{name}-breakup" if breakup else name)
 
     def _run(self, energies: Sequence[float]) -> Run:
         settings = self._settings.replace("scattering.energies", tuple(energies))

@@ -6,13 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcags.errors import InputError
 from hpcags.measurements.chi_squared import theory_at
-from hpcags.measurements.matching import match_energies
-from hpcags.measurements.points import Measurement
+from hpcags.measurements.matching import match_energies, no_match
+from hpcags.measurements.points import DataSet, Measurement
 from hpcags.measurements.suspicion import coulomb_matters
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.results.result import EnergyResult
 from hpcags.survey import grid
+from hpcags.survey.breakup import BreakupSet, breakup_theory
 from hpcags.survey.interpolation import cross_section_between, elastic_between
 
 OUT_OF_RANGE = f"outside the theory's range, {grid.LOWEST['n']:g} to {grid.HIGHEST:g} MeV"
@@ -31,12 +33,19 @@ class Prediction(NamedTuple):
     projectile: str  # of the theory
 
 
+def _moved(pairs: Sequence[tuple[float, float]]) -> list[str]:
+    """A note on those pairs of a solved and a measured energy that differ, if there are any."""
+    moved = [f"{own:.5g} for {e:.5g}" for own, e in pairs if abs(own / e - 1) > _SAME_ENERGY]
+    return [f"the theory is that of a neighbouring energy: {', '.join(moved)} MeV"] if moved else []
+
+
 class Theory:
     """Solved energies, as a source of values at measured points.
 
     With a `tolerance` in per cent, they are one result, and each serves the measured energy that
     is nearest to it. Without, they are what `grid.jobs_for` has asked for with this `threshold`,
-    and each set gets its own projectile at its own energies.
+    and each set gets its own projectile at its own energies. Breakup is never interpolated: it
+    takes the results `with_breakup`, or else those `energies` themselves.
     """
 
     def __init__(
@@ -44,24 +53,29 @@ class Theory:
         energies: Sequence[EnergyResult],
         tolerance: float | None = None,
         threshold: float = grid.THRESHOLD,
+        with_breakup: Sequence[EnergyResult] = (),
     ) -> None:
         self.energies, self.tolerance, self._threshold = list(energies), tolerance, threshold
         self._solved: dict[str, dict[float, EnergyResult]] = {name: {} for name in grid.LOWEST}
         for energy in energies:
             self._solved[energy.projectile][energy.e_lab] = energy
+        self._with_breakup = list(with_breakup or energies)
         self._interpolated: dict[tuple[str, float], EnergyResult] = {}
 
-    def at(self, data: Measurement) -> RealArray:
+    def at(self, data: DataSet) -> RealArray:
         """The theory at each point, in the set's units; NaN where there is none."""
         return self.predict(data, mirror=False).value
 
-    def predict(self, data: Measurement, mirror: bool = True) -> Prediction:
+    def predict(self, data: DataSet, mirror: bool = True) -> Prediction:
         """The same, with what is needed to judge the set."""
         projectile = data.projectile if self.tolerance is None else self.energies[0].projectile
         value, mirrored = np.full((2, data.value.size), np.nan)
         found = Prediction(value, mirrored, {}, [], projectile)
         if data.e_lab is None:
             return found
+        if isinstance(data, BreakupSet):
+            return self._breakup(data, data.e_lab, found)
+        assert isinstance(data, Measurement)
         served = np.zeros(data.value.size, dtype=bool)
         sources = self._on_grid if self.tolerance is None else self._paired
         for rows, source in sources(data, data.e_lab, found):
@@ -77,6 +91,26 @@ class Theory:
             found.missing[INFINITE] = served & np.isnan(value)
         return found
 
+    def _breakup(self, data: BreakupSet, e_lab: float, found: Prediction) -> Prediction:
+        """From the nearest energy, which without a tolerance must be the set's own."""
+        own = [one for one in self._with_breakup if one.projectile == found.projectile]
+        nearest = min(own, key=lambda one: abs(one.e_lab - e_lab), default=None)
+        gap = abs(nearest.e_lab / e_lab - 1) if nearest else np.inf
+        reason = "energy and momentum do not allow it"
+        if nearest is None or gap > (self.tolerance or 0) / 100 + grid.SAME:
+            reason = OUT_OF_RANGE if self.tolerance is None else no_match(self.tolerance)
+        else:
+            try:
+                found.value[:], assumed = breakup_theory(data, nearest)
+                found.mirrored[:] = found.value
+                found.notes.extend(assumed)
+                found.notes.extend(_moved([(nearest.e_lab, e_lab)]))
+            except InputError as error:  # the result has no breakup at this energy
+                reason = str(error)
+        if np.isnan(found.value).any():
+            found.missing[reason] = np.isnan(found.value)
+        return found
+
     def _paired(
         self, data: Measurement, e_lab: RealArray, found: Prediction
     ) -> Iterator[tuple[Array, EnergyResult | float]]:
@@ -85,16 +119,9 @@ class Theory:
         solved = [one.e_lab for one in self.energies]
         indices, unmatched = match_energies(e_lab, solved, self.tolerance)
         found.missing.update(unmatched)
-        moved = []
-        for index in np.unique(indices[indices >= 0]):
-            rows = indices == index
-            if abs(solved[index] / e_lab[rows][0] - 1) > _SAME_ENERGY:
-                moved.append(f"{solved[index]:.5g} for {e_lab[rows][0]:.5g}")
-            yield rows, self.energies[index]
-        if moved:
-            found.notes.append(
-                f"the theory is that of a neighbouring energy: {', '.join(moved)} MeV"
-            )
+        paired = np.unique(indices[indices >= 0])
+        found.notes.extend(_moved([(solved[k], e_lab[indices == k][0]) for k in paired]))
+        return ((indices == index, self.energies[index]) for index in paired)
 
     def _on_grid(
         self, data: Measurement, e_lab: RealArray, found: Prediction

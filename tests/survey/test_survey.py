@@ -149,6 +149,25 @@ def test_the_figure_has_each_counted_point_at_its_energy_and_angle(dense):
     assert integrated.collections[0].get_offsets()[:, 1].max() == dense.sets[-1].pull.max()
 
 
+def test_few_energies_are_solved_themselves_for_each_force_and_projectile(tmp_path, programs):
+    force = 'interaction.model = "mt13"\nbasis = {i_max = "S", j_max = %s}\nmesh.preset = "coarse"'
+    for name, j_max in (("a", 1.5), ("b", 0.5)):
+        (tmp_path / f"{name}.toml").write_text(force % j_max)
+    (tmp_path / "d.csv").write_text("reaction,E,theta_cm,dsigma,error\nnd,2,90,99,9\npd,1,90,130,9")
+    words = ["compare", "a.toml", "b.toml", "--data", "d.csv", "--json"]
+    stopped = programs.hpcags(*words, "--wall-time", "0:00:00")
+    assert stopped.returncode == 75 and not stopped.stdout, stopped.stderr
+    done = programs.hpcags(*words, ranks=2)
+    assert done.returncode == 0 and "resuming" in done.stderr, done.stderr
+    first, second = json.loads(done.stdout)["forces"]
+    assert [one["label"][-11:] for one in (first, second)] == ["j_max = 1.5", "j_max = 0.5"]
+    for one, e_lab in zip(first["sets"], (2, 1), strict=True):
+        scattering = [f"scattering.projectile={one['projectile']}", f"scattering.energies={e_lab}"]
+        direct = hpcags.solve(tmp_path / "a.toml", overrides=scattering).energies[0]
+        assert one["theory"] == pytest.approx([direct.dsigma[90]], rel=1e-5)
+    assert len(stored(tmp_path / "hpcags-survey")) == 4
+
+
 def test_a_changed_potential_is_solved_again_and_damage_is_named(tmp_path):
     data = write(tmp_path / "d.dat", "E sigma_total error", [1], 2900, 10)
 
