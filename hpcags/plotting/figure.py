@@ -18,7 +18,7 @@ from hpcags.plotting.energy_curves import CURVE_ENERGIES, smooth_curve, solved_v
 from hpcags.plotting.labels import beam_energy, energy_title
 from hpcags.plotting.legends import shortened
 from hpcags.plotting.page import cross, curve_style, draw_points, page_of, symbol_numbers
-from hpcags.plotting.panels import Panel
+from hpcags.plotting.panels import Panel, converted_from
 from hpcags.plotting.quantities import RATIO, axis_label, distribution, is_wave, over_rutherford
 from hpcags.results.result import Result
 from hpcags.results.truncation import Truncation, truncation_error
@@ -94,6 +94,8 @@ def _data_label(data: Measurement, panel: Panel, results: Sequence[Result], math
     elif data.theta_cm is not None and abs(data.theta_cm - (panel.theta_cm or 0)).max() > 0.05:
         ends = dict.fromkeys(f"{end:.1f}°" for end in (data.theta_cm.min(), data.theta_cm.max()))
         notes.append(" to ".join(ends))
+    if converted_from(data):
+        notes.append("converted")
     return shortened(data.label, 30, math) + (f" ({', '.join(notes)})" if notes else "")
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.measurements.conversions import with_converted
 from hpcags.measurements.matching import TOLERANCE, match_energies
 from hpcags.measurements.points import INTEGRATED, Measurement
 from hpcags.numerics.arrays import RealArray
@@ -39,6 +40,25 @@ class Panel:
     e_lab: float | None
     theta_cm: float | None = None  # the fixed angle of a distribution against the energy
     data: list[Measurement] = field(default_factory=list)
+
+
+def converted_from(data: Measurement) -> list[str]:
+    """The measured analysing powers from which a set was converted; none for other sets."""
+    if data.left_out is None or data.left_out.kind != "converted":
+        return []
+    return data.left_out.detail.removeprefix("from ").split(" and ")
+
+
+def drawn_sets(data: Sequence[Measurement], panels: Sequence[Panel]) -> list[Measurement]:
+    """The sets that have a point in some panel, as measured or converted."""
+    parts = [one for panel in panels for one in panel.data]
+    drawn = {(one.source, one.label, one.quantity) for one in parts}
+    converted = {(one.label, name) for one in parts for name in converted_from(one)}
+    return [
+        one
+        for one in data
+        if (one.source, one.label, one.quantity) in drawn or (one.label, one.quantity) in converted
+    ]
 
 
 def computed_energies(results: Iterable[Result]) -> list[float]:
@@ -172,7 +192,8 @@ def choose_panels(
 ) -> list[Panel]:
     """The quantities and energies asked for; where none are, those that the data match.
 
-    With `angles` (degrees), the distributions are drawn against the energy at each of them. Points
+    With `angles` (degrees), the distributions are drawn against the energy at each of them. A
+    deuteron's analysing power that is asked for also gets the points that others imply. Points
     that find no panel are reported as warnings.
     """
     if energies and angles:
@@ -191,7 +212,9 @@ def choose_panels(
     names = [name for name in names if name not in infinite]
     if only_protons and "dsigma" in names and 0 in angles:
         raise InputError("dsigma is infinite for pd at 0 degrees; choose another --angle")
-    if others := [name for name in measured if name not in map(measured_as, names)]:
+    data = with_converted(data, requested)
+    used = {*map(measured_as, names), *(name for one in data for name in converted_from(one))}
+    if others := [name for name in measured if name not in used]:
         _LOG.warning("data on %s are not drawn: --observable leaves them out", ", ".join(others))
 
     panels, omissions = [], Omissions()

@@ -132,15 +132,23 @@ def test_legends_cover_no_point_and_no_other_panel(result, tmp_path, sets, energ
     assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
 
 
-def test_plot_says_how_each_set_was_read_and_sums_up_the_rest(stored, tmp_path, capsys):
+def test_plot_says_how_each_drawn_set_was_read_and_sums_up_the_rest(stored, tmp_path, capsys):
     for e_lab in (10, *range(20, 28)):
         table(tmp_path, f"S{e_lab}", f"E_lab,theta_cm,Ay\n{e_lab},60,0.1\n{e_lab},90,0.2")
     assert main(["plot", str(stored), "--data", str(tmp_path), "-o", "f.png"]) == 0
     printed = capsys.readouterr()
-    *lines, summary = printed.err.splitlines()
-    assert lines == [one.describe() for one in gather_measurements([tmp_path])]
+    summary, line = printed.err.splitlines()
+    assert line == gather_measurements([tmp_path / "S10.csv"])[0].describe()
     assert summary.startswith("16 points of 8 data sets are not drawn: no computed energy")
     assert printed.out == "f.png: panels: 1, measured points: 2\n"
+
+
+def test_cartesian_analysing_powers_appear_among_spherical_ones(result, tmp_path, caplog):
+    data = table(tmp_path, "A", "E_lab,theta_cm,Axx,error,Ayy,error\n10,60,0.1,0.03,0.2,0.04")
+    (axes,) = hpcags.plot(result, data, observables="t20").axes
+    (bar,) = axes.containers[0][2][0].get_segments()
+    assert bar[:, 1] == pytest.approx(-(0.3 + np.array([0.05, -0.05])) / np.sqrt(2))
+    assert legend(axes) == ["A (converted)"] and "not drawn" not in caplog.text
 
 
 def test_labels_with_formulas_and_with_letters_that_no_font_has(result, caplog):
