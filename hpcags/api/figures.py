@@ -13,14 +13,15 @@ from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
 from hpcags.measurements.matching import TOLERANCE
-from hpcags.measurements.points import Measurement
-from hpcags.measurements.reader import gather_breakup, gather_measurements
+from hpcags.measurements.messages import summarise
+from hpcags.measurements.points import Measurement, Skipped
+from hpcags.measurements.reader import EVERY_KIND, gather_breakup, gather_measurements, read_data
 from hpcags.observables.amplitude import scattering_angles
 from hpcags.observables.coincidences import geometries
 from hpcags.plotting.breakup_panels import Geometry, choose_breakup_panels, named_projectile
 from hpcags.plotting.canvas import check_figure, require_matplotlib
 from hpcags.plotting.labels import result_labels
-from hpcags.plotting.panels import choose_panels, chosen_energies, computed_energies
+from hpcags.plotting.panels import choose_panels, chosen_energies, computed_energies, drawn_sets
 from hpcags.results.reader import read_result
 from hpcags.results.result import EnergyResult, Result
 from hpcags.results.table import Table
@@ -112,6 +113,17 @@ def truncation(results: Results, *, breakdown_scale: float = BREAKDOWN_SCALE) ->
     return _band(load_results(results, (), amplitudes=False)[0], breakdown_scale)
 
 
+def _plot_breakup_data(
+    results: Results, has_coincidences: bool, observables: Words, options: dict[str, Any]
+) -> Figure:
+    """The figure of `breakup` for coincidence sets, or else that of `spectrum`."""
+    if has_coincidences and "d2sigma" not in _names(observables):
+        return plot_breakup(results, observables=observables, **options)
+    from hpcags.api.spectra import plot_spectrum
+
+    return plot_spectrum(results, **options)
+
+
 def plot(
     results: Results,
     data: Files = (),
@@ -144,6 +156,7 @@ def plot(
     fixed = list(dict.fromkeys(_numbers(angles, "angles")))
     scattering_angles(fixed)  # refuses what is no angle
     path = figure_target(output)
+    results, data = several(results), several(data)
     loaded, legends = load_results(results, labels, amplitudes=False)
     band = _band(loaded, breakdown_scale) if truncation else None
     if band:
@@ -152,9 +165,24 @@ def plot(
         loaded, legends = [loaded[k] for k in rising], [legends[k] for k in rising]
     elif breakdown_scale != BREAKDOWN_SCALE:
         raise InputError("--breakdown-scale belongs to the band of --truncation; add that option")
-    measured = described_data(data)
     wanted = _numbers(energies, "energies")
-    panels = choose_panels(loaded, measured, _names(observables), wanted, tolerance, fixed)
+    reading = read_data(data, EVERY_KIND)
+    if reading.everything and not reading.sets:
+        if fixed or band or len(wanted) > 1:
+            raise InputError("breakup data take no --angle or --truncation, and one --energy")
+        energy = wanted[0] if wanted else None
+        options: dict[str, Any] = {"data": data, "energy": energy, "labels": labels}
+        options |= {"math": math, "output": output}
+        return _plot_breakup_data(results, bool(reading.breakup), observables, options)
+    reason = "breakup, which `hpcags breakup` and `hpcags spectrum` draw"
+    others = {Skipped(one.source, reason): None for one in (*reading.breakup, *reading.spectra)}
+    panels = choose_panels(loaded, reading.sets, _names(observables), wanted, tolerance, fixed)
+    drawn = drawn_sets(reading.sets, panels)
+    for line in [
+        *(one.describe() for one in drawn),
+        *summarise(drawn, [*reading.skipped, *others]),
+    ]:
+        _LOG.warning("%s", line)
 
     from hpcags.plotting.figure import draw_figure
 

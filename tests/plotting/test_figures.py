@@ -173,6 +173,8 @@ def test_breakup_figures_take_their_geometries_from_the_data(stored, result, tmp
     assert star.containers[0][0].get_xydata().tolist() == [[6, 1.5]]
     assert "10 MeV" in coplanar.get_title() and "no match within 3 %" in caplog.text
 
+    assert len(hpcags.plot(stored, data, energies=10).axes[0].containers) == 1
+
     options = {"data": data, "energy": 10, "observables": "d5sigma,axx"}
     section, power, energies = hpcags.plot_breakup(result, 40, 40, 180, **options).axes
     assert (legend(section), power.get_ylabel(), len(legend(energies))) == (["A"], "$A_{xx}$", 3)
