@@ -182,9 +182,9 @@ def test_breakup_figures_take_their_geometries_from_the_data(stored, result, tmp
     assert not section.containers and "another geometry" in caplog.text
 
 
-def test_breakup_refuses_protons(protons):
-    with pytest.raises(hpcags.InputError, match="no breakup distributions for pd"):
-        hpcags.plot_breakup(protons, 40, 40, 180)
+def test_pd_breakup_needs_both_isospins(protons):
+    with pytest.raises(hpcags.InputError, match="isospin 3/2"):
+        hpcags.plot_breakup(protons, 40, 40, 180, energy=10)
 
 
 def test_results_differ_in_colour_and_many_in_their_dashes_too():

@@ -192,7 +192,7 @@ def test_only_figures_need_matplotlib(stored, capsys, monkeypatch):
     assert main(["breakup", str(stored), *geometry.split()]) == 0
 
 
-def test_breakup_prints_and_draws_the_same_numbers(stored, capsys, drawn):
+def test_breakup_prints_and_draws_the_same_numbers(stored, result, capsys, drawn):
     geometry = "--energy 14.1 --theta1 15 --theta2 15 --phi12 180 --detect NP --step 0.1"
     outputs = []
     for form in (["--json"], ["--csv"], ["-o", "s.png"]):
@@ -201,7 +201,8 @@ def test_breakup_prints_and_draws_the_same_numbers(stored, capsys, drawn):
     values = json.loads(outputs[0])
     assert (values["detect"], set(values["branch"])) == ("np", {1, 2})
     assert list(values)[-1] == "t22_error" and len(values["axx"]) == len(values["s"])
-    assert 0 < max(values["d5sigma_error"]) < 0.05 * max(values["d5sigma"])
+    errors = result.at(14.1).fivefold(15, 15, 180, detect="np", step=0.1)["d5sigma_error"]
+    assert values["d5sigma_error"] == pytest.approx(errors) and errors.any()
     rows = csv.DictReader(outputs[1].splitlines())
     assert [float(row["d5sigma"]) for row in rows] == values["d5sigma"]
     printed = np.loadtxt(outputs[2].splitlines(), skiprows=2)
