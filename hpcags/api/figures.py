@@ -113,17 +113,6 @@ def truncation(results: Results, *, breakdown_scale: float = BREAKDOWN_SCALE) ->
     return _band(load_results(results, (), amplitudes=False)[0], breakdown_scale)
 
 
-def _plot_breakup_data(
-    results: Results, has_coincidences: bool, observables: Words, options: dict[str, Any]
-) -> Figure:
-    """The figure of `breakup` for coincidence sets, or else that of `spectrum`."""
-    if has_coincidences and "d2sigma" not in _names(observables):
-        return plot_breakup(results, observables=observables, **options)
-    from hpcags.api.spectra import plot_spectrum
-
-    return plot_spectrum(results, **options)
-
-
 def plot(
     results: Results,
     data: Files = (),
@@ -173,7 +162,7 @@ def plot(
         energy = wanted[0] if wanted else None
         options: dict[str, Any] = {"data": data, "energy": energy, "labels": labels}
         options |= {"math": math, "output": output}
-        return _plot_breakup_data(results, bool(reading.breakup), observables, options)
+        return plot_breakup(results, observables=observables, **options)
     reason = "breakup, which `hpcags breakup` and `hpcags spectrum` draw"
     others = {Skipped(one.source, reason): None for one in (*reading.breakup, *reading.spectra)}
     panels = choose_panels(loaded, reading.sets, _names(observables), wanted, tolerance, fixed)
