@@ -42,7 +42,7 @@ def _forces(tables: Input) -> str:
 
 
 def _projectile(tables: Input) -> str:
-    return str(tables["scattering"].get("projectile", "n"))
+    return str(tables.get("scattering", {}).get("projectile", "n"))
 
 
 def _choices(tables: Input) -> dict[tuple[str, str], Any]:

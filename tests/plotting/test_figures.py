@@ -23,7 +23,10 @@ def protons(result):
     """The same S matrices, taken as those of a deuteron beam on protons."""
     energies = [
         EnergyResult.from_blocks(
-            replace(energy.kinematics, projectile=PROTON), energy.blocks, {}, energy.theta_cm
+            replace(energy.kinematics, projectile=PROTON),
+            [replace(block, breakup=None) for block in energy.blocks],
+            {},
+            energy.theta_cm,
         )
         for energy in result.energies
     ]
