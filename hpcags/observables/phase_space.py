@@ -13,7 +13,6 @@ w has a narrow peak wherever two nucleons move together: at α = 0, and for the 
 α = 60° with p̂ along ±q̂. The quadratures here close in on these.
 """
 
-from collections.abc import Sequence
 from math import ceil, pi, sqrt
 
 import numpy as np
@@ -23,9 +22,7 @@ from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.observables.amplitude import MB_PER_FM2
-from hpcags.observables.breakup import check_breakup
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
-from hpcags.threebody.solution import Block
 
 _PEAK_MOMENTUM = 0.05  # fm⁻¹: about 1/|a| of a pair in 1S0
 
@@ -79,11 +76,9 @@ def checked_beam(kinematics: Kinematics, beam: str | None) -> str:
 class BreakupDensity:
     """w in mb, for an unpolarised nucleon that arrives along z."""
 
-    def __init__(self, blocks: Sequence[Block], kinematics: Kinematics) -> None:
-        check_breakup(blocks, kinematics)
-        self.kinematics = kinematics
+    def __init__(self, amplitude: PlaneWaveBreakup, kinematics: Kinematics) -> None:
+        self._amplitude, self.kinematics = amplitude, kinematics
         self.nucleons = "ppn" if kinematics.projectile.is_charged else "nnp"
-        self._amplitude = PlaneWaveBreakup(blocks, kinematics)
         flux = (2 * pi) ** 4 * 2 / (3 * kinematics.q0)
         self._factor = MB_PER_FM2 * flux * sqrt(3) * pi**3 / 4 * kinematics.q_breakup**4 / 6
 

@@ -153,7 +153,17 @@ class InclusiveTable:
         return np.asarray(np.maximum(values, 0))
 
     @property
+    def cosines(self) -> RealArray:
+        """The nodes in cos θ."""
+        return gauss_legendre(self.values.shape[1])[0]
+
+    @property
+    def parts(self) -> RealArray:
+        """W dρ at each node, in mb."""
+        in_alpha = 4 / pi * self.mesh.weights * np.sin(2 * self.mesh.nodes) ** 2
+        return np.outer(in_alpha, gauss_legendre(self.values.shape[1])[1] / 2) * self.values
+
+    @property
     def cross_section(self) -> float:
         """∫ W dρ in mb."""
-        in_alpha = 4 / pi * self.mesh.weights * np.sin(2 * self.mesh.nodes) ** 2
-        return float(in_alpha @ self.values @ gauss_legendre(self.values.shape[1])[1] / 2)
+        return float(self.parts.sum())

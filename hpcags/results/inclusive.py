@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
-from hpcags.kinematics import DEUTERON_OVER_NUCLEON, Kinematics
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.event_frames import Events, laboratory_events
 from hpcags.observables.events import draw_events
@@ -20,7 +19,7 @@ from hpcags.observables.spectra import Spectrum
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.numerical_state import numerical_state
 from hpcags.parallel.team import Team
-from hpcags.results.breakup import BreakupMethods
+from hpcags.results.breakup import BreakupMethods, reaction
 from hpcags.results.errors import Numbers, whole_errors
 from hpcags.results.table import Table
 
@@ -45,14 +44,6 @@ def _checked_energies(energies: ArrayLike) -> RealArray:
     return checked
 
 
-def reaction(kinematics: Kinematics, beam: str, particle: str) -> str:
-    """Such as "d(n,p) at 14 MeV"."""
-    target, factor = (
-        (kinematics.projectile.name, DEUTERON_OVER_NUCLEON) if beam == "d" else ("d", 1)
-    )
-    return f"{target}({beam},{particle}) at {factor * kinematics.e_lab:g} MeV"
-
-
 def shared_events(
     team: Team,
     energy: BreakupMethods,
@@ -66,7 +57,7 @@ def shared_events(
     _check_number("the number of events", count, Integral, 1, MOST_EVENTS)
     _check_number("the seed", seed, Integral, 0, 2**63 - 1)
     kinematics, beam = energy.kinematics, checked_beam(energy.kinematics, beam)
-    density = BreakupDensity(energy.blocks, kinematics)
+    density = BreakupDensity(energy._plane_waves, kinematics)
     sigma = total_cross_sections(energy.blocks, kinematics)["sigma_breakup"]
     momenta = draw_events(density, int(count), int(seed), team)
     return laboratory_events(momenta, density.nucleons, kinematics, beam, relativistic, sigma, seed)
@@ -101,7 +92,9 @@ class InclusiveMethods(BreakupMethods):
         given = None if energies is None else _checked_energies(energies)
 
         def spectrum_of(one: BreakupMethods) -> Spectrum:
-            return Spectrum(BreakupDensity(one.blocks, one.kinematics), theta, particle, moving)
+            return Spectrum(
+                BreakupDensity(one._plane_waves, one.kinematics), theta, particle, moving
+            )
 
         def values_of(one: BreakupMethods) -> Numbers:
             return {"d2sigma": (own if one is self else spectrum_of(one))(e, resolution)}
