@@ -29,6 +29,9 @@ COMMANDS = (
     "show",
     "plot",
     "breakup",
+    "spectrum",
+    "events",
+    "endf",
     "compare",
     "triton",
     "helion",
@@ -44,7 +47,18 @@ COMMANDS = (
     "doctor",
 )
 # The others run on rank 0 alone.
-ON_ALL_RANKS = ("solve", "triton", "helion", "emulate", "calibrate", "compare", "paper", "doctor")
+ON_ALL_RANKS = (
+    "solve",
+    "triton",
+    "helion",
+    "emulate",
+    "calibrate",
+    "compare",
+    "paper",
+    "doctor",
+    "events",
+    "endf",
+)
 RESUMABLE = ("solve", "emulate", "calibrate", "compare", "paper")
 _WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EIO, errno.EBADF)
 
