@@ -44,7 +44,7 @@ OPERATIONS_PER_BLOCK = 9  # its claim: create, remove; its checkpoint: also rena
 
 @dataclass(frozen=True)
 class Job:
-    """A calculation: run/quickstart.toml (v18, I ≤ 4) with J ≤ 23/2 and these changes."""
+    """A calculation: run/quickstart.toml (v18) with I ≤ 4, J ≤ 23/2 and these changes."""
 
     name: str
     energies: tuple[float, ...]
@@ -148,7 +148,8 @@ def run_once(job: Job, ranks: int, groups: int = 0, launcher: bool = True) -> Me
         command = ["mpiexec", "-n", str(ranks)] if ranks > 1 else []
         command += [sys.executable, "-m", "hpcags"]
         environment.update(OMPI_ALLOW_RUN_AS_ROOT="1", OMPI_ALLOW_RUN_AS_ROOT_CONFIRM="1")
-    settings = ("basis.j_max=11.5", f"scattering.energies={list(job.energies)}", *job.settings)
+    space = ("basis.i_max=4", "basis.j_max=11.5")
+    settings = (*space, f"scattering.energies={list(job.energies)}", *job.settings)
     command += ["solve", RUN / "quickstart.toml", *(f"--set={setting}" for setting in settings)]
     command += [f"--groups={groups}"] if groups else []
     with tempfile.TemporaryDirectory() as folder:

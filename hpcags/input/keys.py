@@ -43,7 +43,7 @@ def model_key(name: str) -> str:
 KEYS: dict[str, Key] = {
     **INTERACTION_KEYS,
     **THREE_NUCLEON_KEYS,
-    "basis.i_max": Key(whole(1, MAX_I, "auto", "S+D", "S"), 4),
+    "basis.i_max": Key(whole(1, MAX_I, "auto", "S+D", "S"), "auto"),
     "basis.j_max": Key(_total_j, "auto"),
     "basis.l_max": Key(whole(0, MAX_L, "paper")),
     "basis.higher_waves": Key(truth),

@@ -39,8 +39,8 @@ def with_shared_blocks(own: Sequence[Block], main: Sequence[Block]) -> list[Bloc
 class EnergyResult(InclusiveMethods):
     """One energy. Cross sections are in mb and mb/sr, and angles in centre-of-mass degrees.
 
-    For pd, `sigma_total`, `sigma_elastic` and `dsigma` at 0° are `math.inf`, `sigma_breakup` is the
-    reaction cross section, and `sigma_breakup_direct` is NaN.
+    For pd, `sigma_total`, `sigma_elastic` and `dsigma` at 0° are `math.inf`, and `sigma_breakup`
+    is the reaction cross section.
     """
 
     meshes: dict[str, Array]

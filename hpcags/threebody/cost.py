@@ -13,6 +13,7 @@ from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import angular_nodes
 from hpcags.threebody.box.sizes import BoxSizes
 from hpcags.threebody.hamiltonian import Hamiltonian
+from hpcags.threebody.higher_waves import highest_rescattered_two_j
 from hpcags.threebody.kernel.compiled import NUMPY, chosen_loop
 from hpcags.threebody.kernel.tables import TableColumns
 from hpcags.threebody.scattering import spectator_mesh
@@ -24,6 +25,7 @@ _BOX_TABLE_BYTES = 6e4  # for each function u and each fm of a box's radius
 _TABLE_BYTE = 7e-9  # byte of the kernel's tables
 _KERNEL_PRODUCT = 4e-10  # point (μ, ν, κ) and row (γ, i), for one plane and one step
 _FIXED_UNKNOWN = 1e-7  # unknown on the mesh, for one plane
+_IMPULSE = 4e-3  # band of higher waves in one block
 _BOX_SETUP = 3e-5  # pair of functions u v and fm of a box's radius
 
 
@@ -88,7 +90,7 @@ def setup_cost(hamiltonian: Hamiltonian, e_lab: float) -> float:
         _BOX_SETUP * prod(box.functions) * box.radius for box in hamiltonian.box_sizes(e_lab)
     )
     tables = _table_bytes(hamiltonian, nodes, nodes, hamiltonian.sizes.x_nodes)
-    return 0.02 + _TABLE_BYTE * tables + boxes
+    return 0.02 + _TABLE_BYTE * tables * (3 if hamiltonian.first_order else 1) + boxes
 
 
 def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) -> float:
@@ -97,13 +99,20 @@ def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) 
     nodes, size = mesh.nodes.size, _block_size(hamiltonian, two_j, parity)
     planes = len(hamiltonian.space.open_channels(two_j, parity)) * (1 + (kinematics.energy > 0))
     steps = _steps(hamiltonian, e_lab, two_j)
-    products = steps * nodes**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j) * size
+    at_points = nodes**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j) * size
     boxes, channels = _boxes_of_block(hamiltonian, e_lab, two_j, parity)
     in_boxes = (
         (steps + 1) * channels * sum(one.step_seconds(hamiltonian, boxes[one]) for one in boxes)
     )
     fixed = _FIXED_UNKNOWN * size * nodes  # driving term and breakup
-    return 0.004 + planes * (fixed + _KERNEL_PRODUCT * products + in_boxes)
+    higher = _IMPULSE * sum(
+        band is not None for band in (hamiltonian.first_order, hamiltonian.born)
+    )
+    if hamiltonian.first_order and two_j <= highest_rescattered_two_j(
+        kinematics.q0, hamiltonian.sizes
+    ):
+        higher += planes * (3 * fixed + 1.5 * _KERNEL_PRODUCT * at_points)
+    return 0.004 + higher + planes * (fixed + _KERNEL_PRODUCT * steps * at_points + in_boxes)
 
 
 def _box_bytes(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> float:
@@ -127,4 +136,6 @@ def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> f
     basis = _steps(hamiltonian, e_lab, 3) / (2 if is_single else 1)
     states = (basis + 13) * rows / nodes + 4  # own, and gathered
     tables = _table_bytes(hamiltonian, rows, nodes, x_nodes)
+    if hamiltonian.first_order:  # a second set of tables, and states of the higher waves
+        tables, states = 3 * tables, states + 10 * rows / nodes
     return _WORKSPACE_BYTES + tables + states * state + _box_bytes(hamiltonian, e_lab, team_size)

@@ -12,13 +12,14 @@ deuteron's pole, where it turns P|φ⟩ into P|φ⟩ (1 + S)/2. That Born term n
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hpcags.interactions.base import Interaction
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray, in_precision, inner_products
-from hpcags.numerics.panels import PanelMesh
+from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.layout import BlockLayout
@@ -31,11 +32,11 @@ from hpcags.threebody.terms.exchange import ExchangeTerm
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.tmatrix import TMatrix
 
-# fm⁻¹. From I = 5 on, the centrifugal barrier keeps a pair from the distances of larger momenta.
-_HIGH_I, _HIGH_P_MAX = 5, 5.0
+# From I = 5 on, the centrifugal barrier keeps a pair from the distances of momenta beyond 5 fm⁻¹,
+# and V(p', p) has a ridge of relative width 1/λ along p' = p. So these waves have their own panels.
+_HIGH_I, _HIGH_EDGES = 5, (0, 0.15, 0.3, 0.5, 0.75, 1.1, 1.6, 2.3, 3.4, 5.0)
 # The lengths of the p basis relative to `p_nodes`, by λ; the last serves all higher λ.
 _SHARES = (1, 0.83, 0.83, 0.66, 0.41)
-_BORN_SHARES = (0.33,)
 
 
 class _BornMatrix(TMatrix):
@@ -58,17 +59,17 @@ def wave_band(
     is_born: bool,
 ) -> PairWaves | None:
     """The higher waves of `space`, for all energies; None if the force acts in none of them."""
-    is_high = space.waves()[0].j >= _HIGH_I
-    p_max = min(float(interaction.p_max), _HIGH_P_MAX if is_high else np.inf)
+    p_max, lowest = float(interaction.p_max), space.waves()[0].j
     grid = momentum_grid(p_max, sizes.pair_panel_size)
+    if lowest >= _HIGH_I:
+        edges = [edge for edge in _HIGH_EDGES[:-1] if edge < p_max] + [min(p_max, _HIGH_EDGES[-1])]
+        grid = PanelMesh([Panel(*span, sizes.pair_panel_size - 2) for span in pairwise(edges)])
     waves = PairWaves(interaction, space, grid, projectile, _BornMatrix if is_born else TMatrix)
-    if not waves.t_matrices:
-        return None
-    # A band that begins high is there for a high energy, whose waves are short.
-    extra = 0.17 if space.waves()[0].j > (10 if is_born else 6) else 0
-    shares = [share + extra for share in (_BORN_SHARES if is_born else _SHARES)]
-    waves.use_basis([min(share * sizes.p_nodes, grid.nodes.size) for share in shares], grid)
-    return waves
+    if waves.t_matrices and not is_born:  # `Impulse` has a basis of its own
+        extra = 0.17 * (lowest > 6)  # such a band is there for a high energy, whose waves are short
+        lengths = [min((share + extra) * sizes.p_nodes, grid.nodes.size) for share in _SHARES]
+        waves.use_basis(lengths, grid)
+    return waves if waves.t_matrices else None
 
 
 def highest_rescattered_two_j(q0: float, sizes: MeshSizes) -> float:

@@ -12,6 +12,7 @@ spin of nucleon 1 to S_c and K' along q0. This is ten times cheaper than the ker
 against which it is tested. Units: ħ²/M = 1.
 """
 
+import copy
 from functools import cache
 from itertools import product
 
@@ -22,7 +23,7 @@ from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.angular_arrays import clebsch_gordans
 from hpcags.numerics.arrays import Array, RealArray, narrow
 from hpcags.numerics.panels import gauss_legendre
-from hpcags.threebody.basis.meshes import impulse_mesh
+from hpcags.threebody.basis.meshes import MeshSizes, impulse_mesh
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.box.states import rotation
 from hpcags.threebody.kernel.permutation import cyclic_overlap, pair_geometry
@@ -88,11 +89,26 @@ def _permuted_deuteron(pair: PairForces, q: RealArray, q0: float, cosines: RealA
     return np.asarray(turns.swapaxes(1, 2) @ along_q)
 
 
+def _adapted(waves: PairWaves, q0: float, sizes: MeshSizes) -> PairWaves:
+    """The waves in a basis for one energy: p is 3 q0/4, spread by the deuteron's own momenta.
+
+    A basis for all energies would need far more functions, since a force of long range, such as
+    that between magnetic moments, hardly changes p.
+    """
+    p, adapted = waves.grid.nodes, copy.copy(waves)
+    weights = (
+        p * np.sqrt(waves.grid.weights) / (1 + ((p - 0.75 * q0) / (0.15 + 0.1 * q0)) ** 2) ** 2
+    )
+    adapted.use_basis([min((0.35 + 0.18 * q0) * sizes.p_nodes, p.size)], waves.grid, weights)
+    return adapted
+
+
 class Impulse:
     """One rank's tables at one energy, for every J^π. The nodes q are its own, not the kernel's."""
 
     def __init__(self, pair: PairForces, waves: PairWaves, rows: SpectatorRows) -> None:
         assert rows.q0 is not None
+        waves = _adapted(waves, rows.q0, pair.sizes)
         self._space, self._waves, self._rows = pair.space, waves, rows
         precision, self._top = rows.precision, max(waves.basis.sizes)
         mesh = impulse_mesh(rows.q0, pair.sizes)
@@ -104,7 +120,7 @@ class Impulse:
         self._deuteron = narrow(deuteron.transpose(3, 1, 2, 0), precision)  # [σ, θ, K', q]
         momenta, harmonics = pair_geometry(q[:, None], np.array(rows.q0), cosines, self._top)
         orbitals = np.repeat(list(waves.basis.sizes), list(waves.basis.sizes.values()))
-        functions = waves.basis.all_at(momenta, precision)[:, None]
+        functions = narrow(waves.basis.interpolated(momenta), precision)[:, None]
         # y_λM S_i as [q, M, θ, (λ, i)]
         self._table = narrow(_with_negative(harmonics), precision).transpose(2, 1, 3, 0)[
             ..., orbitals

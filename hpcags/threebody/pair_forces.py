@@ -34,8 +34,9 @@ class PairForces(PairWaves):
         space: ModelSpace,
         sizes: MeshSizes,
         projectile: Projectile = NEUTRON,
-        with_three_nucleon_force: bool = False,
+        longer_basis: bool = False,
     ) -> None:
+        """A `longer_basis` is for a three-nucleon force, and for the accuracy of higher waves."""
         self.sizes, self.p_max = sizes, float(interaction.p_max)
         if not (0 < float(interaction.hbar2_over_m) < np.inf and 0 < self.p_max < np.inf):
             raise InputError("the interaction's hbar2_over_m and p_max must be positive and finite")
@@ -48,8 +49,7 @@ class PairForces(PairWaves):
             splines = paper_pair_mesh(sizes)
             self.use_basis([splines.nodes.size], splines)
         else:
-            has_box = with_three_nucleon_force or projectile.is_charged
-            shares = _LONGER_SHARES if has_box else _BASIS_SHARES
+            shares = _LONGER_SHARES if longer_basis or projectile.is_charged else _BASIS_SHARES
             self.use_basis([share * sizes.p_nodes for share in shares], grid)
         # g_iλ of Eq. (2.45): the residue of t at the deuteron pole is g gᵀ, Eq. (2.58).
         self.form_factor = self.basis.dual(self.orbitals[DEUTERON]) @ deuteron.form_factor()

@@ -98,12 +98,14 @@ class PairWaves:
                 self.orbitals[one] = tuple(compress(wave.orbitals, acts))
                 self.t_matrices[one] = self._t_matrix(potential[kept], self.grid)
 
-    def use_basis(self, lengths: Sequence[float], carrier: PanelMesh) -> None:
+    def use_basis(
+        self, lengths: Sequence[float], carrier: PanelMesh, weights: RealArray | None = None
+    ) -> None:
         """Expand t in `lengths[λ]` functions on `carrier`; the last length serves all higher λ."""
         waves = [(self.orbitals[wave], t) for wave, t in self.t_matrices.items()]
         present = {orbital for orbitals, _ in waves for orbital in orbitals}
         sizes = {orbital: ceil(lengths[min(orbital, len(lengths) - 1)]) for orbital in present}
-        self.basis = PairBasis(waves, self.grid, carrier, sizes)
+        self.basis = PairBasis(waves, self.grid, carrier, sizes, weights)
         self._in_basis = {
             wave: t_matrix.between(self.basis.dual(self.orbitals[wave]))
             for wave, t_matrix in self.t_matrices.items()

@@ -106,7 +106,8 @@ class Forces:
     ) -> Hamiltonian:
         """The forces in one model space and on one mesh; local."""
         force, three_nucleon = self._interaction(projectile), self._three_nucleon
-        pair = self._pair(force, space.solved, sizes, projectile, bool(three_nucleon))
+        is_longer = bool(three_nucleon) or (space.i_first_order > 0 and space.highest_i > 4)
+        pair = self._pair(force, space.solved, sizes, projectile, is_longer)
         first_order = born = None
         if space.i_first_order:
             band = space.band(space.i_first_order, space.i_max)

@@ -33,7 +33,7 @@ def _decay(kinematics: Kinematics) -> float:
 def first_two_j(kinematics: Kinematics, space: ModelSpace) -> int:
     """Twice the J up to which to solve at first: usually enough, since going on costs a set-up."""
     shrinking_minima = max(kinematics.e_lab - 65, 0) / 30  # make the tolerance harder to meet
-    shrinking_minima *= 3 if space.i_born else 1
+    shrinking_minima *= 2 if space.i_born else 1
     return 3 + 2 * math.ceil(11.5 / _decay(kinematics) + shrinking_minima)
 
 

@@ -11,6 +11,7 @@ from hpcags.parallel.environment import available_memory, resident_memory
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.threebody import cost
+from hpcags.threebody.block_breakup import keeps_amplitudes
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.progress import plural
 from hpcags.workflow.schedule import EnergyWork, choose_groups
@@ -108,8 +109,11 @@ class Resources:
             self._calculation.kinematics(job),
         )
         unknowns = cost.mesh_unknowns(hamiltonian, kinematics.e_lab, key.two_j, key.parity)
-        has_amplitude = kinematics.q_breakup > 0 and not kinematics.projectile.is_charged
-        per_unknown = 8 * (solution and key.variant == 0) + _AMPLITUDE_BYTES * has_amplitude
+        amplitude = 0.0
+        if kinematics.q_breakup and keeps_amplitudes(hamiltonian):
+            amplitude = _AMPLITUDE_BYTES * (2 if kinematics.projectile.is_charged else 1)
+            amplitude *= 1.5 if hamiltonian.first_order else 1
+        per_unknown = 8 * (solution and key.variant == 0) + amplitude
         width = len(hamiltonian.space.open_channels(key.two_j, key.parity))
         return round(width * unknowns * per_unknown) + 2000
 

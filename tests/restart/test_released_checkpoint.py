@@ -2,7 +2,9 @@
 
 format-1/checkpoint was left by hpcags 1.0.0 for format-1/in.toml, with two of its four blocks: one
 from two ranks and one from a single rank. format-2/checkpoint was left by
-hpcags 1.1.0, with one of two blocks of pd with a three-nucleon force. Never replace either.
+hpcags 1.1.0, with one of two blocks of pd with a three-nucleon force. It also left
+format-2-default/checkpoint, for an input without i_max just above the pd threshold.
+Never replace any of them.
 """
 
 import dataclasses
@@ -87,6 +89,18 @@ def test_the_meshes_count_and_the_program_s_version_does_not(output, monkeypatch
         )
         hpcags.solve(INPUT, output=output)
     assert hpcags.solve(INPUT, output=output).run["blocks"].sum() == 1
+
+
+def test_a_released_run_of_the_default_keeps_its_model_space_and_boxes(tmp_path):
+    fixture, output = FIXTURE.with_name("format-2-default"), tmp_path / "out.h5"
+    shutil.copytree(fixture / "checkpoint", tmp_path / "out.h5.partial")
+    result = hpcags.solve(fixture / "in.toml", output=output)
+    assert result.run["blocks"].sum() == 1 and result.energies[0].pair_waves == (4, None, None)
+    assert any("an earlier version of hpcags began this run" in one for one in result.warnings)
+    # Computed by hpcags 1.1.0. Today's larger box moves it by 7e-3.
+    assert result.energies[0].blocks[0].s_matrix[0, 0] == pytest.approx(
+        0.405086 - 0.901304j, abs=1e-5
+    )
 
 
 def test_format_2_resumes_unless_a_box_has_changed(tmp_path, monkeypatch):

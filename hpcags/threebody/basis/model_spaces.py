@@ -2,6 +2,8 @@
 
 The limits were chosen against larger ones, so that the waves that are left out change dσ/dΩ by
 less than the mesh does; docs/validation.md has the figures. They depend on the energy alone.
+They serve the strong force. The magnetic moments of Argonne v18 would need I up to 30 and more
+below 15°, and a cut at 16 or 20 is no closer to that limit than one at 12.
 """
 
 from bisect import bisect_left
@@ -13,10 +15,10 @@ NUCLEUS_I_MAX = 6  # for bound states and scattering lengths
 # Up to a laboratory energy in MeV: the highest I that is solved, in first order, and in Born's.
 _LIMITS = {
     5.0: (4, 8, 8),
-    40.0: (4, 8, 16),
-    90.0: (5, 8, 16),
-    150.0: (6, 10, 16),
-    350.0: (7, 12, 20),
+    40.0: (4, 8, 12),
+    80.0: (5, 8, 12),
+    150.0: (6, 10, 14),
+    350.0: (7, 12, 18),
 }
 
 

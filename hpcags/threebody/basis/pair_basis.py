@@ -21,7 +21,7 @@ _LOOKUP_SIZE = 4096
 _LOOKUP_SCALE = 2.0  # fm⁻¹: the look-up table is uniform in p/(p + this)
 
 
-def _importance(carrier: PanelMesh) -> RealArray:
+def _error_weights(carrier: PanelMesh) -> RealArray:
     """The root of the measure in which errors of t(p, ·) are weighed.
 
     It falls like the functions on which t acts, and stays finite at p = 0, where the breakup
@@ -32,13 +32,16 @@ def _importance(carrier: PanelMesh) -> RealArray:
 
 
 def _sampled_spans(
-    waves: Iterable[tuple[tuple[int, ...], TMatrix]], sampling: RealArray
+    waves: Iterable[tuple[tuple[int, ...], TMatrix]], sampling: RealArray, is_weak: bool
 ) -> dict[int, RealArray]:
     """For each λ, Σ t t† over the sampled t-matrices whose final state has that λ."""
     spans: dict[int, RealArray] = {}
     for orbitals, t_matrix in waves:
         left: Array = np.kron(np.eye(len(orbitals)), sampling)
-        samples = t_matrix.between(left)(_SAMPLE_ENERGIES)
+        if is_weak:  # t is nearly V
+            samples = (left @ t_matrix.potential @ left.T)[None]
+        else:
+            samples = t_matrix.between(left)(_SAMPLE_ENERGIES)
         for orbital, rows in zip(orbitals, np.split(samples, len(orbitals), axis=1), strict=True):
             columns = np.hstack([*rows.real, rows[0].imag])
             spans[orbital] = spans.get(orbital, 0) + columns @ columns.T
@@ -54,32 +57,42 @@ class PairBasis:
         grid: PanelMesh,
         carrier: PanelMesh,
         sizes: Mapping[int, int],
+        weights: RealArray | None = None,
     ) -> None:
-        """`waves` gives the λ and the t-matrix, on `grid`, of each wave in which the force acts."""
-        importance = _importance(carrier)
-        sampling = importance[:, None] * grid.basis(carrier.nodes)
+        """`waves` gives the λ and the t-matrix, on `grid`, of each wave in which the force acts.
+
+        Weak waves that meet a known function may give its size at the carrier's nodes as `weights`.
+        """
+        is_weak = weights is not None
+        weights = _error_weights(carrier) if weights is None else weights
+        sampling = weights[:, None] * grid.basis(carrier.nodes)
         self.carrier = carrier
         self.values: dict[int, RealArray] = {}  # S_i at the carrier's nodes, [node, i]
         self.duals: dict[int, RealArray] = {}  # from values on the grid to coefficients, [i, node]
-        for orbital, span in sorted(_sampled_spans(waves, sampling).items()):
+        for orbital, span in sorted(_sampled_spans(waves, sampling, is_weak).items()):
             squares, vectors = np.linalg.eigh(span)
             leading = slice(None, -sizes[orbital] - 1, -1)
             scale = np.maximum(squares[leading], 1e-14 * squares[-1]) ** 0.25
-            vectors = vectors[:, leading] * np.where(importance @ vectors[:, leading] < 0, -1, 1)
-            self.values[orbital] = vectors * scale / importance[:, None]
+            vectors = vectors[:, leading] * np.where(weights @ vectors[:, leading] < 0, -1, 1)
+            self.values[orbital] = vectors * scale / weights[:, None]
             self.duals[orbital] = (vectors / scale).T @ sampling
         self.sizes = {orbital: len(dual) for orbital, dual in self.duals.items()}
-
-        end = carrier.edges[-1]
-        self._step = end / (end + _LOOKUP_SCALE) / _LOOKUP_SIZE
-        fractions = self._step * np.arange(_LOOKUP_SIZE + 1)
-        cardinal = carrier.basis(np.minimum(_LOOKUP_SCALE * fractions / (1 - fractions), end))
-        table = cardinal @ np.hstack(list(self.values.values()))
-        intervals = np.stack([table[:-1], np.diff(table, axis=0)])
-        # [value or difference, interval, (λ, i)], with a last interval of zeros
-        self._lookup = np.concatenate([intervals, 0 * intervals[:, :1]], axis=1)
         ends = np.cumsum([0, *self.sizes.values()]).tolist()
         self.spans = dict(zip(self.sizes, map(slice, ends, ends[1:]), strict=True))  # in (λ, i)
+        self._step = carrier.edges[-1] / (carrier.edges[-1] + _LOOKUP_SCALE) / _LOOKUP_SIZE
+
+    def interpolated(self, momenta: RealArray) -> RealArray:
+        """S[…, (λ, i)] at a few momenta. `all_at` is quicker for many."""
+        return self.carrier.basis(momenta) @ np.hstack(list(self.values.values()))
+
+    @cached_property
+    def _lookup(self) -> RealArray:
+        """[value or difference, interval, (λ, i)], with a last interval of zeros."""
+        fractions = self._step * np.arange(_LOOKUP_SIZE + 1)
+        momenta = np.minimum(_LOOKUP_SCALE * fractions / (1 - fractions), self.carrier.edges[-1])
+        table = self.interpolated(momenta)
+        intervals = np.stack([table[:-1], np.diff(table, axis=0)])
+        return np.concatenate([intervals, 0 * intervals[:, :1]], axis=1)
 
     @cached_property
     def _single_lookup(self) -> Array:
