@@ -46,9 +46,9 @@ class TwoNucleonResult(Record):
             yield "  " + line.format(self.deuteron[name])
         yield f"\nEffective-range parameters\n{'a (fm)':>20}{'r (fm)':>10}"
         for row in self.effective_range + self.effective_range_pp:
-            reach = "-" if row.effective_range is None else f"{row.effective_range:.3f}"
+            r_text = "-" if row.effective_range is None else f"{row.effective_range:.3f}"
             note = _PP_NOTES[self.model == "av18"] if row.pair == "pp" else ""
-            yield f"  {row.pair} {row.wave}{row.scattering_length:12.4f}{reach:>10}{note}"
+            yield f"  {row.pair} {row.wave}{row.scattering_length:12.4f}{r_text:>10}{note}"
         for key, title in _PHASE_TITLES.items():
             if self[key]:
                 yield f"\n{title} in degrees; Tlab in MeV"

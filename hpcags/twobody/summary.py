@@ -89,8 +89,9 @@ def _given(
             if not isinstance(error, MissingWave):
                 reason = str(error) if isinstance(error, InputError) else repr(error)
                 failures.append(f"{wave.pair} {labels(wave)[0]} is left out: {reason}")
-    others = f" (as are {len(failures) - 1} more waves)" * (len(failures) > 1)
-    warnings += [failure + others for failure in failures[:1]]
+    if failures:
+        others = f" (as are {len(failures) - 1} more waves)" if len(failures) > 1 else ""
+        warnings.append(failures[0] + others)
     return given
 
 
