@@ -73,7 +73,10 @@ ERRORR_INPUT = """errorr
 
 
 class Spectra:
-    """Those of one kind of nucleon at Gauss nodes in the angle, in two parts of its range."""
+    """Those of one kind of nucleon at Gauss nodes in the angle, in two parts of its range.
+
+    Bins in energy need more nodes than moments do, since the peak crosses them as the angle grows.
+    """
 
     def __init__(self, energy, particle, nodes, beam=None):
         kinematics = energy.kinematics
@@ -157,7 +160,7 @@ def check_breakup(source):
     """Yields (what, value, whether it passes)."""
     for energy in hpcags.solve(source).energies:
         events = energy.events(100_000, seed=1)
-        spectra = {name: Spectra(energy, name, 8) for name in "np"}
+        spectra = {name: Spectra(energy, name, 24) for name in "np"}
         for name, own in spectra.items():
             ratio = own.moment(0) / energy.sigma_breakup / events.nucleons.count(name)
             yield (

@@ -53,8 +53,8 @@ def test_for_pd_too():
     [pd] = hpcags.solve(tables).energies  # in S waves alone, its two breakup totals differ by 4 %
     events = pd.events(4000, seed=1)
     assert (events.nucleons, events.beam) == ("ppn", "p")
-    for nucleon, particle, count in ((0, "p", 2), (2, "n", 1)):
-        spectra = Spectra(pd, particle, 5)
+    for nucleon, particle, count, angles in ((0, "p", 2, 5), (2, "n", 1, 10)):
+        spectra = Spectra(pd, particle, angles)
         assert spectra.moment(0) == pytest.approx(count * pd.sigma_breakup_direct, rel=5e-3)
         assert spectra_probability(events, nucleon, spectra) > 1e-3
     # The Gamow factor empties the end of the neutrons' spectrum, where the protons move together.
