@@ -67,6 +67,7 @@ def test_spectra_of_an_entry(read_all, code, energy, particle, e):
     [
         "# E_lab = 14 MeV, theta = 10 | # detected: p | e,d2sigma,error | 4,20,1",
         "# detected: p | E_lab,theta_lab,E_out,d2sigma (b/(sr MeV)),error | 14,10,4,0.02,5%",
+        "e_lab,theta,particle,e,d2sigma,error | 14,10,proton,4,20,1",
         "# detected: p | En theta Ep sigma_mb_per_sr_per_MeV error | 14 10 4 20 1",
     ],
 )
@@ -74,6 +75,11 @@ def test_a_spectrum_as_a_table(read_all, text):
     (found,) = read_all(lines(text))
     assert (found.beam, found.particle, found.e_lab, found.theta) == ("n", "p", 14, 10)
     assert [*found.e, *found.value, *found.error] == pytest.approx([4, 20, 1])
+
+
+def test_a_column_of_particles_parts_spectra(read_all):
+    sets = read_all(lines("E,theta,particle,e,d2sigma | 14,10,n,4,20 | ,,,5,21 | ,,p,4,9"))
+    assert [(one.particle, *one.value) for one in sets] == [("n", 20, 21), ("p", 9)]
 
 
 def test_coincidences_as_a_table(read_all):

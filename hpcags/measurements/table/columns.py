@@ -82,12 +82,17 @@ class Columns:
             or (title == "beam" and beams_in(table.cells(index)[0], alone=True))
         )
         self.reaction = next(reactions, None)  # the index of that column
+        of_breakup = is_spectrum or self.variables.keys() & BREAKUP_VARIABLES
+        detected = (
+            k for k, title in enumerate(lower) if title in ("particle", "detected", "detect")
+        )
+        self.detected = next(detected, None) if of_breakup else None  # likewise
         self.families = {family(column.name.meaning) for column in self.measured}
         errors = [error for column in self.measured for error in column.errors]
         self.used = sorted(
             [*self.variables.values(), *self.measured, *errors], key=lambda c: c.index
         )
-        indices = {self.reaction, *(column.index for column in self.used)}
+        indices = {self.reaction, self.detected, *(column.index for column in self.used)}
         unused = [
             repr(title) if title else f"number {index + 1}"
             for index, title in enumerate(table.names)

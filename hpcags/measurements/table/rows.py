@@ -96,11 +96,7 @@ class Rows:
         energies: dict[str, Any] = {name: self._outgoing(name) for name in ("s", "e1", "e2")}
         if theta1 is None or theta2 is None or np.isnan([energies["s"], energies["e1"]]).all():
             raise InputError("coincidences need S or E1, and theta1, theta2 and phi12")
-        if not (detected := self.facts.take("detected")):
-            detected = "nn" if self.beam == "n" else "pp"
-            self.assumed.append(f"{detected} detected")
-        if len(detected) != 2:
-            raise InputError('a coincidence has two nucleons, as in "# detected: np"')
+        detected = self._detected(2)
         per_e1 = "de1" in self.column.title.lower() or "s" not in self.columns.variables
         fields = self._fields("s") | {"detected": detected, "per": "e1" if per_e1 else "s"}
         return breakup_sets.coincidences(self.e_lab, theta1, theta2, phi12, **energies, **fields)
@@ -109,14 +105,23 @@ class Rows:
         angle, e = self._degrees("angle", "lab"), self._outgoing("e1")
         if angle is None or np.isnan(e).all():
             raise InputError("a spectrum needs a column E_out, and the angle theta_lab")
-        if not (particle := self.facts.take("detected")):
-            particle = "n" if self.beam == "n" else "p"
-            self.assumed.append(f"{particle} detected")
-        if len(particle) != 1:
-            raise InputError('a spectrum has one nucleon, as in "# detected: n"')
+        particle = self._detected(1)
         return breakup_sets.spectra(
             self.e_lab, angle[0], particle=particle, e=e, **self._fields("e")
         )
+
+    def _detected(self, count: int) -> str:
+        """The letters of so many nucleons, from a column or a comment; else the projectile's."""
+        cell = "" if self.columns.detected is None else self.table.cells(self.columns.detected)[0]
+        detected = self.facts.take("detected", own=re.sub("eutrons?|rotons?", "", cell.lower()))
+        if not detected:
+            detected = count * ("n" if self.beam == "n" else "p")
+            self.assumed.append(f"{detected} detected")
+        if not re.fullmatch(count * "[np]", detected):
+            raise InputError(
+                f"{detected!r} cannot be detected here; write such as {'np'[:count]!r}"
+            )
+        return str(detected)
 
     def _fields(self, against: str, frame: str = "") -> dict[str, Any]:
         """Those of every kind of set. This comes last, since it tells all that was assumed."""

@@ -20,17 +20,25 @@ from hpcags.tables.layout import read_layout
 
 
 def _by_reaction(table: TextTable, columns: Columns) -> Iterator[tuple[str, TextTable]]:
-    """The rows of each cell of a column "reaction"; without one, all rows under ""."""
-    if columns.reaction is None:
-        yield "", table
-        return
-    chosen: dict[str, list[int]] = {}
-    for row, cell in enumerate(filled_down(table.cells(columns.reaction))):
-        if len(beams_in(cell, alone=True)) != 1:
+    """The rows of each reaction, or of "" without that column, apart for each detected nucleon."""
+    reactions, detected = (
+        [""] * len(table) if index is None else filled_down(table.cells(index))
+        for index in (columns.reaction, columns.detected)
+    )
+    chosen: dict[tuple[str, str], list[int]] = {}
+    for row, cell in enumerate(reactions):
+        if columns.reaction is not None and len(beams_in(cell, alone=True)) != 1:
             raise table.error(row, f"the reaction {cell!r} is none of nd, pd and dp")
-        chosen.setdefault(cell, []).append(row)
-    for cell, indices in chosen.items():
-        rows, lines = [table.rows[i] for i in indices], [table.lines[i] for i in indices]
+        chosen.setdefault((cell, detected[row]), []).append(row)
+    if len(chosen) == 1:
+        yield reactions[0], table
+        return
+    merged = {columns.detected, *(one.index for one in columns.used if one.may_be_merged)}
+    cells = [table.cells(index) for index in range(len(table.names))]
+    cells = [filled_down(one) if index in merged else one for index, one in enumerate(cells)]
+    whole = ["\t".join(row) for row in zip(*cells, strict=True)]
+    for (cell, _), indices in chosen.items():
+        rows, lines = [whole[i] for i in indices], [table.lines[i] for i in indices]
         yield cell, replace(table, rows=rows, lines=lines, unterminated=False)
 
 
