@@ -160,13 +160,13 @@ def kvi(_):
     )
     moved = 100 * (usual["d5sigma"] / larger["d5sigma"] - 1)
     powers = max(abs(usual[name] - larger[name]).max() for name in ("ayd", "axx", "ayy", "axz"))
-    yield f"R against 1.5 R: {rms(moved):.2f} % rms, worst {abs(moved).max():.1f} % and {powers:.3f}"
+    yield f"against 1.5 R: {rms(moved):.2f} % rms, worst {abs(moved).max():.1f} % and {powers:.3f}"
     for label, acceptance in (("points", None), ("bins", KVI_BIN)):
         theory = {
             name: one.fivefold(*angles, s=s, beam="d", acceptance=acceptance, nodes=2)["d5sigma"]
             for name, one in energies.items()
         }
-        yield f"{label}: E_pp in MeV, points; for nd and pd chi2 a point, rms and mean of theory/data - 1"
+        yield f"{label}: E_pp (MeV), points; nd and pd: chi2/point, rms and mean of theory/data - 1"
         for low, high in [*pairwise(KVI_BANDS), (0, np.inf)]:
             own, cells = (low <= e_pp) & (e_pp < high), []
             for values in theory.values():

@@ -1,5 +1,6 @@
 """Which panels a figure of breakup has, and which measured points belong in each."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -14,7 +15,9 @@ from hpcags.observables.s_curve import Detectors, SCurve
 from hpcags.plotting.omissions import Omissions, listed
 from hpcags.plotting.panels import ANGLE_WINDOW, check_panel_count
 from hpcags.results.result import Result
+from hpcags.survey.coincidences import places
 
+_LOG = logging.getLogger("hpcags")
 _MIRROR = str.maketrans("np", "pn")
 
 
@@ -59,6 +62,18 @@ def _measured_geometry(data: BreakupMeasurement, e_lab: float, projectiles: list
     return geometry if data.projectile in projectiles else geometry.of(projectiles[0])
 
 
+def _along_s(
+    data: BreakupMeasurement, curve: SCurve, e_lab: float, assumptions: dict[str, list[str]]
+) -> BreakupMeasurement:
+    """The set at our S and per dS. Its source is listed under each assumption that this takes."""
+    s, per_s, assumed = places(data, curve, e_lab)
+    for assumption in assumed:
+        assumptions.setdefault(assumption, []).append(data.source)
+    if data.s_origin is None and not data.s_reversed:  # a point beyond the ends shows a wrong zero
+        s = np.where(np.isnan(s), data.s, s)
+    return replace(data, s=s, value=data.value * per_s, error=data.error * per_s, per="s")
+
+
 def _same(first: Geometry, second: Geometry) -> bool:
     first = first.of(second.projectile)
     one, other = first.detectors, second.detectors
@@ -83,6 +98,7 @@ def choose_breakup_panels(
             hint = suggestion(name, BREAKUP_OBSERVABLES)
             raise InputError(f"--observable: breakup has no observable {name!r}; {hint}")
     omissions = Omissions()
+    assumptions: dict[str, list[str]] = {}
     placed: dict[Geometry, list[BreakupMeasurement]] = {geometry: [] for geometry in wanted}
     for one in data:
         if one.e_lab is None and len(energies) > 1:
@@ -97,12 +113,19 @@ def choose_breakup_panels(
             omissions.add(one, True, "--observable leaves them out")
         elif wanted and not matches:
             omissions.add(one, True, "they were measured in another geometry")
-        elif not SCurve(results[0].at(e_lab).kinematics, geometry.detectors).length:
+        elif not (curve := SCurve(results[0].at(e_lab).kinematics, geometry.detectors)).length:
             omissions.add(one, True, "energy and momentum allow no coincidence at their angles")
-        elif np.isnan(one.s).all() or one.per != "s":
-            omissions.add(one, True, "they are not given along S")
         else:
-            placed.setdefault(matches[0] if wanted else geometry, []).append(one)
+            drawn = _along_s(one, curve, e_lab, assumptions)
+            on_curve = np.isfinite(drawn.s + drawn.value)
+            omissions.add(one, ~on_curve, "they do not lie on the S-curve")
+            if on_curve.any():
+                placed.setdefault(matches[0] if wanted else geometry, []).append(
+                    drawn.select(on_curve)
+                )
+    for assumption, sources in assumptions.items():
+        others = f" and {len(sources) - 1} more" if len(sources) > 1 else ""
+        _LOG.warning("%s%s: %s", sources[0], others, assumption)
     omissions.report()
     if not placed:
         raise InputError("no data set matches what was computed, so there is no S-curve to draw")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,10 +15,13 @@ from hpcags.observables.breakup import check_breakup, final_nucleons
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.coincidences import Acceptance, Coincidences
 from hpcags.observables.phase_space import checked_beam
+from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.numerical_state import numerical_state
 from hpcags.results.errors import Numbers, whole_errors
 from hpcags.results.table import Table
 from hpcags.threebody.solution import Block, Kinematics
+
+_FLUX_TOLERANCE = 0.01
 
 
 def reaction(kinematics: Kinematics, beam: str, detected: str) -> str:
@@ -40,6 +44,14 @@ class BreakupMethods:
     def _plane_waves(self) -> PlaneWaveBreakup:
         """The amplitude summed over J, which takes longer than a curve does."""
         check_breakup(self.blocks, self.kinematics)
+        totals = total_cross_sections(self.blocks, self.kinematics)
+        found, lost = totals["sigma_breakup_direct"], totals["sigma_breakup"]
+        if self.kinematics.projectile.is_charged and abs(found - lost) > _FLUX_TOLERANCE * lost:
+            logging.getLogger("hpcags").warning(
+                f"warning: at {self.kinematics.e_lab:g} MeV the pd breakup amplitudes integrate to "
+                f"{found:.4g} mb, but the elastic channel loses {lost:.4g} mb. They need "
+                "basis.i_max of 2 or more, and an energy not too near the threshold"
+            )
         return PlaneWaveBreakup(self.blocks, self.kinematics)
 
     def fivefold(

@@ -219,3 +219,27 @@ def test_an_nd_curve_is_drawn_beside_pd_as_its_mirror_image(stored, energy, refe
     for line, curve in zip(axes.lines, curves, strict=True):
         assert line.get_ydata() == pytest.approx(curve["d5sigma"])
     assert "d(p,pn)" in axes.get_title()
+
+
+def test_data_per_de1_are_drawn_per_ds(stored, energy, tmp_path):
+    curve = SCurve(energy.kinematics, Detectors(20, 20, 160, "d"))
+    table = energy.fivefold(20, 20, 160, beam="d", s=np.array([0.3, 0.36]) * curve.length)
+    per_e1 = table["d5sigma"] / abs(curve.tangent(table["s"])[:, 0])
+    rows = [
+        f"20,20,160,{a},{b},{c},0.1"
+        for a, b, c in zip(table["e1"], table["e2"], per_e1, strict=True)
+    ]
+    path = tmp_path / "data.csv"
+    path.write_text(
+        "\n".join(["# dp breakup, E_d = 26 MeV", "theta1,theta2,phi12,E1,E2,d5sigma,error", *rows])
+    )
+    drawn = hpcags.plot_breakup(stored, data=path).axes[0].containers[0][0].get_xydata()
+    assert drawn == pytest.approx(np.column_stack([table["s"], table["d5sigma"]]), rel=0.02)
+
+
+def test_too_few_waves_for_the_coulomb_force_are_noticed(energy, caplog):
+    solver = problem(i_max="S")
+    replace(energy).fivefold(40, 40, 180, s=5)
+    assert not caplog.text
+    replace(energy, blocks=[solver.solve_block(1, -1)[0]]).fivefold(40, 40, 180, s=5)
+    assert "basis.i_max of 2 or more" in caplog.text
