@@ -86,7 +86,9 @@ def _for_inputs(data: Paths, choice: Mapping[str, Any], breakup: bool) -> tuple[
     reading = _read(data, choice)
     is_chosen = choice["energies"] is not None or any(choice.values())
     unselected = _read(data, {}) if is_chosen else reading
-    if reading.sets and not breakup and count_breakup_energies(unselected) > _FEW_BREAKUP_ENERGIES:
+    has_folder = any(map(os.path.isdir, [data] if isinstance(data, str | os.PathLike) else data))
+    is_dear = count_breakup_energies(unselected) > _FEW_BREAKUP_ENERGIES
+    if has_folder and is_dear and reading.sets and not breakup:
         reason = "breakup, which takes a solution at each energy; --breakup compares it too"
         passed = [Skipped(one.source, reason) for one in (*reading.breakup, *reading.spectra)]
         reading = Reading(reading.sets, skipped=[*reading.skipped, *dict.fromkeys(passed)])
@@ -151,8 +153,8 @@ def compare(
     exclude    drop these sets
     energies   (first, last): keep the points within these energies of the nucleon, in MeV
     selection  a TOML file of exclusions and corrections
-    breakup    solve an input for coincidence sets and spectra, even beside elastic sets and at
-               more than three energies
+    breakup    solve an input for coincidence sets and spectra, even if a folder has them beside
+               elastic sets and at more than three energies
     figure     a file for the pulls over energy and angle
     store      the folder that keeps what an input has solved, and resumes it; None keeps nothing
 
