@@ -162,7 +162,11 @@ def plot(
         energy = wanted[0] if wanted else None
         options: dict[str, Any] = {"data": data, "energy": energy, "labels": labels}
         options |= {"math": math, "output": output}
-        return plot_breakup(results, observables=observables, **options)
+        if reading.breakup and "d2sigma" not in _names(observables):
+            return plot_breakup(results, observables=observables, **options)
+        from hpcags.api.spectra import plot_spectrum  # which builds on this module
+
+        return plot_spectrum(results, **options)
     reason = "breakup, which `hpcags breakup` and `hpcags spectrum` draw"
     others = {Skipped(one.source, reason): None for one in (*reading.breakup, *reading.spectra)}
     panels = choose_panels(loaded, reading.sets, _names(observables), wanted, tolerance, fixed)

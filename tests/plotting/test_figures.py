@@ -185,6 +185,12 @@ def test_breakup_figures_take_their_geometries_from_the_data(stored, result, tmp
     assert not section.containers and "another geometry" in caplog.text
 
 
+def test_plot_draws_a_measured_spectrum(result, tmp_path):
+    data = table(tmp_path, "A", "# detected: p\nE_lab,theta_lab,E_out,d2sigma,error\n10,20,3,9,1")
+    (axes,) = hpcags.plot(result, data).axes
+    assert axes.containers[0][0].get_xydata().tolist() == [[3, 9]]
+
+
 def test_pd_breakup_needs_both_isospins(protons):
     with pytest.raises(hpcags.InputError, match="isospin 3/2"):
         hpcags.plot_breakup(protons, 40, 40, 180, energy=10)
