@@ -1,7 +1,7 @@
-"""python run/benchmark_simulation.py [--base BASE.endf] [--ranks 2] [--set table.key=VALUE]…
+"""python run/benchmark_simulation.py [--base BASE.endf] [--ranks 2] [--keep FOLDER]
 
 Times a spectrum, events and, given a base, a whole ENDF file, each as the command that a user
-types, for Argonne v18 with Urbana IX. The targets are those for two cores.
+types, for Argonne v18 with Urbana IX, or as --set changes that. The targets are for two cores.
 """
 
 import argparse
@@ -20,6 +20,7 @@ def main():
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("--base", type=Path)
     parser.add_argument("--ranks", default="2")
+    parser.add_argument("--keep", type=Path, help="a new folder for the files")
     parser.add_argument("--set", action="append", default=[])
     arguments = parser.parse_args()
     solve = ["solve", "in.toml", *(f"--set={change}" for change in arguments.set)]
@@ -56,7 +57,9 @@ def main():
             "h2.endf",
         ]
     print(f"{'step; target':36}{'wall/s':>8}{'CPU/s':>8}")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = arguments.keep or Path(scratch)
+        folder.mkdir(exist_ok=not arguments.keep)
         Path(folder, "in.toml").write_text(INPUT)
         for name, words in steps.items():
             wall, cpu = time.monotonic(), sum(os.times()[2:4])

@@ -73,40 +73,42 @@ ERRORR_INPUT = """errorr
 
 
 class Spectra:
-    """Those of one kind of nucleon at Gauss nodes in the angle, in two parts of its range.
-
-    Bins in energy need more nodes than moments do, since the peak crosses them as the angle grows.
-    """
+    """Those of one kind of nucleon at Gauss nodes in the angle, in two parts of its range."""
 
     def __init__(self, energy, particle, nodes, beam=None):
-        kinematics = energy.kinematics
-        drift = kinematics.beam_momentum(beam) / 3 / kinematics.q_breakup
-        widest = np.arcsin(1 / drift) if drift > 1 else np.pi
-        self.angles = np.array([0, widest / (2 if drift > 1 else 3), widest])
-        self.halves = [
-            [
-                (
-                    2 * np.pi * np.sin(at) * weight,
-                    energy.spectrum(np.degrees(at), particle, beam=beam),
-                )
-                for at, weight in zip(*gauss_legendre(nodes, *span), strict=True)
-            ]
-            for span in itertools.pairwise(self.angles)
-        ]
+        # The kinetic energies of moving with the centre of mass, and of the fastest nucleon in it.
+        self._drift = energy.e_lab * (4 if beam == "d" else 1) / 9
+        self._fastest = 2 / 3 * (2 / 3 * energy.e_lab - energy.kinematics.binding_energy)
+        has_cone = self._drift > self._fastest
+        widest = np.arcsin(np.sqrt(self._fastest / self._drift)) if has_cone else np.pi
+        self.angles = np.array([0, widest / (2 if has_cone else 3), widest])
+        rules = [gauss_legendre(nodes, *span) for span in itertools.pairwise(self.angles)]
+        self._theta, weights = np.concatenate(rules, axis=1)
+        self._weights = 2 * np.pi * np.sin(self._theta) * weights
+        self._tables = [energy.spectrum(at, particle, beam=beam) for at in np.degrees(self._theta)]
 
     def moment(self, power):
         """The integral of E to a power, in mb MeV^power."""
-        every = itertools.chain(*self.halves)
-        return sum(w * trapezoid(one["d2sigma"] * one["e"] ** power, one["e"]) for w, one in every)
+        parts = [trapezoid(one["d2sigma"] * one["e"] ** power, one["e"]) for one in self._tables]
+        return self._weights @ parts
 
-    def binned(self, edges):
-        """mb [half of the angles, bin in energy]."""
+    def share_of_range(self, theta, e):
+        """From 0 for the slowest nucleon at an angle to 1 for the fastest.
 
-        def bins(one):
+        The peaks stay in the same bins of this at all angles, so that few nodes are enough.
+        """
+        centre = np.sqrt(self._drift) * np.cos(theta)
+        radius = np.sqrt(self._fastest - self._drift * np.sin(theta) ** 2)
+        slowest = np.maximum(centre - radius, 0)
+        return (np.sqrt(e) - slowest) / (centre + radius - slowest)
+
+    def binned(self, edges, variable=lambda theta, e: e):
+        """mb [part of the angles, bin], in the energy or in another variable."""
+        rows = []
+        for theta, weight, one in zip(self._theta, self._weights, self._tables, strict=True):
             below = cumulative_trapezoid(one["d2sigma"], one["e"], initial=0)
-            return np.diff(np.interp(edges, one["e"], below))
-
-        return np.array([sum(w * bins(one) for w, one in half) for half in self.halves])
+            rows.append(weight * np.diff(np.interp(edges, variable(theta, one["e"]), below)))
+        return np.sum(np.split(np.array(rows), 2), axis=1)
 
 
 def _polar_angles(events):
@@ -121,10 +123,11 @@ def _probability(counts, expected):
 
 def spectra_probability(events, nucleon, spectra, weights=None):
     """One nucleon of each event, binned in angle and energy, against the spectra."""
-    edges = np.linspace(0, events.energies[:, nucleon].max(), 25)
-    place = _polar_angles(events)[:, nucleon], events.energies[:, nucleon]
-    counts = np.histogram2d(*place, (spectra.angles, edges), weights=weights)[0]
-    return _probability(counts, len(events) * spectra.binned(edges) / spectra.moment(0))
+    edges, theta = np.sin(np.linspace(0, np.pi / 2, 25)), _polar_angles(events)[:, nucleon]
+    shares = spectra.share_of_range(theta, events.energies[:, nucleon])
+    counts = np.histogram2d(theta, shares, (spectra.angles, edges), weights=weights)[0]
+    expected = spectra.binned(edges, spectra.share_of_range) / spectra.moment(0)
+    return _probability(counts, len(events) * expected)
 
 
 def fivefold_probability(events, energy, nodes, weights=None):
@@ -160,7 +163,7 @@ def check_breakup(source):
     """Yields (what, value, whether it passes)."""
     for energy in hpcags.solve(source).energies:
         events = energy.events(100_000, seed=1)
-        spectra = {name: Spectra(energy, name, 24) for name in "np"}
+        spectra = {name: Spectra(energy, name, 12) for name in "np"}
         for name, own in spectra.items():
             ratio = own.moment(0) / energy.sigma_breakup / events.nucleons.count(name)
             yield (

@@ -35,7 +35,7 @@ def short_fit(monkeypatch):
 @pytest.mark.parametrize(("nucleon", "beam"), [(0, "n"), (2, "d")])
 def test_spectra_hold_the_cross_section_and_the_events(nd, events, nucleon, beam):
     particle = events.nucleons[nucleon]
-    spectra = Spectra(nd, particle, 10, beam)
+    spectra = Spectra(nd, particle, 5, beam)
     due = nd.sigma_breakup * events.nucleons.count(particle)
     assert spectra.moment(0) == pytest.approx(due, rel=5e-3)
     own = events if beam == "n" else nd.events(4000, seed=2, beam="d")
@@ -53,8 +53,8 @@ def test_for_pd_too():
     [pd] = hpcags.solve(tables).energies  # in S waves alone, its two breakup totals differ by 4 %
     events = pd.events(4000, seed=1)
     assert (events.nucleons, events.beam) == ("ppn", "p")
-    for nucleon, particle, count, angles in ((0, "p", 2, 5), (2, "n", 1, 10)):
-        spectra = Spectra(pd, particle, angles)
+    for nucleon, particle, count in ((0, "p", 2), (2, "n", 1)):
+        spectra = Spectra(pd, particle, 4)
         assert spectra.moment(0) == pytest.approx(count * pd.sigma_breakup_direct, rel=5e-3)
         assert spectra_probability(events, nucleon, spectra) > 1e-3
     # The Gamow factor empties the end of the neutrons' spectrum, where the protons move together.
