@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from hpcags.errors import StoppedEarly
 from hpcags.measurements.chi_squared import ChiSquared
 from hpcags.measurements.points import REACTIONS, DataSet, Measurement, Skipped, counted, span
 from hpcags.measurements.suspicion import GROSS, gross_misfit, suspicion
 from hpcags.numerics.arrays import RealArray, own_copy
+from hpcags.parallel.stopping import Deadline
 from hpcags.results.result import EnergyResult
 from hpcags.results.table import Table
 from hpcags.survey import report
@@ -105,6 +107,13 @@ def _at_the_only_energy(data: DataSet, theory: Theory) -> DataSet:
     }
     moved = replace(data, **place)
     return moved.warn(f"{_NO_ENERGY}, and is taken at {e_lab:g} MeV")
+
+
+def _predicted(theory: Theory, data: DataSet) -> Prediction:
+    """Much breakup takes minutes, so Ctrl-C is heard here; a scheduler's warning can wait."""
+    if (signal := Deadline().signal()) in ("SIGINT", "SIGTERM"):
+        raise StoppedEarly(f"stopped by {signal} while comparing; what is solved is kept")
+    return theory.predict(data)
 
 
 def _gross_for_all(data: DataSet, predictions: Sequence[Prediction]) -> str | None:
@@ -220,7 +229,8 @@ def compare_theories(
     """For each theory, every set with its χ²."""
     placed = [[_at_the_only_energy(data, theory) for data in sets] for theory in theories]
     predicted = [
-        list(map(theory.predict, own)) for theory, own in zip(theories, placed, strict=True)
+        [_predicted(theory, data) for data in own]
+        for theory, own in zip(theories, placed, strict=True)
     ]
     gross = list(map(_gross_for_all, sets, zip(*predicted, strict=True)))
     descriptions = [data.describe() for data in sets]

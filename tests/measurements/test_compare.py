@@ -1,6 +1,7 @@
 """`compare`, on data made from a small calculation and changed in known ways."""
 
 import json
+import signal
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import hpcags
 from hpcags.cli.main import main
 from hpcags.measurements.chi_squared import residuals
 from hpcags.measurements.points import Measurement
+from hpcags.survey.theory import Theory
 
 ANGLES = np.array([30.0, 55, 80, 105, 125, 150])
 SETTINGS = {
@@ -192,6 +194,16 @@ def test_what_the_coulomb_force_makes_infinite_has_no_theory(tmp_path):
     assert np.isnan([dsigma.theory[0], *total.theory]).all() and "infinite" in total.notes[0]
     assert dsigma.chi2 == pytest.approx((result.at(2).dsigma[0] - 9) ** 2)
     assert neutron.warnings == ["the data are nd, but the result is pd and has the Coulomb force"]
+
+
+def test_ctrl_c_is_heard_between_the_sets(stored, save, monkeypatch, capsys):
+    predict = Theory.predict
+    monkeypatch.setattr(
+        Theory, "predict", lambda *words: signal.raise_signal(signal.SIGINT) or predict(*words)
+    )
+    paths = [str(save(name, np.full(6, 0.1))) for name in ("ay", "t20")]
+    assert main(["compare", str(stored), "--data", *paths]) == 75
+    assert "stopped by SIGINT" in capsys.readouterr().err
 
 
 def test_bad_arguments(stored, save, capsys):
