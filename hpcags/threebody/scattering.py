@@ -12,7 +12,7 @@ from hpcags.parallel.team import Team
 from hpcags.threebody.basis.channels import OpenChannel, block_name
 from hpcags.threebody.basis.meshes import SpectatorMesh, angular_nodes, scattering_mesh
 from hpcags.threebody.basis.rows import SpectatorRows
-from hpcags.threebody.block_breakup import BlockBreakup
+from hpcags.threebody.block_breakup import BlockBreakup, keeps_amplitudes
 from hpcags.threebody.block_solution import BlockSolution
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.higher_waves import HigherWaves
@@ -46,6 +46,15 @@ def spectator_mesh(hamiltonian: Hamiltonian, e_lab: float) -> tuple[Kinematics, 
     return kinematics, scattering_mesh(kinematics, sizes, hamiltonian.pair.p_max, further)
 
 
+def needs_more_x_nodes(hamiltonian: Hamiltonian, kinematics: Kinematics) -> bool:
+    """Whether there are breakup amplitudes whose high J apply the kernel; see `angular_nodes`."""
+    if hamiltonian.boxes.as_released or not (
+        kinematics.q_breakup and keeps_amplitudes(hamiltonian)
+    ):
+        return False
+    return hamiltonian.projectile.is_charged or kinematics.q0 > 0.8
+
+
 def energy_meshes(hamiltonian: Hamiltonian, e_lab: float) -> dict[str, Array]:
     """The nodes and weights in q, and the x nodes of the low partial waves."""
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
@@ -74,7 +83,8 @@ class ScatteringProblem:
         self.hamiltonian, self.team = hamiltonian, team
         self.kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
         q0, precision = self.kinematics.q0, hamiltonian.precision
-        self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision)
+        for_breakup = needs_more_x_nodes(hamiltonian, self.kinematics)
+        self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision, for_breakup)
         boxes = box_terms(TermContext(hamiltonian, q0, team, precision))
         self.terms = OperatorTerms(hamiltonian.pair, self.rows, boxes)
         self._breakup = BlockBreakup(hamiltonian, self.kinematics, self.rows) if breakup else None
