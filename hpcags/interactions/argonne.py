@@ -5,6 +5,7 @@ v18: Wiringa, Stoks, Schiavilla, Phys. Rev. C 51, 38 (1995).
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from math import exp, pi
 
 import numpy as np
@@ -130,7 +131,16 @@ class ArgonneV18:
 
     def matrix(self, wave: Wave, momenta: RealArray) -> RealArray:
         """V_l'l(p', p) in MeV fm³."""
-        return bessel_transform(elements_of(self.radial, wave), wave, momenta)
+
+        def radial(wave: Wave, r: RealArray) -> RadialFunctions:
+            return _remembered(self, wave._replace(j=0), r.tobytes())
+
+        return bessel_transform(elements_of(radial, wave), wave, momenta)
+
+
+@lru_cache(maxsize=8)  # the radial functions do not depend on j
+def _remembered(force: ArgonneV18, wave: Wave, radii: bytes) -> RadialFunctions:
+    return force.radial(wave, np.frombuffer(radii))
 
 
 def _core(r: RealArray) -> RealArray:

@@ -27,14 +27,13 @@ from hpcags.threebody.basis.meshes import PRESETS, MeshSizes
 from hpcags.threebody.basis.rows import SpectatorRows
 from hpcags.threebody.impulse import Impulse
 from hpcags.threebody.pair_forces import PairForces
-from hpcags.threebody.pair_waves import PairWaves
+from hpcags.threebody.pair_waves import PairWaves, Share
 from hpcags.threebody.terms.exchange import ExchangeTerm
-from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.tmatrix import TMatrix
 
-# From I = 5 on, the centrifugal barrier keeps a pair from the distances of momenta beyond 5 fm⁻¹,
-# and V(p', p) has a ridge of relative width 1/λ along p' = p. So these waves have their own panels.
-_HIGH_I, _HIGH_EDGES = 5, (0, 0.15, 0.3, 0.5, 0.75, 1.1, 1.6, 2.3, 3.4, 5.0)
+# V(p', p) has a ridge of relative width 1/λ along p' = p, so these waves have their own panels in
+# fm⁻¹. From I = 5 on, the centrifugal barrier keeps a pair from the distances of momenta beyond 5.
+_EDGES, _HIGH_I, _HIGH_P_MAX = (0, 0.15, 0.3, 0.5, 0.75, 1.1, 1.6, 2.3, 3.4, 5, 8, 13), 5, 5.0
 # The lengths of the p basis relative to `p_nodes`, by λ; the last serves all higher λ.
 _SHARES = (1, 0.83, 0.83, 0.66, 0.41)
 
@@ -51,25 +50,35 @@ class _BornMatrix(TMatrix):
         return lambda energies: np.broadcast_to(born, (len(energies), *born.shape))
 
 
-def wave_band(
+def wave_bands(
     interaction: Interaction,
     space: ModelSpace,
     sizes: MeshSizes,
     projectile: Projectile,
-    is_born: bool,
-) -> PairWaves | None:
-    """The higher waves of `space`, for all energies; None if the force acts in none of them."""
-    p_max, lowest = float(interaction.p_max), space.waves()[0].j
-    grid = momentum_grid(p_max, sizes.pair_panel_size)
-    if lowest >= _HIGH_I:
-        edges = [edge for edge in _HIGH_EDGES[:-1] if edge < p_max] + [min(p_max, _HIGH_EDGES[-1])]
-        grid = PanelMesh([Panel(*span, sizes.pair_panel_size - 2) for span in pairwise(edges)])
-    waves = PairWaves(interaction, space, grid, projectile, _BornMatrix if is_born else TMatrix)
-    if waves.t_matrices and not is_born:  # `Impulse` has a basis of its own
-        extra = 0.17 * (lowest > 6)  # such a band is there for a high energy, whose waves are short
-        lengths = [min((share + extra) * sizes.p_nodes, grid.nodes.size) for share in _SHARES]
-        waves.use_basis(lengths, grid)
-    return waves if waves.t_matrices else None
+    share: Share = map,
+) -> tuple[PairWaves | None, PairWaves | None]:
+    """The waves of `space` in first order and in Born's, for all energies; None if there are none.
+
+    A force that vanishes in a band has none.
+    """
+    if not space.i_first_order:
+        return None, None
+    is_high = space.highest_i + 1 >= _HIGH_I
+    p_max = min(float(interaction.p_max), _HIGH_P_MAX if is_high else 2 * _EDGES[-1])
+    edges = [*(edge for edge in _EDGES if edge < p_max), p_max]
+    grid = PanelMesh([Panel(*span, sizes.pair_panel_size - 2) for span in pairwise(edges)])
+    first_order, born = (
+        PairWaves(interaction, space.band(*limits), grid, projectile, kind, share)
+        for limits, kind in (
+            ((space.i_first_order, space.i_max), TMatrix),
+            ((space.i_born, space.i_first_order), _BornMatrix),
+        )
+    )
+    if first_order.t_matrices:
+        extra = 0.17 * (space.highest_i > 5)  # that is for high energies, whose waves are short
+        lengths = [min((part + extra) * sizes.p_nodes, grid.nodes.size) for part in _SHARES]
+        first_order.use_basis(lengths, grid)
+    return first_order if first_order.t_matrices else None, born if born.t_matrices else None
 
 
 def highest_rescattered_two_j(q0: float, sizes: MeshSizes) -> float:
@@ -118,7 +127,7 @@ class HigherWaves:
         assert rows.q0 is not None
         self._pair, self._first_order, self._rows = pair, first_order, rows
         self._two_j_max = highest_rescattered_two_j(rows.q0, pair.sizes)
-        self._impulses = [Impulse(pair, band, rows) for band in (first_order, born) if band]
+        self._impulse = Impulse(pair, [band for band in (first_order, born) if band], rows)
         self._two_j_breakup = 2.7 * (pair.space.highest_i + 2) + 6 * rows.q0
 
     @cached_property
@@ -135,17 +144,17 @@ class HigherWaves:
     def in_block(self, solved: BlockLayout, pair_source: Array) -> HigherBlock:
         """`pair_source` is T = t Q on this rank's rows, for any number of columns; collective."""
         count, rows = len(solved.open_channels), self._rows
-        first_order, born = np.zeros((count + len(pair_source),) * 2), np.zeros((count, count))
-        impulses, states = self._impulses, None
+        first_order, states, taken = np.zeros((count + len(pair_source),) * 2), None, -1
         if solved.two_j <= self._two_j_max and (layout := self._layout(solved)):
-            impulses, exchange = impulses[1:], self._exchange
+            exchange = self._exchange
+            taken = exchange.target.space.highest_i
             source = in_precision(pair_source, rows.precision)
             rescattered = exchange.kernel(solved, layout).apply(source, rows.team)
             states = np.concatenate([exchange.incoming_wave_in(solved, layout), rescattered])
             acted = layout.apply(exchange.t_matrices, states)
             bra, ket = (one.reshape(len(one), one[0].size) for one in (acted, states))
             first_order = rows.team.sum(inner_products(bra, ket, layout.size))
-        born = sum((impulse.matrix(solved.two_j, solved.parity) for impulse in impulses), born)
+        born = self._impulse.matrix(solved.two_j, solved.parity, taken)
         return HigherBlock(HigherProducts(first_order, born), states)
 
     def for_breakup(

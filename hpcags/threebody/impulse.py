@@ -8,13 +8,15 @@ incoming nucleon at the angle θ from q, in the xz plane, and K = m + ½,
                        × Σ_K' √((2ℓ+1)/(2J+1)) ⟨ℓ 0 S_c K'|J K'⟩ d^J_KK'(θ) ⟨s m_s, ½|φ_K'(p')⟩.
 
 Here p = q0 + q/2 and p' = -q - q0/2, and φ_K' is the deuteron of nucleons 2 and 3, coupled with the
-spin of nucleon 1 to S_c and K' along q0. This is ten times cheaper than the kernel's column at q0,
+spin of nucleon 1 to S_c and K' along q0. This is much cheaper than the kernel's column at q0,
 against which it is tested. Units: ħ²/M = 1.
 """
 
 import copy
+from collections.abc import Sequence
 from functools import cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
@@ -62,10 +64,10 @@ def _deuteron_spins(orbital: int) -> RealArray:
 
 
 @cache
-def _pair_coupling(wave: Wave, orbital: int) -> RealArray:
-    """2 c_T ⟨λ M s m_s|I m⟩ as [m, (s, m_s)]."""
+def _pair_coupling(wave: Wave, orbital: int, top: int) -> RealArray:
+    """2 c_T ⟨λ M s m_s|I m⟩ as [m from -top to top, (s, m_s)]."""
     spins, projections = 2 * np.array(_PAIR_SPINS).T
-    two_m = 2 * np.arange(-wave.j, wave.j + 1)[:, None]
+    two_m = 2 * np.arange(-top, top + 1)[:, None]
     couplings = clebsch_gordans(2 * orbital, two_m - projections, spins, projections, 2 * wave.j)
     return np.asarray(2 * cyclic_overlap(wave.t, 0, 1) * couplings * (spins == 2 * wave.s))
 
@@ -89,28 +91,41 @@ def _permuted_deuteron(pair: PairForces, q: RealArray, q0: float, cosines: RealA
     return np.asarray(turns.swapaxes(1, 2) @ along_q)
 
 
-def _adapted(waves: PairWaves, q0: float, sizes: MeshSizes) -> PairWaves:
-    """The waves in a basis for one energy: p is 3 q0/4, spread by the deuteron's own momenta.
+def _adapted(bands: Sequence[PairWaves], q0: float, sizes: MeshSizes) -> PairWaves:
+    """All waves in a basis for one energy: p is 3 q0/4, spread by the deuteron's own momenta.
 
     A basis for all energies would need far more functions, since a force of long range, such as
     that between magnetic moments, hardly changes p.
     """
-    p, adapted = waves.grid.nodes, copy.copy(waves)
-    weights = (
-        p * np.sqrt(waves.grid.weights) / (1 + ((p - 0.75 * q0) / (0.15 + 0.1 * q0)) ** 2) ** 2
-    )
-    adapted.use_basis([min((0.35 + 0.18 * q0) * sizes.p_nodes, p.size)], waves.grid, weights)
-    return adapted
+    waves = copy.copy(bands[0])
+    waves.orbitals = {wave: one for band in bands for wave, one in band.orbitals.items()}
+    waves.t_matrices = {wave: one for band in bands for wave, one in band.t_matrices.items()}
+    p, width = waves.grid.nodes, 0.15 + 0.1 * q0
+    weights = p * np.sqrt(waves.grid.weights) / (1 + ((p - 0.75 * q0) / width) ** 2) ** 2
+    waves.use_basis([min((0.35 + 0.18 * q0) * sizes.p_nodes, p.size)], waves.grid, weights)
+    return waves
+
+
+class _Stack(NamedTuple):
+    """Waves with the same s and the same number n of functions (λ, i)."""
+
+    totals: Array  # the I of each wave, rising
+    spins: range  # the places of their m_s in `_PAIR_SPINS`
+    places: Array  # [wave, n]: of each function among all (λ, i)
+    couplings: Array  # [(s, m_s), wave, m, n]
+    t_matrices: Array  # [q, wave, n, n], with the measure in q
 
 
 class Impulse:
-    """One rank's tables at one energy, for every J^π. The nodes q are its own, not the kernel's."""
+    """One rank's tables at one energy, for every J^π. The nodes q are its own, not the kernel's.
 
-    def __init__(self, pair: PairForces, waves: PairWaves, rows: SpectatorRows) -> None:
+    The `bands` of waves must have the same grid.
+    """
+
+    def __init__(self, pair: PairForces, bands: Sequence[PairWaves], rows: SpectatorRows) -> None:
         assert rows.q0 is not None
-        waves = _adapted(waves, rows.q0, pair.sizes)
-        self._space, self._waves, self._rows = pair.space, waves, rows
-        precision, self._top = rows.precision, max(waves.basis.sizes)
+        waves, precision = _adapted(bands, rows.q0, pair.sizes), rows.precision
+        self._space, self._rows, self._top = pair.space, rows, max(waves.basis.sizes)
         mesh = impulse_mesh(rows.q0, pair.sizes)
         own = rows.team.share(mesh.nodes.size)
         q, count = mesh.nodes[own], pair.sizes.x_nodes + self._top + round(6 * rows.q0)
@@ -120,17 +135,31 @@ class Impulse:
         self._deuteron = narrow(deuteron.transpose(3, 1, 2, 0), precision)  # [σ, θ, K', q]
         momenta, harmonics = pair_geometry(q[:, None], np.array(rows.q0), cosines, self._top)
         orbitals = np.repeat(list(waves.basis.sizes), list(waves.basis.sizes.values()))
+        harmonics = narrow(_with_negative(harmonics).transpose(2, 1, 3, 0), precision)
         functions = narrow(waves.basis.interpolated(momenta), precision)[:, None]
-        # y_λM S_i as [q, M, θ, (λ, i)]
-        self._table = narrow(_with_negative(harmonics), precision).transpose(2, 1, 3, 0)[
-            ..., orbitals
-        ]
-        self._table = np.ascontiguousarray(self._table * functions)
+        self._table = harmonics.take(orbitals, axis=3) * functions  # [q, M, θ, (λ, i)]
         measure = 2 * (mesh.weights[own] * q**2)[:, None, None]  # 2 for m3 = -½
-        self._t_matrices = {}
+        alike: dict[tuple[int, int], dict[Wave, Array]] = {}
         for wave, matrices in waves.expand(rows.energy - 0.75 * q**2).items():
             size = sum(waves.basis.sizes[orbital] for orbital in waves.orbitals[wave])
-            self._t_matrices[wave] = measure * matrices[:, :size, :size]  # P conserves T = ½
+            # P conserves T = ½, whose functions come first.
+            alike.setdefault((wave.s, size), {})[wave] = measure * matrices[:, :size, :size]
+        self._stacks = [self._stack(waves, spin, some) for (spin, _), some in alike.items()]
+
+    def _stack(self, waves: PairWaves, spin: int, t_matrices: dict[Wave, Array]) -> _Stack:
+        basis, places, couplings = waves.basis, [], []
+        for wave in t_matrices:
+            orbitals = waves.orbitals[wave]
+            places.append(np.r_[tuple(basis.spans[orbital] for orbital in orbitals)])
+            by_orbital = [_pair_coupling(wave, orbital, self._top + 1) for orbital in orbitals]
+            couplings.append(np.repeat(by_orbital, [basis.sizes[one] for one in orbitals], axis=0))
+        return _Stack(
+            np.array([wave.j for wave in t_matrices]),
+            range(1, 4) if spin else range(1),
+            np.array(places),
+            np.array(couplings, self._rows.precision).transpose(3, 0, 2, 1),
+            np.stack(list(t_matrices.values()), axis=1),
+        )
 
     def _incoming(self, two_j: int, parity: int) -> Array:
         """The sum over K' as [q, M, (s, m_s), open channel, θ]."""
@@ -143,46 +172,40 @@ class Impulse:
         turns = turns[..., np.clip((two_j + two_k) // 2 - first, 0, turns.shape[2] - 1)]
         # [θ, m, K'] for m = K - ½ from -λ - 1 to λ + 1; zero beyond J
         places = np.arange(-self._top - 1, self._top + 2) + (two_j + 1) // 2
-        turns = (
-            turns.take(places, axis=1, mode="clip") * (abs(2 * places - two_j) <= two_j)[:, None]
-        )
+        is_inside = abs(2 * places - two_j) <= two_j
+        turns = turns.take(places, axis=1, mode="clip") * is_inside[:, None]
         factors = narrow(turns[:, :, None] * couplings, self._rows.precision)
         (_, angles, _, nodes), width = self._deuteron.shape, 2 * self._top + 1
         incoming = np.empty((nodes, width, len(_PAIR_SPINS), len(couplings), angles), factors.dtype)
         for index, (_, projection) in enumerate(_PAIR_SPINS):
-            part = (
-                factors[:, 1 + projection :][:, :width].reshape(angles, -1, 6)
-                @ self._deuteron[index]
-            )
-            incoming[:, :, index] = part.reshape(angles, width, len(couplings), nodes).transpose(
-                3, 1, 2, 0
-            )
+            shifted = factors[:, 1 + projection :][:, :width].reshape(angles, -1, 6)
+            part = (shifted @ self._deuteron[index]).reshape(angles, width, len(couplings), nodes)
+            incoming[:, :, index] = part.transpose(3, 1, 2, 0)
         return incoming
 
-    def matrix(self, two_j: int, parity: int) -> Array:
-        """The term between the open channels of a block; collective."""
-        incoming, basis = self._incoming(two_j, parity), self._waves.basis
+    def matrix(self, two_j: int, parity: int, beyond: int = -1) -> Array:
+        """The term of the waves with I > `beyond`, between a block's open channels; collective."""
+        incoming = self._incoming(two_j, parity)
         nodes, width, spins, columns, angles = incoming.shape
+        functions = self._table.shape[3]
         integrals = incoming.reshape(nodes, width, spins * columns, angles) @ self._table
-        integrals = integrals.reshape(nodes, width, spins, columns, self._table.shape[3])
-        # [(λ, i), m, (s, m_s), (open channel, q)]
-        by_total = np.zeros((integrals.shape[4], width + 2, spins, columns, nodes), integrals.dtype)
+        integrals = integrals.reshape(nodes, width, spins, columns, functions)
+        # [(s, m_s), (λ, i), m, (open channel, q)]
+        by_total = np.zeros((spins, functions, width + 2, columns, nodes), integrals.dtype)
         for index, (_, projection) in enumerate(_PAIR_SPINS):
-            by_total[:, 1 + projection :][:, :width, index] = integrals[:, :, index].transpose(
-                3, 1, 2, 0
-            )
-        by_total = by_total.reshape(*by_total.shape[:3], columns * nodes)
+            target = by_total[index, :, 1 + projection :][:, :width]
+            target[...] = integrals[:, :, index].transpose(3, 1, 2, 0)
         total = np.zeros((columns, columns), complex if self._rows.energy > 0 else float)
-        for wave, t_matrix in self._t_matrices.items():
-            projections = np.s_[self._top + 1 - wave.j : self._top + 2 + wave.j]
-            parts = [
-                _pair_coupling(wave, orbital).astype(by_total.dtype)[:, None]
-                @ by_total[basis.spans[orbital], projections]
-                for orbital in self._waves.orbitals[wave]
-            ]
-            size = t_matrix.shape[1]
-            states: Array = np.concatenate(parts).reshape(size, 2 * wave.j + 1, columns, nodes)
-            states = states.transpose(3, 2, 0, 1).reshape(nodes, columns * size, 2 * wave.j + 1)
-            overlaps = (states @ states.swapaxes(1, 2)).reshape(nodes, columns, size, columns, size)
-            total += np.tensordot(overlaps, t_matrix, ((0, 2, 4), (0, 1, 2)))
+        for stack in self._stacks:
+            kept = stack.totals > beyond
+            places, couplings = stack.places[kept], stack.couplings[:, kept].swapaxes(2, 3)
+            states = sum(by_total[k][places] * couplings[k, ..., None, None] for k in stack.spins)
+            count, size = places.shape
+            flat = np.transpose(states, (4, 0, 3, 1, 2)).reshape(
+                nodes, count, columns * size, width + 2
+            )
+            overlaps = (flat @ flat.swapaxes(2, 3)).reshape(
+                nodes, count, columns, size, columns, size
+            )
+            total += np.tensordot(overlaps, stack.t_matrices[:, kept], ((0, 1, 3, 5), (0, 1, 2, 3)))
         return self._rows.team.sum(total)

@@ -8,7 +8,7 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.system import NEUTRON, Projectile
 from hpcags.threebody.basis.channels import SINGLET, ModelSpace
 from hpcags.threebody.basis.meshes import MeshSizes, paper_pair_mesh
-from hpcags.threebody.pair_waves import PairWaves, charge_weights
+from hpcags.threebody.pair_waves import PairWaves, Share, charge_weights
 from hpcags.twobody.deuteron import DEUTERON, binding_warnings
 from hpcags.twobody.grid import momentum_grid
 
@@ -35,13 +35,14 @@ class PairForces(PairWaves):
         sizes: MeshSizes,
         projectile: Projectile = NEUTRON,
         longer_basis: bool = False,
+        share: Share = map,
     ) -> None:
         """A `longer_basis` is for a three-nucleon force, and for the accuracy of higher waves."""
         self.sizes, self.p_max = sizes, float(interaction.p_max)
         if not (0 < float(interaction.hbar2_over_m) < np.inf and 0 < self.p_max < np.inf):
             raise InputError("the interaction's hbar2_over_m and p_max must be positive and finite")
         grid = momentum_grid(self.p_max, sizes.pair_panel_size)
-        super().__init__(interaction, space, grid, projectile)
+        super().__init__(interaction, space, grid, projectile, share=share)
         self._check_bound_states()
         deuteron = self.t_matrices[DEUTERON]
         self.binding_energy = float(-deuteron.levels[0] * self.hbar2_over_m)

@@ -1,6 +1,7 @@
 """The t-matrices of some pair waves, in a basis S_i(p) that is adapted to them. ħ²/M = 1."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from itertools import compress
 from math import ceil
 from typing import Any
@@ -15,6 +16,8 @@ from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import Channel, ModelSpace
 from hpcags.threebody.basis.pair_basis import PairBasis
 from hpcags.twobody.tmatrix import TMatrix
+
+Share = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
 
 
 def charge_weights(isospin: str, projectile: Projectile) -> dict[str, RealArray]:
@@ -69,21 +72,27 @@ class PairWaves:
         grid: PanelMesh,
         projectile: Projectile,
         t_matrix: type[TMatrix] = TMatrix,
+        share: Share = map,
     ) -> None:
-        self._t_matrix = t_matrix
+        """`share` is like `map`, and may deal the waves to several ranks."""
         self.space, self.grid, self.projectile = space, grid, projectile
         self.hbar2_over_m = float(interaction.hbar2_over_m)
         self._charges = charge_weights(space.isospin, projectile)
         self.orbitals: dict[Wave, tuple[int, ...]] = {}
         self.t_matrices: dict[Wave, TMatrix] = {}
-        for wave in space.waves():
-            self._add_wave(interaction, wave)
+        for found in share(partial(self._solve_wave, interaction, t_matrix), space.waves()):
+            for wave, orbitals, solved in found:
+                solved.grid = grid  # not the copy that came from another rank
+                self.orbitals[wave], self.t_matrices[wave] = orbitals, solved
         self._channels: dict[tuple[int, int], tuple[Channel, ...]] = {}
 
     def _pairs(self, wave: Wave) -> dict[str, RealArray]:
         return self._charges if wave.t else {"np": np.ones((1, 1))}
 
-    def _add_wave(self, interaction: Interaction, wave: Wave) -> None:
+    def _solve_wave(
+        self, interaction: Interaction, t_matrix: type[TMatrix], wave: Wave
+    ) -> list[tuple[Wave, tuple[int, ...], TMatrix]]:
+        """For each charge of the pair, the λ in which the force acts, and t; or nothing."""
         size, allowed = self.grid.nodes.size, self.space.orbitals(wave)
         charged = [wave._replace(pair=pair) for pair in self._pairs(wave)]
         potentials = np.array(
@@ -92,11 +101,9 @@ class PairWaves:
         potentials /= self.hbar2_over_m
         acts = potentials.reshape(len(charged), len(wave.orbitals), -1).any(axis=(0, 2))
         acts &= np.isin(wave.orbitals, allowed)
-        if acts.any():
-            kept = np.ix_(*[acts.repeat(size)] * 2)
-            for one, potential in zip(charged, potentials, strict=True):
-                self.orbitals[one] = tuple(compress(wave.orbitals, acts))
-                self.t_matrices[one] = self._t_matrix(potential[kept], self.grid)
+        kept, orbitals = np.ix_(*[acts.repeat(size)] * 2), tuple(compress(wave.orbitals, acts))
+        pairs = zip(charged, potentials, strict=True) if orbitals else ()
+        return [(one, orbitals, t_matrix(potential[kept], self.grid)) for one, potential in pairs]
 
     def use_basis(
         self, lengths: Sequence[float], carrier: PanelMesh, weights: RealArray | None = None

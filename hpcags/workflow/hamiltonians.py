@@ -2,7 +2,8 @@
 
 import copy
 import dataclasses
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 from typing import Any
 
 from hpcags.errors import InputError
@@ -19,9 +20,10 @@ from hpcags.threebody.basis.meshes import LIMITS, PRESETS, MeshSizes
 from hpcags.threebody.basis.model_spaces import larger_space
 from hpcags.threebody.box.sizes import BoxChoice
 from hpcags.threebody.hamiltonian import Hamiltonian
-from hpcags.threebody.higher_waves import wave_band
+from hpcags.threebody.higher_waves import wave_bands
 from hpcags.threebody.kernel.compiled import fallback_warnings
 from hpcags.threebody.pair_forces import PairForces
+from hpcags.threebody.pair_waves import Share
 from hpcags.workflow.collective import ONE_INPUT
 
 _ALL_WAVES = 1000  # a built-in force has them
@@ -54,6 +56,14 @@ def range_warnings(sizes: MeshSizes, projectile: Projectile, energies: list[floa
     return warnings
 
 
+def _share_out(world: World, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """The function of each item, on every rank. Each rank computes a run of them."""
+    with world.together():
+        own = range(*(len(items) * rank // world.size for rank in (world.rank, world.rank + 1)))
+        values = [function(items[index]) for index in own]
+    return [value for part in world.gather(values) for value in part]
+
+
 class Forces:
     """The forces of an input. Its t-matrices are built once for each model space and mesh.
 
@@ -77,7 +87,10 @@ class Forces:
             self._given = table or build_interaction(settings)
             self._three_nucleon, self._about_three = build_three_nucleon_force(settings)
         self._interactions: dict[Projectile, tuple[EndingForce, list[str]]] = {}
-        self._pair, self._band = cache(PairForces), cache(wave_band)
+        self._pair, self._bands = cache(PairForces), cache(wave_bands)
+        self._is_built_in = settings.model != "table" and not settings.model.startswith("python:")
+        # Each rank evaluates a user's force itself, so that differences between them are noticed.
+        self._share: Share = partial(_share_out, world) if self._is_built_in else map
 
     def with_settings(self, settings: Settings) -> "Forces":
         """Those of an input that differs in its three-nucleon force; the t-matrices are shared."""
@@ -96,26 +109,19 @@ class Forces:
                 force, warnings = for_protons(force, self._bound_state)
             named = max(wave.j for wave in settings.model_space().waves())
             required = 1 if settings.chooses_waves else named
-            may_end = settings.model == "table" or settings.model.startswith("python:")
-            ending = EndingForce(force, pairs, required if may_end else _ALL_WAVES, named)
+            ending = EndingForce(force, pairs, _ALL_WAVES if self._is_built_in else required, named)
             self._interactions[projectile] = ending, warnings
         return self._interactions[projectile][0]
 
     def hamiltonian(
         self, projectile: Projectile, space: ModelSpace, sizes: MeshSizes
     ) -> Hamiltonian:
-        """The forces in one model space and on one mesh; local."""
+        """The forces in one model space and on one mesh; collective."""
         force, three_nucleon = self._interaction(projectile), self._three_nucleon
         is_longer = bool(three_nucleon) or (space.i_first_order > 0 and space.highest_i > 4)
-        pair = self._pair(force, space.solved, sizes, projectile, is_longer)
-        first_order = born = None
-        if space.i_first_order:
-            band = space.band(space.i_first_order, space.i_max)
-            first_order = self._band(force, band, sizes, projectile, is_born=False)
-        if space.i_born > space.i_first_order:
-            band = space.band(space.i_born, space.i_first_order)
-            born = self._band(force, band, sizes, projectile, is_born=True)
-        return Hamiltonian(pair, three_nucleon, self._boxes, first_order, born)
+        pair = self._pair(force, space.solved, sizes, projectile, is_longer, self._share)
+        bands = self._bands(force, space, sizes, projectile, self._share)
+        return Hamiltonian(pair, three_nucleon, self._boxes, *bands)
 
     def fingerprint(self, hamiltonian: Hamiltonian) -> list[float]:
         """That of the waves which the input names, so that it is the same at all energies.

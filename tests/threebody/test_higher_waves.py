@@ -94,8 +94,8 @@ def test_the_born_term_from_helicities_equals_that_from_the_kernel(
     mesh = PanelMesh([Panel(0, 1, 1)])
     mesh.nodes, mesh.weights = rows.mesh.nodes, rows.mesh.weights
     monkeypatch.setattr(impulse, "impulse_mesh", lambda *_: mesh)
-    monkeypatch.setattr(impulse, "_adapted", lambda waves, *_: waves)
-    found = impulse.Impulse(pair, band, rows).matrix(two_j, parity)
+    monkeypatch.setattr(impulse, "_adapted", lambda bands, *_: bands[0])
+    found = impulse.Impulse(pair, [band], rows).matrix(two_j, parity)
     assert np.abs(found - expected).max() < 2e-3 * np.abs(expected).max()
 
 
