@@ -100,14 +100,15 @@ class FaddeevComponent:
         self._on_mesh = problem.team.gather_rows(
             sources.pair[0] / rows.measure, rows.mesh.nodes.size
         )
-        self._in_boxes = list(zip(operator.box_terms, sources.boxes, strict=True))
+        in_boxes = list(zip(operator.box_terms, sources.boxes, strict=True))
+        self._in_boxes = [(term.box, source.own) for term, source in in_boxes]
         self.q_max = rows.mesh.end
         # ψ reaches the channels without a pair force only through the boxes.
         others = sorted(set(operator.box_channels) - set(operator.layout.channels))
         self.channels: tuple[Channel, ...] = (*operator.layout.channels, *others)
         # ⟨Ψ|V|Ψ⟩ = 3 ⟨ψ|V (1 + P)|ψ⟩ of the forces in boxes.
         self.expectation_values = {"three_nucleon_energy": 0.0, "coulomb_energy": 0.0}
-        for (term, source), wave in zip(self._in_boxes, operator.box_waves(state), strict=True):
+        for (term, source), wave in zip(in_boxes, operator.box_waves(state), strict=True):
             self.expectation_values[term.expectation_value] += 3 * float(
                 np.vdot(wave, source.total)
             )
@@ -121,8 +122,8 @@ class FaddeevComponent:
         for index, (channel, part) in enumerate(zip(layout.channels, parts, strict=True)):
             source[index] = functions[channel.pair_orbital] @ part.T
         places = [self.channels.index(channel) for channel in operator.box_channels]
-        for term, in_box in self._in_boxes:
-            source[places] += term.box.on_grid(operator.box_channels, in_box.own, p, q)[0]
+        for box, own in self._in_boxes:
+            source[places] += box.on_grid(operator.box_channels, own, p, q)[0]
         return np.asarray(source / (operator.rows.energy - p[:, None] ** 2 - 0.75 * q**2))
 
 

@@ -4,8 +4,9 @@ A *state* is an array [column, n] of this rank's unknowns, with one column for e
 side. It has several parts, end to end: first Q on the kernel's mesh, then ψ in each box.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import prod
 
 import numpy as np
@@ -38,17 +39,23 @@ class BoxSource:
     """A force V times the wave function, as coefficients [column, γ, a, b] on every rank.
 
     `total` is F_all = V (1 + P) ψ. `own` is F_own, the part that goes to one Faddeev component:
-    any function with (1 + P) F_own = F_all.
+    any function with (1 + P) F_own = F_all. The elastic amplitude needs none of the last state, so
+    `find_own` is called only when `own` is first read; that is collective.
     """
 
     total: Array
-    own: Array
+    find_own: Callable[[], Array]
     is_symmetric: bool = False  # whether F_own is F_all/3
+
+    @cached_property
+    def own(self) -> Array:
+        """F_own."""
+        return self.find_own()
 
     @classmethod
     def symmetric(cls, total: Array) -> "BoxSource":
         """The source of a force that gives each component a third."""
-        return cls(total, total * (1 / 3), is_symmetric=True)
+        return cls(total, lambda: total * (1 / 3), is_symmetric=True)
 
 
 @dataclass(frozen=True, eq=False)

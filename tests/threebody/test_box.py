@@ -141,7 +141,9 @@ class WellTerm(BoxTerm):
                 alone = np.s_[..., order : order + 1, :], np.s_[:, order : order + 1]
                 whole = sum_over_orders(values[alone[0]], states[alone[1]])
                 own[alone[0]] = project_on_orders(self._potential * whole, states[alone[1]])
-            return BoxSource(*(self._radial.integrate(part, False) for part in (total, own)))
+            return BoxSource(
+                self._radial.integrate(total, False), lambda: self._radial.integrate(own, False)
+            )
 
         return force
 

@@ -13,6 +13,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.parallel.team import Team
@@ -37,6 +38,23 @@ def from_parts(parts: Array) -> Array:
     return values
 
 
+def _empty_values(shape: tuple[int, ...], precision: DTypeLike) -> Array:
+    """An array [shape, size, plane, order, γ] that both tables can multiply without a copy."""
+    shapes, sizes, planes, *rest = shape
+    return np.moveaxis(np.empty((sizes, planes, shapes, *rest), precision), 2, 0)
+
+
+def _of_size(values: Array, size: int) -> Array:
+    """[plane, (shape, order), γ]; a view if the values lie as in `_empty_values`."""
+    return values[:, size].swapaxes(0, 1).reshape(values.shape[2], -1, values.shape[4])
+
+
+def by_shape(values: Array) -> Array:
+    """[shape, (size, plane), (order, γ)]; likewise a view."""
+    shapes, sizes, planes, orders, channels = values.shape
+    return values.reshape(shapes, sizes * planes, orders * channels)
+
+
 class RadialTable:
     """u_a(x) v_b(y) at one rank's triangles, for each order of the nucleons.
 
@@ -50,16 +68,16 @@ class RadialTable:
         self._precision = precision
         self._functions = (box.pair.size, box.spectator.size)
         self._shapes = len(triangles.shapes)
-        x, y = (np.linalg.norm(vectors, axis=2).T for vectors in triangles.jacobi_vectors())
-        self._spread: list[Array] = []  # for each size, [order, shape, rank]
+        x, y = (np.linalg.norm(vectors, axis=2) for vectors in triangles.jacobi_vectors())
+        self._spread: list[Array] = []  # for each size, [(shape, order), rank]
         leading = [np.zeros((0, box.pair.size * box.spectator.size))]
         for size, weights in zip(triangles.sizes, triangles.weights, strict=True):
-            pair = box.pair.at(size * x) * np.sqrt(weights)[:, None]
+            pair = box.pair.at(size * x) * np.sqrt(weights)[:, None, None]
             values = pair[..., None] * box.spectator.at(size * y)[..., None, :]
             values = values.reshape(x.size, -1)
             squares, vectors = np.linalg.eigh(values @ values.T)
             vectors = vectors[:, squares >= accuracy**2 * squares[-1]]
-            self._spread.append(vectors.reshape(3, self._shapes, -1).astype(precision))
+            self._spread.append(vectors.astype(precision))
             leading.append(vectors.T @ values)
         self._leading = np.concatenate(leading).astype(precision)  # [(size, rank), (a, b)]
         ends = np.cumsum([len(part) for part in leading])
@@ -70,30 +88,28 @@ class RadialTable:
         parts = to_parts(coefficients, self._precision)
         planes, channels = len(parts) * len(coefficients), coefficients.shape[1]
         flat = parts.reshape(planes * channels, -1)
-        reduced = (self._leading @ flat.T).reshape(len(self._leading), planes, 1, channels)
-        values = np.empty((self._shapes, len(self._spans), planes, 3, channels), self._precision)
+        reduced = (self._leading @ flat.T).reshape(len(self._leading), planes, channels)
+        values = _empty_values(
+            (self._shapes, len(self._spans), planes, 3, channels), self._precision
+        )
         for size, (spread, span) in enumerate(zip(self._spread, self._spans, strict=True)):
-            target = values[:, size].transpose(1, 2, 0, 3)
-            np.matmul(spread, reduced[span].transpose(1, 2, 0, 3), out=target)
+            np.matmul(spread, reduced[span].swapaxes(0, 1), out=_of_size(values, size))
         return values
 
     def integrate(self, values: Array, is_complex: bool) -> Array:
         """The transpose of `evaluate`: this rank's part of the coefficients."""
         planes, channels = values.shape[2], values.shape[4]
-        reduced = np.empty((planes, len(self._leading), channels), self._precision)
+        reduced = np.empty((len(self._leading), planes, channels), self._precision)
         for size, (spread, span) in enumerate(zip(self._spread, self._spans, strict=True)):
-            # Shapes and orders are summed over at once, from a copy that is still in the cache.
-            stacked = values[:, size].transpose(1, 2, 0, 3).reshape(planes, -1, channels)
-            np.matmul(spread.reshape(-1, spread.shape[2]).T, stacked, out=reduced[:, span])
-        parts = reduced.swapaxes(1, 2) @ self._leading
+            np.matmul(spread.T, _of_size(values, size), out=reduced[span].swapaxes(0, 1))
+        parts = reduced.reshape(len(reduced), planes * channels).T @ self._leading
         return from_parts(parts.reshape(1 + is_complex, -1, channels, *self._functions))
 
 
 def sum_over_orders(values: Array, states: Array) -> Array:
     """(1 + P) ψ as [shape, size, (plane, M), (spin, isospin)], from `RadialTable.evaluate`."""
     shapes, sizes, planes, orders, channels = values.shape
-    flat = values.reshape(shapes, sizes * planes, orders * channels)
-    whole = flat @ states.reshape(shapes, orders * channels, -1)
+    whole = by_shape(values) @ states.reshape(shapes, orders * channels, -1)
     return np.asarray(whole.reshape(shapes, sizes, planes * states.shape[3], states.shape[4]))
 
 
@@ -102,8 +118,11 @@ def project_on_orders(whole: Array, states: Array) -> Array:
     shapes, orders, channels, projections, width = states.shape
     sizes, planes = whole.shape[1], whole.shape[2] // projections
     flat = whole.reshape(shapes, sizes * planes, projections * width)
-    values = flat @ states.reshape(shapes, orders * channels, -1).swapaxes(1, 2)
-    return np.asarray(values.reshape(shapes, sizes, planes, orders, channels))
+    values = _empty_values((shapes, sizes, planes, orders, channels), np.result_type(flat, states))
+    np.matmul(
+        flat, states.reshape(shapes, orders * channels, -1).swapaxes(1, 2), out=by_shape(values)
+    )
+    return values
 
 
 @dataclass(frozen=True, eq=False)

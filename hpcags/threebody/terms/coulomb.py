@@ -23,7 +23,7 @@ from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel
 from hpcags.threebody.box.functions import saturating
-from hpcags.threebody.box.points import RadialTable, project_on_orders, sum_over_orders
+from hpcags.threebody.box.points import RadialTable, by_shape, project_on_orders, sum_over_orders
 from hpcags.threebody.box.sizes import BREAKUP_PHASE, BoxSizes, coulomb_radius, coulomb_sizes
 from hpcags.threebody.box.states import TriangleStates
 from hpcags.threebody.box.triangles import CYCLIC_ORDERS, hyperspherical_triangles
@@ -133,17 +133,34 @@ class CoulombTerm(BoxTerm):
     def in_block(self, channels: Sequence[Channel], two_j: int) -> BlockForce:
         """See `BoxTerm`."""
         states = self._states.table(channels, two_j)
-        flat = states.reshape(*states.shape[:3], -1)
-        within_order = flat @ flat.swapaxes(2, 3)  # [shape, order, γ, γ']
+        shapes, count = len(states), len(channels)
+        flat = states.reshape(shapes, 3 * count, -1)
+        between_orders = None
+        if 3 * count < 1.5 * flat.shape[2]:  # at high J the sum over M is better done beforehand
+            between_orders = flat @ flat.swapaxes(1, 2)
+            blocks = between_orders.reshape(shapes, 3, count, 3, count)
+            within_order = np.stack([blocks[:, order, :, order] for order in range(3)], axis=1)
+        else:
+            by_order = flat.reshape(shapes, 3, count, -1)
+            within_order = by_order @ by_order.swapaxes(2, 3)  # [shape, order, γ, γ']
 
         def force(wave: Array) -> BoxSource:
-            values, is_complex = self._radial.evaluate(wave), np.iscomplexobj(wave)
-            total = project_on_orders(sum_over_orders(values, states), states)
-            own = np.empty_like(values)
-            stacked = (len(values), values.shape[1] * values.shape[2], *values.shape[3:])
-            before, after = (part.reshape(stacked).swapaxes(1, 2) for part in (values, own))
-            np.matmul(before, within_order, out=after)
-            parts = [self._radial.integrate(part, is_complex) for part in (total, own)]
-            return BoxSource(self._team.sum(parts[0]), self._team.sum(parts[1]))
+            values = self._radial.evaluate(wave)
+
+            def coefficients(acted: Array) -> Array:
+                return self._team.sum(self._radial.integrate(acted, np.iscomplexobj(wave)))
+
+            def own() -> Array:
+                acted, shape = np.empty_like(values), (*by_shape(values).shape[:2], 3, count)
+                before, after = (one.reshape(shape).swapaxes(1, 2) for one in (values, acted))
+                np.matmul(before, within_order, out=after)
+                return coefficients(acted)
+
+            if between_orders is None:
+                total = project_on_orders(sum_over_orders(values, states), states)
+            else:
+                total = np.empty_like(values)
+                np.matmul(by_shape(values), between_orders, out=by_shape(total))
+            return BoxSource(coefficients(total), own)
 
         return force
