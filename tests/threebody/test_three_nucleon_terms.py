@@ -122,6 +122,17 @@ def test_a_force_is_the_sum_of_its_constants_times_their_operators(hamiltonian, 
     assert not same_force(forces.fingerprint, other.fingerprint)
 
 
+def test_neighbouring_energies_share_the_tables_of_the_force(hamiltonian):
+    forces, team = hamiltonian("mt13", "S", URBANA, "mesh.preset=coarse"), Team()
+    low, shared, alone = (
+        ScatteringProblem(forces, e_lab, ranks)
+        for e_lab, ranks in ((1, team), (28, team), (28, Team()))
+    )
+    assert low.terms.boxes[0].box is shared.terms.boxes[0].box is not alone.terms.boxes[0].box
+    assert low.terms.boxes[0].sizes.i_max(5) < 0 < shared.terms.boxes[0].sizes.i_max(5)
+    assert np.array_equal(*(one.solve_block(5, -1)[0].s_matrix for one in (shared, alone)))
+
+
 def test_the_doublet_length_of_urbana_ix(hamiltonian):
     """Second hand: 0.578 (arXiv:1103.4263) and 0.595 fm; 1.26 fm without the force."""
     doublet, quartet = scattering_lengths(hamiltonian("av18", 6, FULL, URBANA), Team())

@@ -13,6 +13,7 @@ from hpcags.threebody.box.functions import Box, RadialBasis, RadialFunction
 _REFINEMENT = {"coarse": -1, "default": 0, "paper": 0, "fine": 1}
 BREAKUP_PHASE = 11.0  # the q_M R that gives the breakup cross section of pd to about 0.3 %
 _AMPLITUDE_PHASE = 16.0  # and the one for its distributions
+_LEAST_GROWTH = 1.17  # above breakup; without it dσ/dΩ is off by 0.1 % at 180°
 _LARGEST_RADIUS = 110.0  # fm
 _HARDEST = 2.0  # beyond, the meshes in momentum fail, and a finer box would not help
 
@@ -89,7 +90,7 @@ def adapted(sizes: BoxSizes, hardness: float, radius: float) -> BoxSizes:
 
 
 def coulomb_radius(preset: str, q0: float) -> float:
-    """R of the Coulomb box in fm, away from the breakup threshold.
+    """R in fm of the Coulomb box that the q mesh was made for; above breakup the box is larger.
 
     The error of the screening falls as the waves get shorter, so the box shrinks with the energy.
     """
@@ -113,16 +114,16 @@ def coulomb_sizes(
         return BoxSizes(24 * 1.2**level, (size, size), (4, 5), (12, 12), nodes, 1e-3, inf)
     usual, growth = coulomb_radius(preset, q0), choice.coulomb_scale
     if q_breakup and not choice.as_released:
-        wanted = min(
-            (_AMPLITUDE_PHASE if for_amplitude else BREAKUP_PHASE) / q_breakup, _LARGEST_RADIUS
-        )
-        growth *= max(wanted / coulomb_radius("default", q0), 1)
+        least_phase = _AMPLITUDE_PHASE if for_amplitude else BREAKUP_PHASE
+        wanted = min(least_phase / q_breakup, _LARGEST_RADIUS)
+        growth *= max(wanted / coulomb_radius("default", q0), _LEAST_GROWTH)
     radius = usual * growth
     phase = q0 * radius
     functions = (max(16, ceil(8 + 0.42 * phase)), max(14, ceil(5 + 0.54 * phase)))
-    further = ceil(0.2 * q0 * max(radius - usual, 0))  # a grown box has its functions far apart
+    added = max(radius - usual, 0)
+    further = int(0.25 * q0 * added)  # a grown box has its functions far apart
     functions = (functions[0] + 2 * level, functions[1] + 2 * level + further)
-    angles = 12 + 3 * level + int((radius - usual) / 25)
+    angles = 12 + 3 * level + int(added / 9)  # the deuteron fills less and less of α
     if for_amplitude:
         angles = max(angles, ceil(0.45 * q_breakup * radius))
     return BoxSizes(
@@ -130,11 +131,7 @@ def coulomb_sizes(
         functions=functions,
         scales=((6 + 8 * q0) * growth, (10 + 40 * q0) * growth),
         cuts=(7 + level, 4 + level + q0),
-        nodes=(
-            max(functions) + 6,
-            angles,
-            3 + level + int(phase / 16),
-        ),
+        nodes=(max(functions) + 6, angles, 3 + level + int(phase / 16)),
         accuracy=3e-2 / 3**level,
         two_j_full=5 + 8 * q0 + 4 * level,
         high_j_i_max=2,  # there the deuteron is only polarised, and seldom broken

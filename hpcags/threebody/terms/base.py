@@ -42,6 +42,7 @@ class BoxTerm(ABC):
 
     expectation_value = "three_nucleon_energy"  # the energy of a bound state that it adds to
     needs_double_precision = False
+    serves_other_energies = False  # whether its tables depend on q0 through `sizes` alone
     least_gain = 0.0  # a floor to `iteration.residual_gain`, for a force of long range
     box: Box
 

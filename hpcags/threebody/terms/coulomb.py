@@ -14,7 +14,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from math import ceil, sqrt
+from math import sqrt
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -124,7 +124,7 @@ class CoulombTerm(BoxTerm):
         radius = cls.box_sizes(hamiltonian, q0).radius
         growth = max(radius - coulomb_radius(hamiltonian.sizes.preset, q0), 0)
         near_zero = round(0.3 * q_breakup * radius) if cls._keeps_amplitude(hamiltonian) else 0
-        return near_zero, 2 * ceil(growth * (q0 - q_breakup) / 4)
+        return near_zero, 2 * round(growth * (q0 - q_breakup) / 3.5)
 
     @staticmethod
     def _keeps_amplitude(hamiltonian: Hamiltonian) -> bool:

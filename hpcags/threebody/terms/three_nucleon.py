@@ -51,6 +51,7 @@ class ThreeNucleonTerm(BoxTerm):
     """All parts of one `kind`, in one box. A subclass chooses other functions and triangles."""
 
     kind: ClassVar[type[ForcePart]] = LocalPart
+    serves_other_energies = True
     usual_sizes = staticmethod(three_nucleon_sizes)
 
     def __init__(self, context: TermContext) -> None:
