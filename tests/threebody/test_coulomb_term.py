@@ -14,6 +14,7 @@ from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody.basis.channels import ModelSpace
 from hpcags.threebody.basis.meshes import PRESETS
 from hpcags.threebody.bound_state import ground_state
+from hpcags.threebody.box.sizes import BoxChoice
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.scattering import ScatteringProblem
@@ -76,8 +77,11 @@ class MirrorForce:
 def test_a_vanishing_charge_gives_the_neutron_s_result():
     space, faint = ModelSpace(1, None, "full"), replace(PROTON, coulomb_strength=1e-7)
     sizes = replace(PRESETS["coarse"], tolerance=1e-3)
+    boxes = BoxChoice(as_released=True)  # a grown box would bring further nodes in q
     pd, nd = (
-        ScatteringProblem(Hamiltonian(PairForces(MirrorForce(), space, sizes, one)), 10.0, Team())
+        ScatteringProblem(
+            Hamiltonian(PairForces(MirrorForce(), space, sizes, one), None, boxes), 10.0, Team()
+        )
         for one in (faint, NEUTRON)
     )
     assert len(pd.terms.boxes) == 1
