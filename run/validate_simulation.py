@@ -192,7 +192,7 @@ def check_breakup(source):
 
 def check_njoy(path, folder):
     """Make an ACE file, with NJOY's own checks of it, and group any covariances."""
-    program = Path(importlib.util.find_spec("njoy").origin).parent / "bin/njoy"
+    program = Path(*importlib.util.find_spec("njoy").submodule_search_locations, "bin/njoy")
     lines = path.read_text().splitlines()
     (folder / "tape20").symlink_to(path)
     has_covariances = any(line[70:75] == "33  2" for line in lines)
@@ -218,7 +218,7 @@ def check_nesst(path, folder):
     data = endf_interface.retrieve_ENDF_data("H2.json")
     model = cross_sections.doubledifferentialcrosssection_data(data["n2n_xsec"], data["n2n_dxsec"])
     cosines, energies = np.cos(np.linspace(np.pi, 0, 91)), np.linspace(0, 13e6, 1301)
-    values = [model.interpolate(14.1e6, cosine, energies) for cosine in cosines]
+    values = [model.interpolate(np.float64(14.1e6), cosine, energies) for cosine in cosines]
     total = trapezoid(trapezoid(values, energies), cosines)
     yield "NeSST's neutrons at 14.1 MeV integrate to", total, abs(total - 1) < 0.01
 

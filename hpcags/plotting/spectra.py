@@ -40,7 +40,7 @@ def draw_spectra(
                 points = (data.e, data.value, data.error, symbols[data.label], False)
                 handles[label] = draw_points(axes, *points)
             page.legends[axes] = [(handle, label) for label, handle in handles.items()]
-            title = f"{reaction(energy.kinematics, at.beam, at.particle)}, {at.theta:g}°"
+            title = f"{reaction(energy.kinematics, at.beam, at.particle)}, {round(at.theta, 1):g}°"
             folded = f"\nfolded with {at.resolution:g} MeV (FWHM)" if at.resolution else ""
             axes.set_title(title + folded, fontsize=10)
             axes.set(xlabel=f"laboratory energy $E_{at.particle}$ (MeV)", ylabel=_LABEL)

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-import secrets
+import os
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
 from hpcags.numerics.arrays import RealArray
-from hpcags.observables.event_frames import Events, laboratory_events
-from hpcags.observables.events import draw_events
-from hpcags.observables.phase_space import BreakupDensity, checked_beam
-from hpcags.observables.spectra import Spectrum
 from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.numerical_state import numerical_state
 from hpcags.parallel.team import Team
 from hpcags.results.breakup import BreakupMethods, reaction
 from hpcags.results.errors import Numbers, whole_errors
 from hpcags.results.table import Table
+
+if TYPE_CHECKING:  # the functions import what they need, so that a plain solve loads none of it
+    from hpcags.observables.event_frames import Events
 
 MOST_EVENTS = 10**7  # they take 72 bytes each, on every rank
 _DEFAULT_ENERGIES = 200
@@ -53,7 +52,11 @@ def shared_events(
     relativistic: bool,
 ) -> Events:
     """`energy.events`, with the work shared by a team; every rank gets all events."""
-    seed = team.broadcast(secrets.randbits(63)) if seed is None else seed
+    from hpcags.observables.event_frames import laboratory_events
+    from hpcags.observables.events import draw_events
+    from hpcags.observables.phase_space import BreakupDensity, checked_beam
+
+    seed = team.broadcast(int.from_bytes(os.urandom(7), "big")) if seed is None else seed
     _check_number("the number of events", count, Integral, 1, MOST_EVENTS)
     _check_number("the seed", seed, Integral, 0, 2**63 - 1)
     kinematics, beam = energy.kinematics, checked_beam(energy.kinematics, beam)
@@ -84,6 +87,9 @@ class InclusiveMethods(BreakupMethods):
         beam        the projectile, or "d" for a deuteron of twice the energy on a nucleon at rest
         resolution  fold with a Gaussian of this full width at half maximum, in MeV
         """
+        from hpcags.observables.phase_space import BreakupDensity, checked_beam
+        from hpcags.observables.spectra import Spectrum
+
         _check_number("theta in degrees", theta, Real, 0, 180)
         _check_number("the resolution in MeV", resolution, Real, 0, 1000)
         if not (isinstance(particle, str) and particle in ("n", "p")):
