@@ -122,9 +122,10 @@ def test_a_seed_fixes_the_series_and_no_direction_is_preferred(nd, events, short
 
 
 @pytest.mark.mpi
-def test_ranks_draw_the_events_of_one_process(nd, short_fit):
+def test_ranks_draw_the_events_of_one_process(small_input, short_fit):
     from mpi4py import MPI
 
+    nd = hpcags.solve(small_input, MPI.COMM_SELF).at(14.1)
     density, teams = BreakupDensity(nd._plane_waves, nd.kinematics), (Team(), Team(MPI.COMM_WORLD))
     alone, together = (generator.draw_events(density, 800, 4, team) for team in teams)
     assert (alone == together).all()
