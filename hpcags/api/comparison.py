@@ -104,9 +104,7 @@ def _with_inputs(
 ) -> Comparisons:
     if world.rank == 0 and any(settings.energies for settings in inputs):
         _LOG.info("the data set the projectiles and energies, so those of the input are not used")
-    # Every force is built before the first is solved, so that a bad one costs no time.
-    plans = [Plan(world, settings, *readings, place) for settings in inputs]
-    solved = [plan.solve() for plan in plans]
+    solved = Plan(world, inputs, *readings, place).solve()
     labels = input_labels([{**one.as_dict(), "scattering": {}} for one in inputs], names)
 
     def judge() -> Comparisons:

@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     """Every rank solves, and rank 0 prints."""
     from hpcags.api.scattering import solve
-    from hpcags.results.reader import read_result
     from hpcags.results.summary import summarise
+    from hpcags.workflow.scattering import load_on_root
 
     world = arguments.world
     names = ("overrides", "estimate_errors", "wall_time", "groups", "energy_index", "overwrite")
@@ -48,6 +48,5 @@ def run(arguments: argparse.Namespace) -> None:
     suffix = "" if arguments.energy_index is None else f"-{arguments.energy_index}"
     output = arguments.output or Path(f"{Path(arguments.input).stem}{suffix}.h5")
     solve(arguments.input, world, output=output, load=False, **options)
-    if world.rank == 0:
-        result = read_result(output, amplitudes=False, checked_whole=0)
+    for result in load_on_root(world, output, amplitudes=False):
         print("\n".join(summarise(result, brief=True)), flush=True)

@@ -1,25 +1,32 @@
-"""The finished blocks of a run: a folder for each energy, and in it one file for each block."""
+"""The finished blocks of a run. Each rank that saves any appends them to a file of its own.
 
+A file for each block would have a thousand ranks wait for the server that keeps the files' names.
+Format 2 had such files, m0-e12/j3+.block, and they are read where they lie.
+"""
+
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 from hpcags.atomic import reason
 from hpcags.errors import HpcagsError
 from hpcags.numerics.arrays import Array
-from hpcags.restart.records import Record, write_record
+from hpcags.restart.records import Record, records_in, write_record
 from hpcags.results.channel_tables import channel_table, channels_of
 from hpcags.results.checksums import ChecksumError
 from hpcags.threebody.basis.channels import OpenChannel
 from hpcags.threebody.solution import Block, BreakupAmplitude
 
 _KEY = re.compile(r"m(\d+)-e(\d+)[-/]j(\d+)([+-])\.block$")  # format 1 has "-", and no folders
+FILE_BYTES = 2**26  # then a rank begins another file, so that several ranks can check them
+_MOST_OPEN = 32  # files that a rank keeps open for reading
 
 
 class BlockKey(NamedTuple):
-    """Names a block. As text it is the block's path in a folder, such as "m0-e12/j3+"."""
+    """Names a block. As text it is, for example, "m0-e12/j3+"."""
 
     variant: int  # 0, or more for an error estimate; see `workflow.jobs`
     energy_index: int  # the energy's place in the input
@@ -31,10 +38,17 @@ class BlockKey(NamedTuple):
         return f"m{self.variant}-e{self.energy_index}/j{self.two_j}{sign}"
 
 
-def keys_in(folder: Path, pattern: str) -> list[BlockKey]:
-    """The blocks whose files match a pattern, intact or not."""
-    matches = (_KEY.search(path.as_posix()) for path in folder.glob(pattern))
-    return sorted(BlockKey(int(m[1]), int(m[2]), int(m[3]), int(f"{m[4]}1")) for m in matches if m)
+class Place(NamedTuple):
+    """Where the record of a block lies."""
+
+    file: str  # relative to the checkpoint's folder
+    position: int
+
+
+def key_of(path: Path) -> BlockKey | None:
+    """The block that a file of format 1 or 2 is named after."""
+    m = _KEY.search(path.as_posix())
+    return BlockKey(int(m[1]), int(m[2]), int(m[3]), int(f"{m[4]}1")) if m else None
 
 
 @contextmanager
@@ -50,7 +64,7 @@ def saving_to(path: Path) -> Iterator[None]:
 
 
 class Checkpoint:
-    """The blocks in a folder that all ranks see.
+    """The blocks in a folder that all ranks see. A rank can read those that are in its `places`.
 
     A block's record has the arrays s_matrix, absorption and absorption_direct; above breakup also
     amplitude with its channels, edges and sizes; and solution with solution_channels, if kept.
@@ -59,24 +73,35 @@ class Checkpoint:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.places: dict[BlockKey, Place] = {}
+        self._own: BinaryIO | None = None  # the file to which this rank appends
+        self._open: dict[str, BinaryIO] = {}
 
     def path(self, key: BlockKey | str) -> Path:
-        """The file of a block, or of the step of that name."""
+        """The file of the step of that name, or of a block in format 2."""
         return self.folder / (f"steps/{key}.step" if isinstance(key, str) else f"{key}.block")
 
-    def keys(self) -> list[BlockKey]:
-        """The blocks that have a file, intact or not."""
-        return keys_in(self.folder, "m*/*.block")
+    def files(self) -> list[Path]:
+        """The files of blocks, intact or not."""
+        return sorted([*self.folder.glob("*.blocks"), *self.folder.glob("m*/*.block")])
 
-    def is_intact(self, key: BlockKey | str, needs_solution: bool = False) -> bool:
-        """Whether a block's file is what was written, and has the solution if that is needed."""
-        try:
-            record = Record(self.path(key))
-            for name in record.arrays:
-                record.read(name)
-        except (OSError, ChecksumError):
-            return False
-        return "solution" in record.arrays or not needs_solution
+    def has_blocks(self) -> bool:
+        """Whether any file holds something."""
+        return any(path.stat().st_size for path in self.files())
+
+    def intact_blocks(self, path: Path) -> Iterator[tuple[BlockKey, Place, bool]]:
+        """Those of one of the `files`, each with whether it has its solution."""
+        name = path.relative_to(self.folder).as_posix()
+        with suppress(OSError), path.open("rb") as file:
+            for record in filter(Record.is_intact, records_in(file)):
+                key = key_of(path) or BlockKey(*record.values["key"])
+                yield key, Place(name, record.position), "solution" in record.arrays
+
+    def is_intact(self, step: str) -> bool:
+        """Whether a step's file is what was written."""
+        with suppress(OSError), self.path(step).open("rb") as file:
+            return any(map(Record.is_intact, records_in(file)))
+        return False
 
     def write_arrays(
         self,
@@ -85,10 +110,28 @@ class Checkpoint:
         arrays: dict[str, Array],
         sync: bool = False,
     ) -> None:
-        """Save the record of a block."""
+        """Save the record of a block or a step. With `sync`, a block waits for the disk."""
         with saving_to(self.folder.parent):
-            self.path(key).parent.mkdir(exist_ok=True)
-            write_record(self.path(key), values, arrays, sync)
+            if isinstance(key, str):
+                self.path(key).parent.mkdir(exist_ok=True)
+                with self.path(key).open("wb") as file:
+                    write_record(file, values, arrays)
+                return
+            if self._own is None or self._own.tell() > FILE_BYTES:
+                self.close()
+                self._own = (self.folder / f"{os.urandom(6).hex()}.blocks").open("xb", 2**22)
+            place = Place(Path(self._own.name).name, self._own.tell())
+            write_record(self._own, {**values, "key": key}, arrays)
+            if sync:
+                os.fsync(self._own.fileno())
+        self.places[key] = place
+
+    def close(self) -> None:
+        """Close all files. A file is not added to once other nodes may have read from it."""
+        for file in filter(None, [self._own, *self._open.values()]):
+            with suppress(OSError):  # `write_record` has reported it
+                file.close()
+        self._own, self._open = None, {}
 
     def write_block(self, key: BlockKey, block: Block, solution: dict[str, Array]) -> None:
         """Save a block. `solution` is empty, or has the arrays solution_channels and solution."""
@@ -105,13 +148,18 @@ class Checkpoint:
 
     @contextmanager
     def record(self, key: BlockKey | str) -> Iterator[Record]:
-        """The record of a block that this run has saved or found intact."""
+        """The record of what this run has saved or found intact. Use one at a time."""
+        name, position = (f"steps/{key}.step", 0) if isinstance(key, str) else self.places[key]
         try:
-            yield Record(self.path(key))
+            if name not in self._open:
+                if len(self._open) >= _MOST_OPEN:
+                    self._open.pop(next(iter(self._open))).close()
+                self._open[name] = (self.folder / name).open("rb")
+            yield Record(self._open[name], position)
         except (OSError, ChecksumError) as error:
             raise HpcagsError(
-                f"cannot read the saved block {self.path(key)} again: {reason(error)}. "
-                "Repeat the command, which solves it anew"
+                f"cannot read the saved block {key} in {self.folder / name} again: "
+                f"{reason(error)}. Repeat the command, which solves it anew"
             ) from error
 
     def read_block(self, key: BlockKey, amplitudes: bool = True) -> Block:

@@ -14,13 +14,13 @@ from typing import Any
 import numpy as np
 
 from hpcags.numerics.arrays import Array
-from hpcags.restart.checkpoint import BlockKey, Checkpoint, keys_in
+from hpcags.restart.checkpoint import BlockKey, Checkpoint, key_of
 from hpcags.results.checksums import ChecksumError
 
 
 def old_keys(folder: Path) -> list[BlockKey]:
     """The blocks that have a file of format 1."""
-    return keys_in(folder, "*.block")
+    return sorted(filter(None, map(key_of, folder.glob("*.block"))))
 
 
 def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -37,7 +37,7 @@ def _read(path: Path) -> tuple[dict[str, Any], dict[str, Array]]:
 
 
 def convert_block(checkpoint: Checkpoint, key: BlockKey) -> None:
-    """Replace a block's old files by a new one. A damaged block is dropped."""
+    """Replace a block's old files by a new record. A damaged block is dropped."""
     name = str(key).replace("/", "-")
     paths = [checkpoint.folder / f"{name}.block"]
     with suppress(OSError, ChecksumError):

@@ -58,7 +58,7 @@ class WorkFolder:
             return True  # they may have other names
         folders = self.path.glob("run-*")
         return any(
-            Checkpoint(one).keys() or old_keys(one) or any(one.glob("steps/*.step"))
+            Checkpoint(one).has_blocks() or old_keys(one) or any(one.glob("steps/*.step"))
             for one in folders
         )
 

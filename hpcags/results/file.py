@@ -3,6 +3,7 @@
 import io
 import json
 import os
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -75,6 +76,57 @@ def writing(path: Path, mode: str) -> Iterator[h5py.File]:
                 raise raw.failure
 
 
+class SparseImage(io.RawIOBase):
+    """A file in memory that holds only the pages written to, for HDF5's many small writes."""
+
+    _PAGE = 4096
+
+    def __init__(self) -> None:
+        self._pages: defaultdict[int, bytearray] = defaultdict(lambda: bytearray(self._PAGE))
+        self._position = self._size = 0
+
+    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
+        """As in any file."""
+        self._position = offset + (0, self._position, self._size)[whence]
+        return self._position
+
+    def truncate(self, size: int | None = None) -> int:
+        """As in any file."""
+        self._size = self._position if size is None else size
+        return self._size
+
+    def _spans(self, buffer: Any) -> Iterator[tuple[memoryview, memoryview]]:
+        """The parts of a buffer, each with its part of a page, from the present position on."""
+        rest = memoryview(buffer).cast("B")
+        while rest:
+            number, start = divmod(self._position, self._PAGE)
+            part = rest[: self._PAGE - start]
+            yield part, memoryview(self._pages[number])[start : start + len(part)]
+            rest, self._position = rest[len(part) :], self._position + len(part)
+
+    def readinto(self, buffer: Any) -> int:
+        """As in any file."""
+        for part, page in self._spans(buffer):
+            part[:] = page
+        return memoryview(buffer).nbytes
+
+    def write(self, buffer: Any) -> int:
+        """As in any file."""
+        for part, page in self._spans(buffer):
+            page[:] = part
+        self._size = max(self._size, self._position)
+        return memoryview(buffer).nbytes
+
+    def save(self, path: Path) -> None:
+        """Write a new file, with one write for each run of pages."""
+        with path.open("wb", buffering=2**22) as file:
+            for number in sorted(self._pages):
+                if file.tell() != number * self._PAGE:
+                    file.seek(number * self._PAGE)
+                file.write(self._pages[number])
+            file.truncate(self._size)
+
+
 def write_contents(group: h5py.Group, contents: Mapping[str, Any]) -> None:
     """Fill a group, and list the checksum of each member in its attribute `checksums`."""
     checksums = json.dumps({name: checksum(value) for name, value in contents.items()})
@@ -144,6 +196,17 @@ def _open(path: Path, checked_whole: float) -> tuple[h5py.File, bool, bool]:
 
 
 @contextmanager
+def reporting_damage(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Whatever goes wrong while a result is read is reported as damage."""
+    try:
+        yield
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"the result file {path} is damaged: {reason(error)}") from error
+
+
+@contextmanager
 def open_result(
     path: str | os.PathLike[str], checked_whole: float = CHECKED_WHOLE
 ) -> Iterator[h5py.File]:
@@ -152,14 +215,9 @@ def open_result(
     Its large arrays are checked now only if the file has no more than `checked_whole` bytes.
     """
     file, is_sealed, is_small = _open(Path(path), checked_whole)
-    with file:
-        try:
-            _check_format(file, Path(path))
-            if not is_sealed and (file.attrs["format_version"] > 1 or "checksums" in file.attrs):
-                for group in (file, *file["energies"].values()):
-                    _check_members(group, is_small)
-            yield file
-        except InputError:
-            raise
-        except _DAMAGE as error:
-            raise InputError(f"the result file {path} is damaged: {reason(error)}") from error
+    with file, reporting_damage(path):
+        _check_format(file, Path(path))
+        if not is_sealed and (file.attrs["format_version"] > 1 or "checksums" in file.attrs):
+            for group in (file, *file["energies"].values()):
+                _check_members(group, is_small)
+        yield file

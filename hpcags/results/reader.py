@@ -14,7 +14,7 @@ from hpcags.observables.totals import total_cross_sections
 from hpcags.results.channel_tables import channels_of
 from hpcags.results.checksums import checksum
 from hpcags.results.errors import VARIANT_GROUPS
-from hpcags.results.file import CHECKED_WHOLE, open_result
+from hpcags.results.file import CHECKED_WHOLE, open_file, open_result, reporting_damage
 from hpcags.results.ragged import read_ragged
 from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result, with_shared_blocks
 from hpcags.results.solution_reader import SolutionFile
@@ -97,12 +97,23 @@ def read_energy(
     return energy
 
 
+def read_energies(path: Path, amplitudes: bool, indices: Sequence[int]) -> list[EnergyResult]:
+    """Some energies of a file whose seal `read_result` has just checked."""
+    with reporting_damage(path), open_file(path, "r") as file:
+        places = ((path.absolute(), index) for index in indices)
+        return [read_energy(file[f"energies/{one[1]}"], amplitudes, one) for one in places]
+
+
 def read_result(
-    path: str | os.PathLike[str], amplitudes: bool = True, checked_whole: float = CHECKED_WHOLE
+    path: str | os.PathLike[str],
+    amplitudes: bool = True,
+    checked_whole: float = CHECKED_WHOLE,
+    share: slice = slice(None),
 ) -> Result:
     """Everything but the solution; without `amplitudes`, not the breakup amplitudes either.
 
     In a file of more than `checked_whole` bytes, what is not read is not checked for damage.
+    With a `share`, it has only those of the energies.
     """
     with open_result(path, checked_whole) as file:
         tables, absolute = with_defaults(json.loads(file.attrs["input"])), Path(path).absolute()
@@ -110,7 +121,7 @@ def read_result(
             input=tables,
             energies=[
                 read_energy(file[f"energies/{index}"], amplitudes, (absolute, index))
-                for index in range(len(tables["scattering"]["energies"]))
+                for index in range(len(tables["scattering"]["energies"]))[share]
             ],
             program_version=str(file.attrs["program_version"]),
             warnings=json.loads(file.attrs["warnings"]),

@@ -9,7 +9,8 @@ Another input, a changed potential or another version of the program gets anothe
 import hashlib
 import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,17 +23,18 @@ from hpcags.input.settings import Settings
 from hpcags.measurements.points import span
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
+from hpcags.results.file import open_result
 from hpcags.results.identity import first_other_mesh, same_force
-from hpcags.results.reader import read_result
-from hpcags.results.result import EnergyResult, Result
+from hpcags.results.result import EnergyResult
 from hpcags.survey.grid import same_energy
 from hpcags.version import __version__
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.hamiltonians import Forces
 from hpcags.workflow.jobs import Collision
 from hpcags.workflow.progress import plural
+from hpcags.workflow.resources import Resources
 from hpcags.workflow.run import Run
-from hpcags.workflow.scattering import solve_in_memory, solve_to_file
+from hpcags.workflow.scattering import load_on_root, solve_in_memory, solve_to_file
 from hpcags.workflow.solver import ScatteringSolver
 
 FOLDER = "hpcags-survey"
@@ -76,11 +78,25 @@ def _subfolder(root: Path, name: str, record: dict[str, Any]) -> Path:
     return folder
 
 
-def _read(path: Path) -> Result:
+@contextmanager
+def _replaceable() -> Iterator[None]:
     try:
-        return read_result(path)
+        yield
     except HpcagsError as error:
         raise type(error)(f"{error}. Delete that file, and its energies are solved again") from None
+
+
+def _energies_in(path: Path) -> list[float]:
+    with _replaceable(), open_result(path, checked_whole=0) as file:
+        return list(json.loads(file.attrs["input"])["scattering"]["energies"])
+
+
+class Description(NamedTuple):
+    """What a store has learnt from building its forces."""
+
+    threshold: float  # MeV, of breakup
+    name: str  # with which its subfolder's begins
+    record: dict[str, Any]  # the contents of force.json
 
 
 class Place(NamedTuple):
@@ -94,11 +110,18 @@ class Place(NamedTuple):
 class Store:
     """The solved energies of one input and one projectile. All ranks build and call it together.
 
-    With `breakup`, the results have their breakup amplitudes.
+    With `breakup`, the results have their breakup amplitudes. Other ranks may have found its
+    `description` already.
     """
 
     def __init__(
-        self, world: World, settings: Settings, projectile: str, place: Place, breakup: bool = False
+        self,
+        world: World,
+        settings: Settings,
+        projectile: str,
+        place: Place,
+        breakup: bool = False,
+        description: Description | None = None,
     ) -> None:
         own = {
             **{name: v for name, v in settings.values.items() if not name.endswith("energies")},
@@ -111,19 +134,46 @@ class Store:
             Forces(world, self._settings),
             ScatteringSolver(breakup=breakup),
         )
-        probe = [Collision(self._settings.projectile, _PROBE)]
+        self.description = description or self._describe(projectile)
+
+    @property
+    def threshold(self) -> float:
+        """That of breakup, in MeV."""
+        return self.description.threshold
+
+    def _describe(self, projectile: str) -> Description:
+        world, probe = self._world, [Collision(self._settings.projectile, _PROBE)]
         calculation = Calculation(world, self._forces, self._solver, probe, estimate_errors=False)
-        threshold = calculation.kinematics(calculation.jobs[0][0]).threshold
-        self.threshold: float = world.broadcast(threshold)  # MeV, of breakup
-        self._record = {
+        threshold = world.broadcast(calculation.kinematics(calculation.jobs[0][0]).threshold)
+        record = {
             "format": FORMAT,
             "version": __version__,
             "input": json.loads(json.dumps(calculation.identity() | {"scattering": projectile})),
             "fingerprint": calculation.fingerprint,
             "meshes": calculation.discretisation(world),  # with the sums over the higher waves
         }
-        name = f"{settings.model}-{projectile}d"
-        self._name = re.sub(r"\W+", "-", f"{name}-breakup" if breakup else name)
+        name = f"{self._settings.model}-{projectile}d"
+        name = f"{name}-breakup" if self._solver.breakup else name
+        return Description(threshold, re.sub(r"\W+", "-", name), record)
+
+    def _look(self, root: Path, energies: Sequence[float]) -> tuple[Path, list[Path], list[float]]:
+        """Its subfolder, the files with any of the energies, and the energies that none has."""
+        folder = _subfolder(root, self.description.name, self.description.record)
+        kept = {path: _energies_in(path) for path in sorted(folder.glob("[!.]*.h5"))}
+        useful = [path for path in kept if any(same_energy(one, kept[path]) for one in energies)]
+        solved = [e_lab for path in useful for e_lab in kept[path]]
+        return folder, useful, [one for one in energies if not same_energy(one, solved)]
+
+    def cost(self, energies: Sequence[float]) -> float:
+        """Roughly the core seconds that `results` will take for these energies."""
+        if (root := self._root) is not None:
+            energies = self._world.on_root(lambda: self._look(root, energies)[2])
+        if not energies:
+            return 0
+        collisions = [Collision(self._settings.projectile, e_lab) for e_lab in energies]
+        calculation = Calculation(self._world, self._forces, self._solver, collisions, False)
+        resources = Resources(self._world, calculation, self._groups, holds_result=False)
+        return sum(work.total for work in resources.work_left(0))
 
     def _run(self, energies: Sequence[float]) -> Run:
         settings = self._settings.replace("scattering.energies", tuple(energies))
@@ -141,16 +191,14 @@ class Store:
         if root is None:
             result = solve_in_memory(self._run(energies))
             return result.energies, result.warnings
-        folder = world.on_root(lambda: _subfolder(root, self._name, self._record))
-        with world.together():
-            kept = [_read(path) for path in sorted(folder.glob("[!.]*.h5")) if world.rank == 0]
-        solved = [energy.e_lab for result in kept for energy in result.energies]
-        if new := world.broadcast([one for one in energies if not same_energy(one, solved)]):
+        folder, paths, new = world.on_root(lambda: self._look(root, energies))
+        if new:
             mark = hashlib.sha256(repr(new).encode()).hexdigest()[:6]
             path = folder / f"{new[0]:.4g}-{new[-1]:.4g}MeV-{mark}.h5"
             solve_to_file(self._run(new), path, False, new)
-            with world.together():
-                kept += [_read(path)] if world.rank == 0 else []
+            paths.append(path)
+        with _replaceable():
+            kept = [result for path in paths for result in load_on_root(world, path)]
         found, warnings = {}, []
         for result in kept:
             for energy in result.energies:

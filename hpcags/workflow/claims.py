@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,8 +16,12 @@ from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey, saving_to
 
 
+def _name(key: BlockKey) -> str:
+    return str(key).replace("/", "-")
+
+
 class Board:
-    """The blocks that groups have claimed in one round.
+    """The portions of work that groups have claimed in one round, by their first blocks.
 
     Without a folder it knows this rank's claims alone, and each group keeps to its plan.
     """
@@ -25,6 +29,7 @@ class Board:
     def __init__(self, folder: Path | None = None) -> None:
         self.folder = folder
         self._known: set[str] = set()
+        self._posted: list[Path] = []
 
     def _has(self, name: str) -> bool:
         return name in self._known or (self.folder is not None and (self.folder / name).exists())
@@ -33,26 +38,31 @@ class Board:
         self._known.add(name)
         if self.folder is not None:
             with saving_to(self.folder):
-                (self.folder / name).parent.mkdir(exist_ok=True)  # one folder for each energy
                 try:
                     (self.folder / name).touch(exist_ok=False)
+                    self._posted.append(self.folder / name)
                 except FileExistsError:
                     return False
         return True
 
     def claim(self, key: BlockKey) -> bool:
-        """Take a block; False if another group has."""
-        return self._post(str(key))
+        """Take a portion; False if another group has."""
+        return self._post(_name(key))
 
     def is_claimed(self, key: BlockKey) -> bool:
-        """Whether some group has taken a block."""
-        return self._has(str(key))
+        """Whether some group has taken a portion."""
+        return self._has(_name(key))
 
-    def claims(self) -> set[str]:
-        """The names of all blocks taken."""
-        if self.folder is None:
-            return self._known
-        return {f"{path.parent.name}/{path.name}" for path in self.folder.glob("m*/*")}
+    def claimed(self, keys: Iterable[BlockKey]) -> set[BlockKey]:
+        """Those of many portions that are taken, from one look at the folder."""
+        names = self._known if self.folder is None else set(os.listdir(self.folder))
+        return {key for key in keys if _name(key) in names}
+
+    def withdraw(self) -> None:
+        """Remove this rank's files once the round is over, which would take rank 0 long alone."""
+        for path in self._posted:
+            with suppress(OSError):
+                path.unlink()
 
     def stop(self) -> None:
         """Ask every group to take no more blocks. This may be the last act of a failing rank."""
@@ -79,7 +89,8 @@ def open_board(world: World, parent: Path | None) -> Iterator[Board]:
     """A new board in `parent`, or else among the temporary files if all ranks see those."""
     folder = world.on_root(lambda: _new_folder(parent)) if world.size > 1 else None
     try:
-        seen = all(world.gather(folder is not None and folder.is_dir()))
+        looks = world.nodes.index(world.nodes[world.rank]) == world.rank  # one for each node
+        seen = all(world.gather(folder is not None and (not looks or folder.is_dir())))
         board = Board(folder if seen else None)
         with world.together():
             try:
@@ -87,6 +98,8 @@ def open_board(world: World, parent: Path | None) -> Iterator[Board]:
             except BaseException:
                 board.stop()
                 raise
+        with world.together():
+            board.withdraw()
     finally:
         if folder is not None and world.rank == 0:
             shutil.rmtree(folder, ignore_errors=True)

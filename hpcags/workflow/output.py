@@ -4,7 +4,8 @@ Every rank would repeat each change to the structure of a file opened with the m
 file is made in four steps:
 
 1. Each energy goes to one rank, which computes its observables and builds its HDF5 group in
-   memory. Rank 0 copies these groups into the file and reserves room for their large arrays.
+   memory. Rank 0 joins these groups in memory, reserves room for their large arrays behind them,
+   and writes that in a few pieces.
 2. The ranks fill that room through the mpio driver, each with a run of consecutive blocks.
 3. Each reads back what another has written, since MPI-IO does not report every failure.
 4. Rank 0 adds the header and the seal of checksums.
@@ -12,20 +13,20 @@ file is made in four steps:
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from itertools import accumulate
+from contextlib import contextmanager, suppress
+from itertools import accumulate, chain
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
 
+from hpcags.parallel.parts import scatter
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey, Checkpoint, saving_to
-from hpcags.restart.records import Record
 from hpcags.results.checksums import ChecksumError, Piece, check_pieces, write_seal
 from hpcags.results.errors import VARIANT_GROUPS
-from hpcags.results.file import Contents, open_file, write_contents, writing
+from hpcags.results.file import Contents, SparseImage, open_file, write_contents, writing
 from hpcags.results.ragged import LARGE_ARRAYS, large_contents, ragged_contents, reserve_values
 from hpcags.results.writer import as_records, energy_contents, header_contents
 from hpcags.workflow.calculation import Calculation
@@ -49,15 +50,26 @@ class Transfer(NamedTuple):
     piece: Piece
 
 
-def _array_contents(group: str, members: Mapping[str, str], records: Sequence[Record]) -> Contents:
-    """The arrays of an energy's blocks, without the values of the large ones."""
+def _array_contents(
+    group: str, members: Mapping[str, str], checkpoint: Checkpoint, keys: Sequence[BlockKey]
+) -> Contents:
+    """The arrays of an energy's blocks, if they have them, without the values of the large ones."""
+    found: dict[str, list[Any]] = {f"{group}/{member}": [] for member in members}
+    for key in keys:
+        with checkpoint.record(key) as record:
+            if not record.arrays.keys() >= set(members.values()):
+                return {}
+            for name, saved in zip(found, members.values(), strict=True):
+                is_large = name in LARGE_ARRAYS
+                found[name].append(record.arrays[saved] if is_large else record.read(saved))
     contents: Contents = {}
-    for member, saved_as in members.items():
-        if (name := f"{group}/{member}") in LARGE_ARRAYS:
-            saved = [record.arrays[saved_as] for record in records]
-            contents |= large_contents(name, [a.shape for a in saved], [a.checksum for a in saved])
+    for name, arrays in found.items():
+        if name in LARGE_ARRAYS:
+            contents |= large_contents(
+                name, [a.shape for a in arrays], [a.checksum for a in arrays]
+            )
         else:
-            contents |= ragged_contents(name, [record.read(saved_as) for record in records])
+            contents |= ragged_contents(name, arrays)
     return contents
 
 
@@ -137,25 +149,27 @@ class ResultWriter:
         progress: Progress,
     ) -> None:
         self._world, self._calculation, self._coordinator = world, calculation, coordinator
-        self._checkpoint, self._progress = Checkpoint(checkpoint.folder.absolute()), progress
+        self._checkpoint, self._progress = checkpoint, progress
         self._work_folder = checkpoint.folder.parent  # which messages name
         # Open MPI names a semaphore after the file, and a killed run may have left that locked.
         name = world.broadcast(f"result-{os.urandom(4).hex()}.h5")
-        self.path = self._checkpoint.folder / name
+        self.path = checkpoint.folder.absolute() / name
 
     def write(self, all_energies: Sequence[float], sync: bool) -> None:
         """Write the whole file; collective. With `sync`, each rank waits for the disk."""
         world, calculation = self._world, self._calculation
         with self._progress.stage("writing"):
             transfers = self._lay_out()
-            parallel = (
-                bool(transfers) and world.size > 1 and all(world.gather(h5py.get_config().mpi))
-            )
             shares = deal_out(transfers, world.size)
-            parallel = parallel and self._fill_in_parallel(shares, sync)
-            if not parallel:
+            writers = world.broadcast(len(shares) if transfers else 0)
+            # Each reads back the share of the writer furthest away, likeliest another node's.
+            own = self._hand_out(writers, shares)
+            other = self._hand_out(writers, shares[writers // 2 :] + shares[: writers // 2])
+            parallel = writers > 1 and all(world.gather(h5py.get_config().mpi))
+            parallel = parallel and self._fill_in_parallel(own, sync)
+            if writers and not parallel:
                 world.on_root(lambda: self._fill_alone(transfers))
-            self._read_back(shares)
+            self._read_back(other or [])
         usage = self._coordinator.usage()
         with world.together(), saving_to(self._work_folder):
             if world.rank == 0:
@@ -175,13 +189,10 @@ class ResultWriter:
     def _energy_contents(self, energy_index: int) -> Contents:
         contents = energy_contents(self._coordinator.energy_result(energy_index, amplitudes=False))
         for variant in range(len(self._calculation.jobs)):
-            keys = self._calculation.keys(variant, energy_index)
-            with ExitStack() as stack:
-                records = [stack.enter_context(self._checkpoint.record(key)) for key in keys]
-                if "amplitude" in records[0].arrays:
-                    contents |= _array_contents(f"{_FOLDERS[variant]}breakup", _BREAKUP, records)
-                if variant == 0 and self._calculation.solver.keeps_solution:
-                    contents |= _array_contents("solution", _SOLUTION, records)
+            saved = self._checkpoint, self._calculation.keys(variant, energy_index)
+            contents |= _array_contents(f"{_FOLDERS[variant]}breakup", _BREAKUP, *saved)
+            if variant == 0 and self._calculation.solver.keeps_solution:
+                contents |= _array_contents("solution", _SOLUTION, *saved)
         first, own = (self._calculation.jobs[0][index] for index in (0, energy_index))
         if "solution/rows/index" in contents and own.space.solved != first.space.solved:
             meshes = self._calculation.hamiltonian(own).meshes()
@@ -197,46 +208,36 @@ class ResultWriter:
             file.flush()
             return bytes(file.id.get_file_image()), large
 
-    def _add_energy(
-        self, energies: h5py.Group, energy_index: int, image: bytes, contents: Contents
-    ) -> Iterator[Transfer]:
-        """Put an energy's group into the file, from another rank's image or from its contents."""
-        if image:
-            source = h5py.h5f.open_file_image(image)
-            h5py.h5o.copy(source, b"energy", energies.id, b"%d" % energy_index)
-            source.close()
-            group = energies[str(energy_index)]
-        else:
-            group = energies.create_group(str(energy_index))
-            write_contents(group, contents)
+    def _reserve(self, energies: h5py.Group, index: int, large: Contents) -> Iterator[Transfer]:
+        """Give the large arrays of an energy their places."""
         for name in LARGE_ARRAYS:
-            if f"{name}/index" in contents:
+            if f"{name}/index" in large:
                 variant = max(k for k, folder in enumerate(_FOLDERS) if name.startswith(folder))
-                keys = self._calculation.keys(variant, energy_index)
-                for key, place in zip(keys, reserve_values(group, name, contents), strict=True):
+                places = reserve_values(energies[str(index)], name, large)
+                for key, place in zip(self._calculation.keys(variant, index), places, strict=True):
                     yield Transfer(key, name, *place)
 
     def _lay_out(self) -> list[Transfer]:
-        """Step 1. Every rank gets what is left to write, in the order of the file."""
+        """Step 1. Rank 0 gets what is left to write, in the order of the file."""
         world, count = self._world, len(self._calculation.collisions)
-        builders = min(world.size, MOST_WRITERS)
-        transfers: list[Transfer] = []
-        with world.together(), saving_to(self._work_folder), ExitStack() as stack:
-            with world.together(), saving_to(self._work_folder):
-                if world.rank == 0:
-                    energies = stack.enter_context(writing(self.path, "w")).create_group("energies")
-            for first in range(0, count, builders):
-                indices = range(first, min(first + builders, count))
-                built: tuple[bytes, Contents] = (b"", {})
-                with world.together(), saving_to(self._work_folder):
-                    if world.rank == 0:  # while the others build theirs
-                        own = self._energy_contents(first)
-                        transfers += self._add_energy(energies, first, b"", own)
-                    elif world.rank < len(indices):
-                        built = self._build_in_memory(indices[world.rank])
-                for index, other in zip(indices[1:], world.gather_on_root(built)[1:], strict=False):
-                    transfers += self._add_energy(energies, index, *other)
-        return world.broadcast(transfers)
+        builders, image, large = min(world.size, MOST_WRITERS), SparseImage(), list[Contents]()
+        with world.together(), saving_to(self._work_folder):
+            with h5py.File(image, "w") as file:  # that of rank 0 becomes the result
+                energies = file.create_group("energies")
+                for first in range(0, count, builders):
+                    built = []
+                    with world.together(), saving_to(self._work_folder):
+                        if world.rank < min(builders, count - first):
+                            built.append(self._build_in_memory(first + world.rank))
+                    for group, arrays in chain(*world.gather_on_root(built)):
+                        source = h5py.h5f.open_file_image(group)
+                        h5py.h5o.copy(source, b"energy", energies.id, b"%d" % len(large))
+                        source.close()
+                        large.append(arrays)
+                transfers = [t for one in enumerate(large) for t in self._reserve(energies, *one)]
+            if world.rank == 0:
+                image.save(self.path)
+        return transfers
 
     def _fill_alone(self, transfers: Sequence[Transfer]) -> None:
         """Step 2 without MPI-IO."""
@@ -244,31 +245,31 @@ class ResultWriter:
             for batch in joined(transfers):
                 copy_blocks(self._checkpoint, batch, file)
 
-    def _writer_number(self, writers: int) -> int | None:
-        """This rank's place among the writers, which are spread evenly over the ranks."""
-        ranks = [number * self._world.size // writers for number in range(writers)]
-        return ranks.index(self._world.rank) if self._world.rank in ranks else None
+    def _hand_out(self, writers: int, shares: Sequence[list[Transfer]]) -> list[Transfer] | None:
+        """This rank's of rank 0's shares, or None. The writers are spread evenly over the ranks."""
+        size = self._world.size
+        by_rank = dict(zip((k * size // writers for k in range(writers)), shares, strict=False))
+        return scatter(self._world, [by_rank.get(rank) for rank in range(size)])
 
-    def _fill_in_parallel(self, shares: Sequence[Sequence[Transfer]], sync: bool) -> bool:
+    def _fill_in_parallel(self, share: Sequence[Transfer] | None, sync: bool) -> bool:
         """Step 2; False if MPI-IO cannot open the file at all.
 
         Flushing and closing are collective, so a rank that fails must not close on its way out.
         """
-        world, number = self._world, self._writer_number(len(shares))
-        file = None
-        with world.subset(number is not None) as comm:
-            if number is not None:
+        world, file = self._world, None
+        with world.subset(share is not None) as comm:
+            if share is not None:
                 with suppress(OSError), _inside(self.path.parent):
                     file = open_file(Path(self.path.name), "r+", driver="mpio", comm=comm)
             if not any(world.gather(file is not None)):
                 self._progress.say("MPI-IO cannot open a file here, so rank 0 writes alone")
                 return False
             with world.together(), saving_to(self._work_folder):
-                if number is not None and file is None:
+                if share is not None and file is None:
                     raise OSError(f"MPI-IO cannot open the result on {os.uname().nodename}")
             try:
                 with world.together(), saving_to(self._work_folder):
-                    for batch in joined([] if number is None else shares[number]):
+                    for batch in joined(share or []):
                         copy_blocks(self._checkpoint, batch, file)
                 with world.together(), saving_to(self._work_folder):
                     if file is not None and sync:
@@ -283,12 +284,10 @@ class ResultWriter:
                     file.close()
         return True
 
-    def _read_back(self, shares: Sequence[Sequence[Transfer]]) -> None:
-        """Step 3. The share of the writer furthest away is the likeliest to be another node's."""
-        number = self._writer_number(len(shares))
+    def _read_back(self, share: Sequence[Transfer]) -> None:
+        """Step 3."""
         with self._world.together(), saving_to(self._work_folder):
-            if number is not None:
-                share = shares[(number + len(shares) // 2) % len(shares)]
+            if share:
                 try:
                     with self.path.open("rb") as file:
                         check_pieces(file, (transfer.piece for transfer in share))

@@ -108,6 +108,8 @@ class Run:
                 yield
             finished = True
         finally:
+            if isinstance(store := vars(self).get("store"), DiskStore):
+                store.checkpoint.close()
             while self._folders:
                 self._folders.pop().close(finished)
         if self._has_written:
@@ -141,13 +143,14 @@ class Run:
             manifest = calculation.identity(), calculation.fingerprint
             meshes = calculation.discretisation(world)
             folder = world.on_root(lambda: self._folders[0].begin(*manifest, meshes))
+            is_first_on_node = world.nodes.index(node := world.nodes[world.rank]) == world.rank
             with world.together():
-                place, node = folder.parents[1].absolute(), os.uname().nodename
-                if not folder.is_dir():
+                place = folder.parents[1].absolute()
+                if is_first_on_node and not folder.is_dir():
                     raise InputError(
                         f"not all nodes see {place}, {node} for one; write to a shared folder"
                     )
-                if not os.access(folder, os.W_OK | os.X_OK):
+                if is_first_on_node and not os.access(folder, os.W_OK | os.X_OK):
                     raise InputError(f"{node} cannot write to {place}; name another output")
             store = DiskStore(folder, calculation.solver.keeps_solution)
             store.restore(world)

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 from hpcags.parallel.world import World
-from hpcags.results.reader import read_result
-from hpcags.results.result import Result
+from hpcags.results.reader import read_energies, read_result
+from hpcags.results.result import EnergyResult, Result
 from hpcags.version import __version__
 from hpcags.workflow.output import ResultWriter
 from hpcags.workflow.resources import check_disk, check_file_limit
@@ -15,6 +16,7 @@ from hpcags.workflow.stores import DiskStore
 
 _WRITING_RATE = 2e8  # bytes a second, assumed for the result when the wall time is near
 _QUICKLY_REPEATED = 120  # seconds
+_MOST_READERS, _READ_AT_ONCE = 32, 2  # ranks, and energies each; a message ends at 2 GiB
 
 
 def solve_in_memory(run: Run) -> Result:
@@ -60,10 +62,29 @@ def _complete(run: Run, all_energies: Sequence[float]) -> None:
     store.remove_share(world)
 
 
-def load_on_all_ranks(world: World, path: Path) -> Result:
-    """Rank 0 reads the result and sends an energy at a time, since a message ends at 2 GiB."""
+def load_on_root(world: World, path: Path, amplitudes: bool = True) -> list[Result]:
+    """A result in a list on rank 0, and an empty list elsewhere. Several ranks read a share each.
+
+    Only what is read is checked for damage.
+    """
     with world.together():
-        results = [read_result(path, checked_whole=0)] if world.rank == 0 else []
+        first = [read_result(path, amplitudes, 0, slice(1))] if world.rank == 0 else []
+    count = world.broadcast([len(one.input["scattering"]["energies"]) for one in first])[0]
+    step = min(world.size, _MOST_READERS) * _READ_AT_ONCE
+    for start in range(1, count, step):
+        own: list[EnergyResult] = []
+        with world.together():
+            share = slice(start + world.rank, min(start + step, count), step // _READ_AT_ONCE)
+            if world.rank < min(share.step, count - start):
+                own = read_energies(path, amplitudes, range(count)[share])
+        if shares := world.gather_on_root(own):
+            first[0].energies.extend(one for row in zip_longest(*shares) for one in row if one)
+    return first
+
+
+def load_on_all_ranks(world: World, path: Path) -> Result:
+    """The result, sent an energy at a time, since a message ends at 2 GiB."""
+    results = load_on_root(world, path)
     rest = world.broadcast([replace(result, energies=[]) for result in results])[0]
     energies = [
         world.broadcast([result.energies[index] for result in results])[0]

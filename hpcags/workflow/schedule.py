@@ -11,6 +11,7 @@ import numpy as np
 from hpcags.restart.checkpoint import BlockKey
 
 _UNSHARED = 0.35  # the part of a block's work that every rank of a team repeats
+_CLAIMS_A_SECOND = 100  # by all groups together; each is an operation of the file system's server
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,18 @@ class EnergyWork:
     def only(self, keys: Sequence[BlockKey]) -> EnergyWork:
         """Some of the blocks."""
         return replace(self, costs={key: self.costs[key] for key in sorted(keys)})
+
+    def portions(self, groups: int) -> list[list[BlockKey]]:
+        """The blocks in runs that are claimed at once: the more groups there are, the longer."""
+        portions: list[list[BlockKey]] = []
+        seconds = math.inf
+        for key, cost in self.costs.items():
+            if seconds >= groups / _CLAIMS_A_SECOND:
+                portions.append([])
+                seconds = 0
+            portions[-1].append(key)
+            seconds += cost
+        return portions
 
 
 def team_sizes(ranks: int, groups: int) -> list[int]:

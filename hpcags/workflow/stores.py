@@ -1,6 +1,6 @@
 """Where finished blocks wait for the end of the run: in memory, or in a checkpoint."""
 
-import shutil
+from contextlib import suppress
 from pathlib import Path
 from typing import Protocol
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from hpcags.parallel.team import Team
 from hpcags.parallel.world import World
-from hpcags.restart.checkpoint import BlockKey, Checkpoint
+from hpcags.restart.checkpoint import BlockKey, Checkpoint, Place
 from hpcags.restart.format_1 import convert_block, old_keys
 from hpcags.results.channel_tables import channel_table
 from hpcags.threebody.solution import Block, SolutionRows
@@ -70,7 +70,6 @@ class DiskStore:
         self.checkpoint = Checkpoint(folder)
         self.resumed = False
         self._keeps_solution = keeps_solution
-        self._new: list[BlockKey] = []
 
     def _keeps_rows(self, key: BlockKey) -> bool:
         return self._keeps_solution and key.variant == 0
@@ -78,13 +77,18 @@ class DiskStore:
     def restore(self, world: World) -> None:
         """Adopt the intact blocks of earlier runs, each rank checking its share; collective."""
         checkpoint = self.checkpoint
-        old, present = world.on_root(lambda: (set(old_keys(checkpoint.folder)), checkpoint.keys()))
-        with world.together():
-            for key in sorted({*old, *present})[world.rank :: world.size]:
-                if key in old:
+        if old := world.on_root(lambda: old_keys(checkpoint.folder)):
+            with world.together():
+                for key in old[world.rank :: world.size]:
                     convert_block(checkpoint, key)
-                if checkpoint.is_intact(key, self._keeps_rows(key)):
-                    self._new.append(key)
+                checkpoint.close()
+                checkpoint.places.clear()
+        files = world.on_root(checkpoint.files)
+        with world.together():
+            for path in files[world.rank :: world.size]:
+                for key, place, has_solution in checkpoint.intact_blocks(path):
+                    if has_solution or not self._keeps_rows(key):
+                        checkpoint.places[key] = place
         self.exchange(world)
         self.resumed = bool(self.done)
 
@@ -101,12 +105,16 @@ class DiskStore:
             solution["solution"] = whole.astype(np.complex64, copy=False)
         if team.rank == 0:
             self.checkpoint.write_block(key, block, solution)
-            self._new.append(key)
 
     def exchange(self, world: World) -> None:
         """See `Store`."""
-        self.done.update(*world.gather(self._new))
-        self._new = []
+        self.checkpoint.close()
+        places = self.checkpoint.places
+        # Plain tuples are unpacked five times as fast, and every rank unpacks them all.
+        new = [(*key, *place) for key, place in places.items() if key not in self.done]
+        for share in world.gather(new):
+            places.update((BlockKey(*row[:4]), Place(*row[4:])) for row in share)
+        self.done = set(places)
 
     def block(self, key: BlockKey, amplitudes: bool = True) -> Block:
         """See `Store`."""
@@ -114,6 +122,8 @@ class DiskStore:
 
     def remove_share(self, world: World) -> None:
         """Delete this rank's share of the blocks, which would take rank 0 long alone."""
-        folders = sorted({self.checkpoint.path(key).parent for key in self.done})
-        for folder in folders[world.rank :: world.size]:
-            shutil.rmtree(folder, ignore_errors=True)
+        self.checkpoint.close()
+        files = sorted({place.file for place in self.checkpoint.places.values()})
+        for name in files[world.rank :: world.size]:
+            with suppress(OSError):
+                (self.checkpoint.folder / name).unlink()

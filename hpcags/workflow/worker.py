@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.team import Team
@@ -17,7 +18,7 @@ from hpcags.workflow.schedule import EnergyWork
 from hpcags.workflow.solver import Problem
 from hpcags.workflow.stores import Store
 
-_NEIGHBOURS = 8  # the groups that one helps, so that thousands do not all search the board
+NEIGHBOURS = 4  # the groups that one helps, so that thousands do not all search the board
 _CAUTION = 1.5  # how much longer than predicted a block may take without passing the wall time
 
 
@@ -59,35 +60,47 @@ class GroupWorker:
         """Solve until no block is left or the run must stop."""
         choices = self._choices()
         while True:
-            if self.pace.deadline.signal():
+            if is_signalled := any(self.team.gather(bool(self.pace.deadline.signal()))):
                 self.board.stop()
-            choice = self.team.broadcast(next(choices, None) if self.team.rank == 0 else None)
+            decides = self.team.rank == 0 and not is_signalled
+            choice = self.team.broadcast(next(choices, None) if decides else None)
             if choice is None:
                 return
             self._solve(*choice)
 
-    def _work(self) -> Iterator[EnergyWork]:
+    def _portions(self) -> Iterator[tuple[EnergyWork, list[BlockKey]]]:
         """The group's own work, then that which its neighbours will come to last."""
-        yield from self.queues[self.group]
+        groups = len(self.queues)
+        for work in self.queues[self.group]:
+            yield from ((work, portion) for portion in work.portions(groups))
         if self.board.folder is None:
             return
-        others = [*self.queues[self.group + 1 :], *self.queues[: self.group]][:_NEIGHBOURS]
+        others = [*self.queues[self.group + 1 :], *self.queues[: self.group]][:NEIGHBOURS]
         spare = [work for queue in others for work in reversed(queue)]
         current = self._energy_index
         for work in sorted(spare, key=lambda work: work.energy_index != current):
-            left = work.only([key for key in work.costs if not self.board.is_claimed(key)])
-            if work.energy_index == self._energy_index or left.total > 2.5 * work.setup:
-                yield left
+            # Portions are claimed in order, so the search ends at the last that is taken.
+            untaken = takewhile(self._is_free, reversed(work.portions(groups)))
+            left = list(untaken)[::-1]
+            seconds = sum(work.costs[key] for portion in left for key in portion)
+            if work.energy_index == self._energy_index or seconds > 1.5 * work.setup:
+                yield from ((work, portion) for portion in left)
+
+    def _is_free(self, portion: list[BlockKey]) -> bool:
+        return not self.board.is_claimed(portion[0])
 
     def _choices(self) -> Iterator[tuple[BlockKey, float]]:
         """The blocks that this group has claimed, each with its estimated seconds."""
-        for work in self._work():
-            for key, estimate in work.costs.items():
-                estimate += work.setup * (work.energy_index != self._energy_index)
-                if self.board.is_stopped() or not self.pace.allows(estimate):
+        for work, portion in self._portions():
+            if self.board.is_stopped():
+                return
+            for key in portion:
+                estimate = work.costs[key] + work.setup * (work.energy_index != self._energy_index)
+                if not self.pace.allows(estimate):
                     return
-                if self.board.claim(key):
-                    yield key, estimate
+                if key == portion[0] and not self.board.claim(key):
+                    break
+                yield key, estimate
 
     def _solve(self, key: BlockKey, estimate: float) -> None:
         start = time.monotonic()
@@ -112,7 +125,9 @@ class GroupWorker:
     def _standing(self) -> str:
         """The progress of all groups as text, or of this one if it cannot see the others."""
         queues = self.queues if self.board.folder else [self.queues[self.group]]
-        costs = {str(k): c for queue in queues for work in queue for k, c in work.costs.items()}
-        taken = self.board.claims() & costs.keys()
-        share = sum(costs[name] for name in taken) / sum(costs.values())
-        return f"{len(taken)} of {len(costs)} blocks begun, {100 * share:.0f} % of the work"
+        works = [work for queue in queues for work in queue]
+        costs = {key: cost for work in works for key, cost in work.costs.items()}
+        portions = {one[0]: one for work in works for one in work.portions(len(self.queues))}
+        taken = [key for first in self.board.claimed(portions) for key in portions[first]]
+        share = sum(costs[key] for key in taken) / sum(costs.values())
+        return f"{len(taken)} of {len(costs)} blocks taken, {100 * share:.0f} % of the work"

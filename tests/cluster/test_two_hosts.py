@@ -12,6 +12,7 @@ import pytest
 
 import hpcags
 from hpcags.cli.main import main
+from hpcags.restart.checkpoint import Checkpoint
 
 DISTURB = Path(__file__).parents[1] / "workflow/disturb.py"
 SOLVE_BLOCK = "hpcags.threebody.scattering:ScatteringProblem.solve_block"
@@ -147,7 +148,8 @@ def test_a_close_that_fails_on_the_far_host_fails_the_run(on_both, tmp_path):
     job = on_both("-m", "hpcags", "solve", "input.toml", before=preload)
     assert job.returncode == 1 and job.stderr.count("far could not save its part") == 1, job.stderr
     assert not (tmp_path / "input.h5").exists() and "Traceback" not in job.stderr
-    assert len(list(tmp_path.glob("input.h5.partial/run-*/*/*.block"))) == 8
+    kept = Checkpoint(next(tmp_path.glob("input.h5.partial/run-*")))
+    assert sum(len(list(kept.intact_blocks(path))) for path in kept.files()) == 8
 
 
 def test_a_folder_that_the_far_host_does_not_see_is_refused_at_once(on_both, hosts):

@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from saved_blocks import saved
 
 import hpcags
 from hpcags.restart.checkpoint import BlockKey
@@ -30,10 +31,10 @@ def test_thousands_of_ranks_write_few_large_pieces(ranks, energies):
     assert WRITE_BYTES / 2 < size * len(transfers) / len(writes) < WRITE_BYTES + size
 
 
-def test_a_block_is_one_file_in_its_energy_s_folder_however_many_ranks_share_it(small, disturbed):
+def test_the_blocks_of_a_group_are_in_one_file_however_many_ranks_share_them(small, disturbed):
     disturbed("hpcags.workflow.output:ResultWriter.write", "fail", "--groups=1", ranks=2).finish()
     files = [path for path in Path("in.h5.partial").glob("run-*/**/*") if path.is_file()]
-    assert len(files) == 12 and len({path.parent for path in files}) == 2
+    assert len(files) == 1 and len(saved()) == 12
 
 
 @needs_mpio
@@ -63,7 +64,7 @@ def test_a_block_damaged_during_the_run_is_not_passed_on(
     small, command, monkeypatch, assert_undisturbed
 ):
     def damage_and_go_on(transfers, ranks):
-        with next(Path().glob("*.partial/run-*/*/*.block")).open("r+b") as file:
+        with saved()[0][0].open("r+b") as file:
             file.seek(-100, os.SEEK_END)
             file.write(b"damage")
         return deal_out(transfers, ranks)

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import h5py
 import pytest
+from saved_blocks import saved
 
 import hpcags
 
@@ -46,7 +47,7 @@ def test_a_group_takes_over_the_blocks_of_one_that_is_held_up(small, disturbed, 
     target = "hpcags.workflow.worker:GroupWorker.run"
     job = disturbed(target, "pause", *words, rank=1, ranks=2)
     limit = time.monotonic() + 100
-    while len(list(Path().glob("in.h5.partial/run-*/*/*.block"))) < 12:
+    while len(saved()) < 12:
         assert job.poll() is None and time.monotonic() < limit
         time.sleep(0.05)
     Path("paused").unlink()

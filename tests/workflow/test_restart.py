@@ -7,16 +7,13 @@ import time
 from pathlib import Path
 
 import pytest
+from saved_blocks import saved
 
 import hpcags
 from hpcags.interactions.models import built_in
 from hpcags.restart import lock
 
 SOLVE_BLOCK = "hpcags.threebody.scattering:ScatteringProblem.solve_block"
-
-
-def saved(pattern="*.block"):
-    return sorted(Path("in.h5.partial").glob(f"run-*/**/{pattern}"))
 
 
 def blocks_solved(path="in.h5"):
@@ -39,7 +36,7 @@ def stopped(small, command):
     ("target", "call", "left"),
     [
         ("hpcags.restart.work_folder:WorkFolder.begin", 1, 12),
-        ("os:replace", 5, 9),  # in the fourth block; the manifest comes first
+        ("hpcags.restart.checkpoint:write_record", 4, 9),
         ("hpcags.workflow.output:write_contents", 2, 0),
         ("hpcags.workflow.output:copy_blocks", 2, 0),
         ("hpcags.workflow.output:write_seal", 1, 0),
@@ -92,9 +89,13 @@ def test_a_signal_to_one_rank_stops_all(
 
 
 def test_the_shortest_wall_time_gets_there_in_the_end(small, command):
-    words = ("solve", "in.toml", "--set", "basis.j_max=0.5", "--estimate-errors")
-    statuses = [command(*words, "--wall-time", "0:00:00").returncode for _ in range(9)]
-    assert statuses == [75] * 8 + [0]  # four blocks on each mesh, then the file
+    words, at_once = ("solve", "in.toml", "--set", "basis.j_max=0.5"), ("--wall-time", "0:00:00")
+    statuses = [command(*words, *at_once, "-o", "plain.h5").returncode for _ in range(5)]
+    assert statuses == [75] * 4 + [0]  # four blocks, then the file
+    words += ("--estimate-errors",)
+    for blocks in range(1, 15):  # into the last of the variants
+        assert command(*words, *at_once).returncode == 75 and len(saved()) == blocks
+    assert command(*words).returncode == 0
     assert command(*words, "-o", "direct.h5").returncode == 0
     resumed, direct = (hpcags.load(name).energies[0].errors for name in ("in.h5", "direct.h5"))
     assert resumed["dsigma"] == pytest.approx(direct["dsigma"], rel=1e-6)
@@ -156,7 +157,7 @@ def test_the_potential_is_recognised_by_its_values_but_not_by_their_last_bits(
 
 
 def test_damaged_blocks_are_solved_again(stopped, command, assert_undisturbed):
-    rows, block = saved()[:2]
+    (rows, _), (block, _) = saved()[:2]
     content = bytearray(rows.read_bytes())
     content[len(content) // 2] ^= 1
     rows.write_bytes(content)
@@ -166,9 +167,23 @@ def test_damaged_blocks_are_solved_again(stopped, command, assert_undisturbed):
     assert_undisturbed("in.h5")
 
 
+def test_damage_or_a_cut_costs_one_block_of_those_in_a_file(
+    small, command, monkeypatch, assert_undisturbed
+):
+    with monkeypatch.context() as patch:
+        patch.setattr("hpcags.workflow.scattering.ResultWriter", None)
+        assert command("solve", "in.toml").returncode == 1
+    path, position = saved()[3]
+    content = bytearray(path.read_bytes())
+    content[position - 1] ^= 1
+    path.write_bytes(content[:-100])  # as a kill in the middle of a write leaves it
+    assert "resuming with 10 blocks" in command("solve", "in.toml").stderr
+    assert_undisturbed("in.h5")
+
+
 def test_a_checkpoint_of_another_version_is_not_read(stopped, command):
     manifest = Path("in.h5.partial/run.json")
-    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "checkpoint_version": 3}))
+    manifest.write_text(json.dumps({**json.loads(manifest.read_text()), "checkpoint_version": 4}))
     refused = command("solve", "in.toml")
     assert refused.returncode == 2 and "another version" in refused.stderr
     assert len(saved()) == 3
@@ -205,7 +220,8 @@ def test_a_disk_that_fills_up_spoils_neither_the_blocks_nor_an_older_result(
     job = disturbed(target, event, "--overwrite", rank=rank, ranks=ranks).finish()
     assert job.returncode == 1
     assert job.stderr.count(cause) == 1 and "Traceback" not in job.stderr
-    assert Path("in.h5").read_text() == "an older result" and not saved("result*")
+    assert Path("in.h5").read_text() == "an older result"
+    assert not list(Path("in.h5.partial").glob("*/result*"))
     assert command("solve", "in.toml", "--overwrite").returncode == 0
     assert blocks_solved() <= 9
     assert_undisturbed("in.h5")

@@ -44,6 +44,15 @@ def test_two_groups_finish_together_and_cut_at_most_one_energy(count):
     assert predicted_seconds(queues, [1, 1]) < 1.03 * ideal
 
 
+@pytest.mark.parametrize("groups", [2, 30, 1000])
+def test_all_groups_together_claim_at_most_a_hundred_portions_a_second(groups):
+    work = loads(20)[0]
+    portions = work.portions(groups)
+    assert [key for portion in portions for key in portion] == list(work.costs)
+    assert groups * (len(portions) - 1) <= 100 * work.total
+    assert (len(portions) == len(work.costs)) == (groups < 1000)
+
+
 def test_rows_are_shared_when_blocks_or_memory_run_out():
     table = loads(*[1] * 14)
     assert choose_groups(table, 8, smallest_team=1) == 8
