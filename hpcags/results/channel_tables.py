@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from hpcags.numerics.arrays import Array
-from hpcags.threebody.basis.channels import Channel
+from hpcags.threebody.basis.channels import Channel, as_array
 
 _WIDTH = len(Channel._fields)
 
@@ -13,7 +13,7 @@ _WIDTH = len(Channel._fields)
 @lru_cache(maxsize=256)
 def channel_table(channels: tuple[Channel, ...]) -> Array:
     """One row for each channel."""
-    return np.array(channels, dtype=np.int16).reshape(-1, _WIDTH)
+    return as_array(channels).astype(np.int16)
 
 
 @lru_cache(maxsize=256)

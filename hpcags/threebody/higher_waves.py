@@ -129,6 +129,8 @@ class HigherWaves:
         self._two_j_max = highest_rescattered_two_j(rows.q0, pair.sizes)
         self._impulse = Impulse(pair, [band for band in (first_order, born) if band], rows)
         self._two_j_breakup = 2.7 * (pair.space.highest_i + 2) + 6 * rows.q0
+        if pair.space.highest_i >= 4 and rows.q0 < 0.8:
+            self._two_j_breakup = 0  # up to 30 MeV they would double the amplitudes for no gain
 
     @cached_property
     def _exchange(self) -> ExchangeTerm:
@@ -164,8 +166,9 @@ class HigherWaves:
 
         Further waves would triple the size of the amplitudes. At still higher J, these vanish.
         """
-        layout = self._layout(solved, self._pair.space.highest_i + 2)
-        if layout is None or solved.two_j > self._two_j_breakup:
+        if solved.two_j > self._two_j_breakup:
+            return None
+        if not (layout := self._layout(solved, self._pair.space.highest_i + 2)):
             return None
         if block.states is None:
             return layout, self._exchange.incoming_wave_in(solved, layout)

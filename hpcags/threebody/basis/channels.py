@@ -3,12 +3,17 @@
 The paper has T = ½ only. Fields named ``two_…`` hold twice the quantum number.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from math import inf
 from typing import NamedTuple
 
+import numpy as np
+
 from hpcags.interactions.base import Wave, waves_up_to
+from hpcags.numerics.arrays import Array
 from hpcags.twobody.deuteron import DEUTERON
 
 SINGLET = Wave("np", s=0, j=0, t=1)
@@ -34,6 +39,12 @@ class Channel(NamedTuple):
     def wave(self) -> Wave:
         """The pair's partial wave."""
         return Wave("np", self.pair_spin, self.pair_total, self.pair_isospin)
+
+
+def as_array(channels: Sequence[Channel]) -> Array:
+    """[channel, quantum number]. NumPy's own conversion of named tuples is ten times slower."""
+    numbers = np.fromiter(chain.from_iterable(channels), np.intp)
+    return numbers.reshape(len(channels), len(Channel._fields))
 
 
 class OpenChannel(NamedTuple):

@@ -12,7 +12,7 @@ from math import ceil
 import numpy as np
 
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.threebody.kernel.permutation import Recoupling
+from hpcags.threebody.kernel.permutation import Component, Recoupling
 from hpcags.threebody.kernel.tables import TableColumns
 
 
@@ -61,23 +61,8 @@ class Panels:
         self.sectors = order[np.minimum(np.arange(count * lanes), used - 1) // planes]
         self.sectors = self.sectors.reshape(count, lanes)
 
-        # The first counts[panel] of projections[panel] are the M that a panel needs, and
-        # spans[panel, M, odd] is the (first, size) of each of their components along the tables.
-        width = recoupling.width
-        self.counts = np.zeros(count, np.int32)
-        self.projections = np.zeros((count, width), np.intp)
-        self.spans = np.zeros((count, width, 2, 2), np.int32)
-        highest = {orbital % 2: orbital for orbital in recoupling.matrices}
-        for index, reached in enumerate(recoupling.reached[self.sectors].any(axis=1)):
-            needed = list(compress(recoupling.components, reached))
-            projections = sorted({component.projection for component in needed})
-            self.counts[index] = len(projections)
-            self.projections[index, : len(projections)] = projections
-            for component in needed:
-                start, place = table.spans[component].start, projections.index(component.projection)
-                last = highest[component.odd]  # the tables may go on to higher λ
-                end = table.starts[last, component.projection] + table.sizes[last]
-                self.spans[index, place, component.odd] = start, end - start
+        self._table = table
+        self.counts, self.projections, self.spans = self.parts_up_to(max(recoupling.matrices))
 
         panel, lane = np.divmod(np.argsort(order)[:, None] * planes + np.arange(planes), lanes)
         lane_places = panel * table.size * lanes + lane  # [sector, plane]
@@ -100,6 +85,31 @@ class Panels:
         self.in_sectors = np.concatenate(in_sectors, axis=None, dtype=np.int32)
         counts = zip(in_channels, in_sectors, strict=True)
         self.sizes = np.array([(len(a), len(b), a[0].size) for a, b in counts], np.int32)
+
+    def parts_up_to(self, orbital_max: int) -> tuple[Array, Array, Array]:
+        """`counts`, `projections` and `spans`, for a state that has no higher λ.
+
+        The first counts[panel] of projections[panel] are the M that a panel needs, and
+        spans[panel, M, odd] is the (first, size) of each of their components along the tables.
+        """
+        recoupling, table, count = self.recoupling, self._table, len(self.sectors)
+        counts, projections = (
+            np.zeros(count, np.int32),
+            np.zeros((count, recoupling.width), np.intp),
+        )
+        spans = np.zeros((count, recoupling.width, 2, 2), np.int32)
+        highest = {one % 2: one for one in recoupling.matrices if one <= orbital_max}
+        for index, reached in enumerate(recoupling.reached[self.sectors].any(axis=1).tolist()):
+            needed = list(compress(recoupling.components, reached))
+            present = sorted({component.projection for component in needed})
+            counts[index] = sum(projection <= orbital_max for projection in present)
+            projections[index, : len(present)] = present
+            for odd, projection in needed:
+                if (last := highest.get(odd, -1)) >= projection:
+                    start = table.spans[Component(odd, projection)].start
+                    end = table.starts[last, projection] + table.sizes[last]
+                    spans[index, present.index(projection), odd] = start, end - start
+        return counts, projections, spans
 
 
 lay_out_panels = lru_cache(maxsize=400)(Panels)  # the same at every energy

@@ -25,7 +25,7 @@ import numpy as np
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics, six_j, wigner_d
 from hpcags.numerics.angular_arrays import clebsch_gordans, six_js
 from hpcags.numerics.arrays import Array, RealArray
-from hpcags.threebody.basis.channels import Channel
+from hpcags.threebody.basis.channels import Channel, as_array
 
 
 class Sector(NamedTuple):
@@ -92,7 +92,7 @@ def ls_overlaps(channels: Sequence[Channel], two_j: int) -> dict[tuple[int, int]
         for two_spin in (1, 3)
         for orbital in range(abs(two_j - two_spin) // 2, (two_j + two_spin) // 2 + 1)
     )
-    labels = np.array(channels).T[..., None]
+    labels = as_array(channels).T[..., None]
     (two_l, two_lambda, two_s, two_i), two_sc = 2 * labels[:4], labels[5]
     two_orbital, two_spin = (np.array(couplings) * [2, 1]).T
     exponent = (two_s + 1 + two_sc + two_l + two_spin + two_j) // 2
@@ -102,20 +102,28 @@ def ls_overlaps(channels: Sequence[Channel], two_j: int) -> dict[tuple[int, int]
     return dict(zip(couplings, ((-1.0) ** exponent * norm * spins * orbits).T, strict=True))
 
 
-def _body_frames(spectators: Array, pairs: Array, orbitals: Array) -> RealArray:
+@lru_cache(maxsize=64)  # four J and both parities have the same L
+def _body_frame(orbital: int, size: int) -> RealArray:
+    """a_ℓλ^LM as [M, λ, ℓ - L + size], for M and λ below `size`."""
+    two_m, two_lambda = 2 * np.arange(size)[:, None, None], 2 * np.arange(size)[:, None]
+    two_l = 2 * np.maximum(orbital + np.arange(-size, size + 1), 0)
+    couplings = clebsch_gordans(two_l, 0, two_lambda, two_m, 2 * orbital)
+    return np.asarray(np.sqrt((two_l + 1) / (2 * orbital + 1)) * couplings)
+
+
+def _body_frames(spectators: Array, pairs: Array, orbitals: Sequence[int]) -> RealArray:
     """a_ℓλ^LM as [M, L, channel], for M = 0, …, the largest λ."""
-    # Many channels have the same ℓ and λ.
-    size = pairs.max() + 1
-    distinct, places = np.unique(size * spectators + pairs, return_inverse=True)
-    two_l, two_lambda = 2 * np.array(np.divmod(distinct, size))
-    two_m, two_orbital = 2 * np.arange(size)[:, None, None], 2 * orbitals[:, None]
-    couplings = clebsch_gordans(two_l, 0, two_lambda, two_m, two_orbital)
-    return np.asarray((np.sqrt((two_l + 1) / (two_orbital + 1)) * couplings)[..., places])
+    size = int(pairs.max()) + 1
+    frames = [
+        _body_frame(orbital, size)[:, pairs, np.clip(spectators - orbital + size, 0, 2 * size)]
+        for orbital in orbitals
+    ]
+    return np.stack(frames, axis=1)
 
 
 def _sector_weights(channels: Sequence[Channel], two_j: int) -> dict[Sector, RealArray]:
     """The sectors that are reached, each with the channels' amplitudes but for a_ℓλ^LM."""
-    _, pairs, spins, _, _, _, isospins = np.array(channels).T
+    _, pairs, spins, _, _, _, isospins = as_array(channels).T
     weights = {}
     for (orbital, two_spin), overlap in ls_overlaps(channels, two_j).items():
         for two_isospin in sorted(set(isospins.tolist())):
@@ -144,11 +152,11 @@ class Recoupling:
         reached = _sector_weights(channels, two_j)
         self.sectors: list[Sector] = source.sectors if source else list(reached)
         weights = np.array([reached.get(one, np.zeros(len(channels))) for one in self.sectors])
-        spectators, pairs = np.array([channel[:2] for channel in channels]).T
+        spectators, pairs = as_array(channels).T[:2]
         self.members = {one: np.flatnonzero(pairs == one) for one in sorted(set(pairs.tolist()))}
         totals = sorted({sector.orbital for sector in self.sectors})
         places = [totals.index(sector.orbital) for sector in self.sectors]
-        whole = _body_frames(spectators, pairs, np.array(totals))[:, places] * weights
+        whole = _body_frames(spectators, pairs, totals)[:, places] * weights
         self.matrices: dict[int, RealArray] = {
             orbital: whole[: min(orbital, totals[-1]) + 1].take(members, axis=2)
             for orbital, members in self.members.items()

@@ -165,6 +165,9 @@ class _CompiledProducts:
         tables, dtype = kernel.tables, np.dtype(kernel.tables.precision)
         lanes = compiled.PANEL_BYTES // dtype.itemsize
         self.source, self.target = _both_panels(kernel, columns, parts, lanes)
+        self._source_parts = self.source.counts, self.source.spans
+        if kernel.orbital_max is not None:
+            self._source_parts = self.source.parts_up_to(kernel.orbital_max)[::2]
         self._permute = compiled.function("permute", tables.loop, tables.precision)
         self._recouple = compiled.function("recouple", tables.loop, tables.precision)
         self._factors = _lane_factors(self.source, self.target, tables.cosines.size, dtype)
@@ -199,9 +202,11 @@ class _CompiledProducts:
         tables, (count, _, lanes) = self.tables, self.source.shape
         rows, columns, cosines = tables.shape
         sides: list[int | Array] = []
-        for panels, order in ((self.source, tables.columns), (self.target, tables.target)):
-            sizes = (order.size, order.factors, panels.recoupling.width)
-            sides += [*sizes, order.places, panels.counts, panels.spans]
+        for panels, order, needed in (
+            (self.source, tables.columns, self._source_parts),
+            (self.target, tables.target, (self.target.counts, self.target.spans)),
+        ):
+            sides += [order.size, order.factors, panels.recoupling.width, order.places, *needed]
         before, after = self.source.recoupling.width, self.target.recoupling.width
         room = tables.slab_rows * (4 * before + 2 * after * (compiled.POINTS + 1) + 1) * lanes
         room += max(tables.columns.size, tables.target.size) * compiled.POINTS
@@ -218,11 +223,19 @@ class _CompiledProducts:
 
 
 class Kernel:
-    """G0 P in one J^π block: among the channels of `layout`, or from them to those of `target`."""
+    """G0 P in one J^π block: among the channels of `layout`, or from them to those of `target`.
+
+    It is quicker if it knows that the states vanish beyond λ = `orbital_max`.
+    """
 
     def __init__(
-        self, tables: KernelTables, layout: BlockLayout, target: BlockLayout | None = None
+        self,
+        tables: KernelTables,
+        layout: BlockLayout,
+        target: BlockLayout | None = None,
+        orbital_max: int | None = None,
     ) -> None:
+        self.orbital_max = orbital_max
         self.tables, self.layout, self.target = tables, layout, target or layout
         self._products: dict[tuple[int, int], _NumpyProducts | _CompiledProducts] = {}
 

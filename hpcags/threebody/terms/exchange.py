@@ -13,6 +13,7 @@ from hpcags.threebody.kernel.propagator import propagator_weights
 from hpcags.threebody.kernel.tables import KernelTables
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.pair_waves import PairWaves
+from hpcags.twobody.deuteron import DEUTERON
 
 
 class ExchangeTerm:
@@ -77,7 +78,8 @@ class ExchangeTerm:
                 self.pair.basis, nodes, q0, weights, precision, self.target.basis
             )
         residues = layout.deuteron_states(self.pair.form_factor).astype(precision, copy=False)
-        return residues, Kernel(self._edge, layout, target).apply(residues, Team())
+        kernel = Kernel(self._edge, layout, target, max(self.pair.orbitals[DEUTERON]))
+        return residues, kernel.apply(residues, Team())
 
     def incoming_wave(self, layout: BlockLayout) -> tuple[RealArray, RealArray]:
         """This rank's rows of P|φ⟩ = G0 P g, and Z = ⟨φ|G0⁻¹ P|φ⟩; Eqs. (2.46) to (2.48)."""
