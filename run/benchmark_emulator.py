@@ -25,7 +25,7 @@ from hpcags.parallel.launch import world_communicator
 
 RANGES = {"c_d": (-4, 6), "c_e": (-1, 1)}
 FORCES = {"interaction": {"model": "n3lo-idaho"}, "three_nucleon": {"model": "chiral"}}
-SPEED = {**FORCES, "scattering": {"energies": [28.0]}}
+SPEED = {**FORCES, "basis": {"i_max": 4}, "scattering": {"energies": [28.0]}}
 ACCURACY = {**FORCES, "basis": {"i_max": 2}, "scattering": {"energies": [2.0, 28.0]}}
 
 LEAST_SPEED_UP, MOST_SOLUTIONS = 1000, 20

@@ -2,12 +2,15 @@
 
 import argparse
 import json
+import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import hpcags
 from hpcags.cli.emulate import add_training_arguments, interval, varied
 from hpcags.cli.options import add_tolerance_argument
+from hpcags.measurements import selection
 
 
 def _measured(text: str) -> float | tuple[float, float]:
@@ -16,6 +19,16 @@ def _measured(text: str) -> float | tuple[float, float]:
         return (float(value), float(error)) if plus_minus else float(value)
     except ValueError:
         raise argparse.ArgumentTypeError(f"write VALUE or VALUE+-ERROR, not {text!r}") from None
+
+
+def _prior(text: str) -> tuple[str, tuple[float, float] | None]:
+    name, _, numbers = text.partition("=")
+    if numbers.lower() == "none":
+        return name, None
+    with suppress(argparse.ArgumentTypeError):
+        if isinstance(prior := _measured(numbers), tuple):
+            return name, prior
+    raise argparse.ArgumentTypeError(f"write NAME=VALUE+-ERROR or NAME=none, not {text!r}")
 
 
 def _window(text: str) -> tuple[str, tuple[float, float]]:
@@ -41,11 +54,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--helion", type=_measured, metavar="MEV", help="the same for 3He")
     add("--doublet-length", type=_measured, metavar="FM", help="of nd; error 0.01, or FM+-ERROR")
-    for option, metavar, text in (
-        ("--data", "FILE", "measured points: tables, EXFOR entries or folders of them"),
-        ("--only", "SET", "fit only these: a quantity, or a part of a file, subentry or label"),
+    for option, reader, metavar, text in (
+        ("--data", str, "FILE", "measured points: tables, EXFOR entries or folders of them"),
+        ("--prior", _prior, "NAME=VALUE+-ERROR", "e0 to e13 have 0+-3, and the others none"),
     ):
-        add(option, action="extend", nargs="+", default=[], metavar=metavar, help=text)
+        add(option, action="extend", nargs="+", type=reader, default=[], metavar=metavar, help=text)
+    selection.add_arguments(parser)
     for option, kind, metavar, text in (
         ("--window", _window, "[SET=]FIRST:LAST", "the centre-of-mass angles to fit"),
         ("--normalisation-error", _per_cent, "[SET=]PERCENT", "in place of the file's"),
@@ -54,6 +68,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_tolerance_argument(parser)
     add("--contours", type=Path, metavar="FIGURE.png", help="draw the contours of chi-squared")
     add("--bands", type=Path, metavar="FIGURE.png", help="draw the fitted observables with bands")
+    add("--checkpoint", type=Path, metavar="STEM", help="of the folder to resume from; INPUT-fit")
     add("--json", action="store_true", help="print JSON, and the summary on standard error")
 
 
@@ -64,11 +79,17 @@ def run(arguments: argparse.Namespace) -> None:
     world = arguments.world
     figures = [path for path in (arguments.contours, arguments.bands) if path]
     world.on_root(lambda: list(map(check_figure, figures)))
-    names = "triton helion doublet_length data only tolerance overrides groups"
+    names = "triton helion doublet_length data tolerance overrides groups wall_time"
+    checkpoint = arguments.checkpoint
+    if checkpoint is None and world.on_root(lambda: os.access(".", os.W_OK)):
+        checkpoint = Path(f"{Path(arguments.input).stem}-fit")
     calibration = hpcags.calibrate(
         arguments.input,
         varied(arguments),
         world,
+        prior=dict(arguments.prior),
+        checkpoint=checkpoint,
+        **selection.options(arguments),
         window=dict(arguments.window),
         normalisation_error=dict(arguments.normalisation_error),
         **{name: getattr(arguments, name) for name in names.split()},

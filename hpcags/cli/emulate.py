@@ -33,9 +33,12 @@ def add_training_arguments(parser: argparse.ArgumentParser) -> None:
         type=_constant,
         default=[],
         metavar="NAME[=LOW:HIGH]",
-        help="c_d, c_e, c1, c3, c4, or two_pion and repulsion of Urbana IX; may be repeated",
+        help="c_d, c_e, c1, c3, c4; two_pion, repulsion; e0 to e13, or contact for all those",
     )
     parser.add_argument("--groups", type=int, metavar="N", help="groups of ranks; default: by cost")
+    parser.add_argument(
+        "--wall-time", type=wall_seconds, metavar="H:MM:SS", help="stop in time, with status 75"
+    )
 
 
 def varied(arguments: argparse.Namespace) -> dict[str, tuple[float, float] | None]:
@@ -55,7 +58,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--triton", action="store_true", help="also the triton and the nd scattering lengths")
     add("--helion", action="store_true", help="also 3He and the pd scattering lengths")
     add("--tolerance", type=float, metavar="RESIDUAL", help="default: half of mesh.tolerance")
-    add("--wall-time", type=wall_seconds, metavar="H:MM:SS", help="stop in time, with status 75")
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -68,7 +68,7 @@ class EnergyModel:
     ) -> None:
         self.kinematics, self.reduced = kinematics, reduced
         self.meshes, self.truncation, self.pair_waves = meshes, truncation, pair_waves
-        self._direct = np.nan if kinematics.q_breakup or kinematics.projectile.is_charged else 0.0
+        self._direct = np.nan if kinematics.q_breakup else 0.0
         self.blocks = [
             self._block(block, block.s_matrix, absorption(block.s_matrix, kinematics))
             for block in blocks
@@ -86,6 +86,7 @@ class EnergyModel:
         two_j = np.array([block.two_j for block in self._varied])[:, None]
         self._weights = channel_cross_section(two_j, kinematics) * stack.is_open
         self._tables: dict[bytes, _AngleTables] = {}
+        self._last: tuple[bytes, Amplitudes] | None = None
 
     def _block(self, old: Block, s_matrix: ComplexArray, loss: RealArray) -> Block:
         width = len(old.channels)  # there are no breakup amplitudes to integrate
@@ -158,7 +159,17 @@ class EnergyModel:
 
     def s_matrices(self, points: RealArray) -> ComplexArray:
         """[sample, block, final, initial] of the blocks that vary, padded to one width."""
-        return self._matched(Amplitudes(self._stack, points)).value
+        return self._matched(self._amplitudes(points)).value
+
+    def _amplitudes(self, points: RealArray) -> Amplitudes:
+        last = self._last  # a sample's errors and derivatives often follow its values
+        if last is None or last[0] != points.tobytes():
+            last = self._last = points.tobytes(), Amplitudes(self._stack, points)
+        return last[1]
+
+    def squared_residual(self, points: RealArray) -> RealArray:
+        """[sample], summed over the blocks."""
+        return np.asarray((self._amplitudes(points).residuals ** 2).sum(axis=(1, 2)))
 
     def _summed(self, probabilities: RealArray) -> RealArray:
         """A cross section as in `observables.totals`, from [sample, block, incoming channel]."""
@@ -181,7 +192,7 @@ class EnergyModel:
         dS/dt is analytic. The observables are quadratic in S, or ratios of such, so that a short
         central difference along it is good to ten digits.
         """
-        amplitudes, derivatives = Amplitudes(self._stack, points), []
+        amplitudes, derivatives = self._amplitudes(points), []
         matched = self._matched(amplitudes)
         for change in amplitudes.matched_derivatives(matched):
             step = _STEP / max(abs(change).max(), 1e-200)
@@ -199,7 +210,7 @@ class EnergyModel:
         The errors of the elements of S add in quadrature to that of M. If all of it lay along M,
         dσ/dΩ would be off by the share 2 |δM|/|M|, and an analysing power by about that number.
         """
-        amplitudes, tables = Amplitudes(self._stack, points), self._at(angles)
+        amplitudes, tables = self._amplitudes(points), self._at(angles)
         matched = self._matched(amplitudes)
         errors = amplitudes.matched_errors(matched) * self._is_open / self._stack.width
         variance = self._independent(errors) ** 2 @ tables.sensitivity
