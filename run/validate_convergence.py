@@ -75,12 +75,13 @@ def main():
     parser.add_argument("--results", type=Path, default=Path("validation-results"))
     parser.add_argument("--projectiles", default="np")
     parser.add_argument("--below", type=float, default=200, help="MeV")
+    parser.add_argument("--above", type=float, default=0, help="MeV")
     options = parser.parse_args()
     options.results.mkdir(exist_ok=True)
     logging.getLogger("hpcags").setLevel(logging.ERROR)
     print("case | true error of the default | stated/true | i_max: its true error | stated/true")
     for number, case in enumerate(CASES):
-        if case[0] not in options.projectiles or case[3] > options.below:
+        if case[0] not in options.projectiles or not options.above < case[3] <= options.below:
             continue
         small = f"basis.i_max={('S+D', 1, 2)[number % 3]}"
         default = solved(options.results, case, errors=True)

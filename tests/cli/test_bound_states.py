@@ -22,6 +22,15 @@ def test_the_command_names_the_nucleus_whatever_the_projectile(tmp_path, capsys)
     assert reports["triton"]["coulomb_energy"] == 0 < 0.6 < reports["helion"]["coulomb_energy"]
 
 
+def test_the_error_of_a_small_space_reaches_the_published_triton():
+    """Published for all waves of v18: 7.623 MeV (Pieper and Wiringa, nucl-th/0103005)."""
+    tables = {"interaction": {"model": "av18"}, "basis": {"i_max": 1}, "mesh": {"preset": "coarse"}}
+    triton = hpcags.triton(tables, estimate_errors=True)
+    budget = {source: part["binding_energy"] for source, part in triton.error_budget.items()}
+    assert budget["pair_waves"] == pytest.approx(7.623 - triton.binding_energy, abs=0.01)
+    assert budget["total_j"] == 0 < budget["mesh"] < 0.01 < 0.3 < budget["pair_waves"]
+
+
 def test_an_error_estimate_and_a_normalised_wave_function(tmp_path):
     (tmp_path / "in.toml").write_text(SMALL)
     triton = hpcags.triton(tmp_path / "in.toml", estimate_errors=True)
