@@ -59,9 +59,14 @@ def main():
         _, without = timed(solve, e_lab, options.i_max, breakup=False)
         energy, whole = timed(solve, e_lab, options.i_max, breakup=True)
         size = sum(block.breakup.values.nbytes for block in energy.blocks) / 1e6
+        stage, total = (
+            sum(block.diagnostics[f"seconds_{name}"] for block in energy.blocks)
+            for name in ("breakup", "total")
+        )
         print(
             f"{e_lab:g} MeV: {without:.1f} s without breakup, {whole:.1f} s with it "
-            f"({100 * (whole / without - 1):+.0f} %), {size:.0f} MB of amplitudes",
+            f"({100 * (whole / without - 1):+.0f} %); making the {size:.0f} MB of amplitudes "
+            f"adds {100 * stage / (total - stage):.0f} % on the same box and meshes",
             flush=True,
         )
         if e_lab == 65:

@@ -18,7 +18,7 @@ come from far away and need the phase alone. Units: ħ²/M = 1, so that e² is i
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from math import pi, sqrt
 from typing import NamedTuple
 
@@ -162,6 +162,13 @@ def _screening_phase(strength: float, p: RealArray, edge: RealArray) -> RealArra
     return np.asarray(lowest + eta / 2 * np.log1p((2 * np.exp(np.euler_gamma) * p * distance) ** 2))
 
 
+@lru_cache(maxsize=512)  # one λ after another asks for the same
+def _outgoing_coulomb(l_max: int, eta: float, rho: float) -> ComplexArray:
+    """e^(-iσ) (G + iF) and its slope in ρ, as [2, l]."""
+    f, df, g, dg = coulomb_functions(l_max, eta, rho)
+    return np.asarray([g + 1j * f, dg + 1j * df] * np.exp(-1j * coulomb_phases(eta, l_max)))
+
+
 def _outgoing_waves(
     elements: RadialElements, orbital: int, strong: RealArray, strength: float, momenta: RealArray
 ) -> ComplexArray:
@@ -179,9 +186,8 @@ def _outgoing_waves(
         zip(momenta, inside[-1] / elements.root_weights[-1], strict=True)
     ):
         if (eta := strength / (2 * p)) < _LARGEST_ETA:
-            f, df, g, dg = (one[-1] for one in coulomb_functions(orbital, eta, p * elements.end))
-            phase = np.exp(1j * coulomb_phases(eta, orbital)[-1])
-            slopes[index] = phase / (g + 1j * f - value * p * (dg + 1j * df))
+            wave, slope = _outgoing_coulomb(max(orbital, 3), eta, p * elements.end)[:, orbital]
+            slopes[index] = 1 / (wave - value * p * slope)
     return np.asarray(inside * slopes)
 
 
