@@ -78,7 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     """Draw the figure, and say what it holds."""
-    from hpcags.api.figures import plot
+    from hpcags.api.plot import plot
 
     figure = plot(
         arguments.results,

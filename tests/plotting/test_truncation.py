@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 import hpcags
-from hpcags.api.figures import truncation
 from hpcags.cli.main import main
 from hpcags.results.result import EnergyResult
 from hpcags.results.truncation import truncation_error
@@ -55,7 +54,7 @@ def test_each_term_of_the_estimate_can_decide(values, error):
 
 
 def test_the_band_is_that_of_the_highest_order(orders):
-    band = truncation([orders[name] for name in ("N2LO", "LO", "NLO")])
+    band = hpcags.truncation([orders[name] for name in ("N2LO", "LO", "NLO")])
     assert band.orders == ORDERS[:3] and "breakdown scale 600 MeV" in repr(band)
     assert "missing from N2LO" in band.warnings[0]
     momentum = 2 / 3 * np.sqrt(2 * 938.9 * 14.1)  # 108 MeV, so the pion's mass decides
@@ -66,17 +65,17 @@ def test_the_band_is_that_of_the_highest_order(orders):
         assert band.at(10).errors[name] == pytest.approx(np.max(terms, axis=0))
         assert band.at(10).values[name] == pytest.approx(n2lo)
     assert band.table()["dsigma_truncation"][4:6] == pytest.approx(band.at(10).errors["dsigma"])
-    assert truncation(orders.values()).orders == [*ORDERS[:4], "N4LO+"]
+    assert hpcags.truncation(orders.values()).orders == [*ORDERS[:4], "N4LO+"]
 
 
 def test_above_the_pion_mass_the_momentum_sets_the_expansion(orders):
     energy = orders["LO"].energies[0]
     fast = replace(energy, kinematics=replace(energy.kinematics, e_lab=135.0))
     leading = replace(orders["LO"], energies=[fast])
-    expansion = truncation(leading, breakdown_scale=650).at(135).expansion_parameter
+    expansion = hpcags.truncation(leading, breakdown_scale=650).at(135).expansion_parameter
     assert expansion == pytest.approx(2 / 3 * np.sqrt(2 * 938.9 * 135) / 650, rel=1e-3)
     with pytest.raises(hpcags.InputError, match="does not converge"):
-        truncation(leading, breakdown_scale=300)
+        hpcags.truncation(leading, breakdown_scale=300)
 
 
 def test_what_is_no_sequence_of_orders_is_refused(orders, result):
@@ -96,7 +95,7 @@ def test_what_is_no_sequence_of_orders_is_refused(orders, result):
         ),
     ]:
         with pytest.raises(hpcags.InputError, match=message):
-            truncation(results)
+            hpcags.truncation(results)
 
 
 def test_the_figure_shades_the_same_band_and_names_its_scale(orders):
@@ -104,7 +103,7 @@ def test_the_figure_shades_the_same_band_and_names_its_scale(orders):
     results = [orders["NLO"], orders["LO"]]
     request = {"observables": "dsigma,sigma_total", "energies": 10, "breakdown_scale": 500}
     figure = hpcags.plot(results, truncation=True, **request)
-    band = truncation(results, breakdown_scale=500).at(10)
+    band = hpcags.truncation(results, breakdown_scale=500).at(10)
     outline = figure.axes[0].collections[0].get_paths()[0].vertices
     edges = band.values["dsigma"][1] + np.array([-1, 1]) * band.errors["dsigma"][1]
     assert np.unique(outline[outline[:, 0] == 120, 1]) == pytest.approx(edges)
