@@ -297,8 +297,8 @@ def _alone(record: Record, copies: int) -> float:
     return once + copies * (record.seconds.total() - once)
 
 
-def model(short: bool) -> None:
-    """Print the modelled times."""
+def samples(short: bool) -> tuple[float, list[tuple[Record, Record]], Record]:
+    """The seconds of starting a process, a survey's stores for nd and pd, and a plain `solve`."""
     before = os.times()
     starting = "import hpcags.cli.main, hpcags.api.comparison; from mpi4py import MPI"
     subprocess.run([sys.executable, "-c", starting], check=True)
@@ -314,9 +314,14 @@ def model(short: bool) -> None:
         Path(folder, "solve").mkdir()
         tables = {**force, "scattering": {"energies": energies[:4]}, "output": {"solution": False}}
         plain = record_solve(world, tables, Path(folder, "solve"), None)
+    return start, stores, plain
+
+
+def model(start: float, stores: list[tuple[Record, Record]], plain: Record) -> None:
+    """Print the modelled times."""
     costs = [sum(one.total for one in solved.rounds[0]) for _, solved in stores]
     for forces, copies, ranks in ((5, 30, 100), (5, 30, 300), (5, 30, 1000), (1, 150, 1000)):
-        copies, runs, ends = copies // len(energies), 2 * forces, []
+        copies, runs, ends = copies // stores[0][1].energies, 2 * forces, []
         sizes = part_sizes(ranks, costs * forces)
         for number, (examined, solved) in enumerate(stores):
             parts = predict(solved, copies, min(sizes[number::2]), runs)[0]
@@ -357,4 +362,4 @@ def counts() -> None:
 
 if __name__ == "__main__":
     sys.addaudithook(lambda event, values: event in _NAME_EVENTS and _count_name(values[0]))
-    counts() if "counts" in sys.argv else model("--short" in sys.argv)
+    counts() if "counts" in sys.argv else model(*samples("--short" in sys.argv))
