@@ -13,11 +13,15 @@ from hpcags.restart.checkpoint import BlockKey
 from hpcags.threebody import cost
 from hpcags.threebody.block_breakup import keeps_amplitudes
 from hpcags.workflow.calculation import Calculation
+from hpcags.workflow.jobs import MAIN
+from hpcags.workflow.partial_waves import MAX_TWO_J, blocks_up_to, first_two_j
 from hpcags.workflow.progress import plural
 from hpcags.workflow.schedule import EnergyWork, choose_groups
 
 _OWN_MEMORY = 300_000_000  # bytes; what a process holds beyond this belongs to a calling script
 _AMPLITUDE_BYTES = 0.8  # of the breakup amplitude for each unknown, against 8 of the solution
+# With the higher waves, v18 needs this much more J than is first solved at 56 and 130 MeV.
+_MORE_J_ABOVE, _MORE_J = 40, {"n": 1.1, "p": 1.23}  # MeV; by projectile
 
 
 def size_text(size: float) -> str:
@@ -42,10 +46,27 @@ class Resources:
         self._resident = max(world.gather(min(resident_memory(), _OWN_MEMORY)))
         self._result_bytes = self._total_size(solution=False) if holds_result else 0
 
+    def _likely_keys(self, energy_index: int) -> list[BlockKey]:
+        """Further J that j_max = "auto" will probably ask for.
+
+        A later round would set the energy up again while other groups wait. Those that it does not
+        ask for are dropped, so they change no result.
+        """
+        job, reached = self._calculation.jobs[MAIN][energy_index], self._calculation.two_j_max
+        if job.e_lab <= _MORE_J_ABOVE or not job.space.i_born:
+            return []
+        likely = first_two_j(self._calculation.kinematics(job), job.space)
+        likely = min(round(likely * _MORE_J[job.projectile.name]), MAX_TWO_J)
+        blocks = (one for one in blocks_up_to(job.space, likely) if one[0] > reached[energy_index])
+        return [BlockKey(MAIN, energy_index, *block) for block in blocks]
+
     def _work(self, variant: int, energy_index: int, done: Collection[BlockKey]) -> EnergyWork:
         job, solver = self._calculation.jobs[variant][energy_index], self._calculation.solver
         hamiltonian, e_lab = self._calculation.hamiltonian(job), job.e_lab
-        keys = (key for key in self._calculation.keys(variant, energy_index) if key not in done)
+        wanted = self._calculation.keys(variant, energy_index)
+        if variant == MAIN and self._calculation.settings["basis.j_max"] == "auto":
+            wanted += self._likely_keys(energy_index)
+        keys = (key for key in wanted if key not in done)
         costs = {key: solver.block_cost(hamiltonian, e_lab, key.two_j, key.parity) for key in keys}
         setup, rows = solver.setup_cost(hamiltonian, e_lab), cost.row_count(hamiltonian, e_lab)
         return EnergyWork(energy_index, setup, rows, costs)

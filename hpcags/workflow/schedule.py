@@ -1,4 +1,4 @@
-"""How many groups the ranks form, and which blocks each takes. All ranks compute the same plan."""
+"""How many groups the ranks form, and which blocks each takes."""
 
 from __future__ import annotations
 
@@ -79,7 +79,8 @@ def assign(energies: Sequence[EnergyWork], sizes: Sequence[int]) -> list[list[En
     queues: list[list[EnergyWork]] = [[] for _ in sizes]
     for work in sorted(energies, key=lambda work: -work.total):
         idlest = np.argsort(busy, kind="stable")[: len(work.costs)]
-        room = np.maximum((finish - busy[idlest]) * speeds[idlest] - work.setup, 0)
+        # Where all are full, each takes at least as much as its tables cost.
+        room = np.maximum((finish - busy[idlest]) * speeds[idlest] - work.setup, work.setup)
         needed = min(work.total - work.setup, room.sum())
         holders = idlest[: 1 + int(np.searchsorted(np.cumsum(room), needed * (1 - 1e-9)))]
         shares: dict[int, list[BlockKey]] = {}

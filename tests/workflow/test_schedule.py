@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import hpcags
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.workflow.schedule import (
     EnergyWork,
@@ -58,3 +59,21 @@ def test_rows_are_shared_when_blocks_or_memory_run_out():
     assert choose_groups(table, 8, smallest_team=1) == 8
     assert choose_groups(table, 8, smallest_team=3) == 2
     assert choose_groups(table, 1000, smallest_team=1) <= 250
+
+
+def test_many_groups_finish_together_when_small_energies_come_last():
+    work = loads(*[0.5, 3, 3, 7, 20] * 6)
+    queues = assign(work, [1] * 40)
+    mean = sum(load.total for queue in queues for load in queue) / 40
+    assert predicted_seconds(queues, [1] * 40) < 1.25 * mean
+
+
+def test_blocks_that_are_solved_ahead_change_no_result(small, monkeypatch):
+    changes = ["scattering.energies=45", "basis.j_max=auto", "basis.higher_waves=true"]
+    results = []
+    for factor in (1, 1.5):
+        monkeypatch.setattr("hpcags.workflow.resources._MORE_J", {"n": factor})
+        results.append(hpcags.solve(small, overrides=changes))
+    assert results[1].run["blocks"].sum() > results[0].run["blocks"].sum()
+    plain, ahead = (result.energies[0] for result in results)
+    assert ahead.j_max == plain.j_max and ahead.dsigma == pytest.approx(plain.dsigma, rel=1e-12)
