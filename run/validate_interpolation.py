@@ -71,13 +71,14 @@ def main() -> int:
                 for quantity in ("dsigma", "sigma_breakup")
                 for node in grid.stencil(name, e_lab, quantity, store.threshold).nodes
             }
+            nodes -= set(chosen)  # right above the threshold, sigma_breakup is not interpolated
             between = Theory(store.results(sorted(nodes))[0], threshold=store.threshold)
             direct = Theory(store.results(chosen)[0])
             for e_lab in chosen if world.rank == 0 else ():
                 found = distances(between, direct, name, e_lab)
                 power = max(found[quantity] for quantity in DISTRIBUTIONS[1:])
                 totals = [found[quantity] for quantity in INTEGRATED]
-                worst = max(worst, found["dsigma"], power, *(totals if name == "n" else ()))
+                worst = max(worst, found["dsigma"], power, np.nanmax(totals) if name == "n" else 0)
                 print(
                     f"{name}d {e_lab:9.4f} MeV: dsigma {100 * found['dsigma']:.3f} %, analysing "
                     f"powers {power:.5f}, integrated {100 * np.nanmax(totals):.3f} %",
