@@ -7,13 +7,16 @@ from dataclasses import dataclass, replace
 from math import ceil, inf, sqrt
 from operator import add
 
+import numpy as np
+
 from hpcags.interactions.three_nucleon.base import USUAL_RADIUS
 from hpcags.threebody.box.functions import Box, RadialBasis, RadialFunction
 
 _REFINEMENT = {"coarse": -1, "default": 0, "paper": 0, "fine": 1}
 BREAKUP_PHASE = 11.0  # the q_M R that gives the breakup cross section of pd to about 0.3 %
 _AMPLITUDE_PHASE = 16.0  # and the one for its distributions
-_LEAST_GROWTH = 1.17  # above breakup; without it dσ/dΩ is off by 0.1 % at 180°
+# Above breakup, at two q0 in fm⁻¹; with less, dσ/dΩ is off by 0.1 % at 180°.
+_LEAST_GROWTH = {0.8: 1.17, 1.1: 1.3}
 _LARGEST_RADIUS = 110.0  # fm
 _HARDEST = 2.0  # beyond, the meshes in momentum fail, and a finer box would not help
 
@@ -116,7 +119,8 @@ def coulomb_sizes(
     if q_breakup and not choice.as_released:
         least_phase = _AMPLITUDE_PHASE if for_amplitude else BREAKUP_PHASE
         wanted = min(least_phase / q_breakup, _LARGEST_RADIUS)
-        growth *= max(wanted / coulomb_radius("default", q0), _LEAST_GROWTH)
+        least = float(np.interp(q0, list(_LEAST_GROWTH), list(_LEAST_GROWTH.values())))
+        growth *= max(wanted / coulomb_radius("default", q0), least)
     radius = usual * growth
     phase = q0 * radius
     functions = (max(16, ceil(8 + 0.42 * phase)), max(14, ceil(5 + 0.54 * phase)))
