@@ -16,7 +16,7 @@ from hpcags.survey.comparison import compare_sets
 
 ANGLES = np.arange(5.0, 180, 10)
 DENSE = np.linspace(2.7, 9.5, 60)  # MeV; across the threshold
-CHECKED = [2.8, 3.33, 3.4, 3.9, 8.4]
+CHECKED = [2.8, 3.33, 3.4, 3.57, 8.4]
 
 
 def write(name, header, *columns, comments=""):
@@ -146,7 +146,8 @@ def test_the_figure_has_each_counted_point_at_its_energy_and_angle(dense):
     angular, _, integrated, _ = draw_pulls(None, [dense]).axes
     drawn = {tuple(point) for point in angular.collections[0].get_offsets().tolist()}
     assert drawn == {(e_lab, angle) for e_lab in CHECKED for angle in ANGLES}
-    assert integrated.collections[0].get_offsets()[:, 1].max() == dense.sets[-1].pull.max()
+    pulls = np.concatenate([one.pull for one in dense.sets if one.quantity.startswith("sigma")])
+    assert sorted(integrated.collections[0].get_offsets()[:, 1]) == sorted(pulls)
 
 
 def test_few_energies_are_solved_themselves_for_each_force_and_projectile(tmp_path, programs):
