@@ -99,10 +99,8 @@ def block_cost(hamiltonian: Hamiltonian, e_lab: float, two_j: int, parity: int) 
     nodes, size = mesh.nodes.size, _block_size(hamiltonian, two_j, parity)
     planes = len(hamiltonian.space.open_channels(two_j, parity)) * (1 + (kinematics.energy > 0))
     steps = _steps(hamiltonian, e_lab, two_j)
-    for_breakup = needs_more_x_nodes(hamiltonian, kinematics)
-    at_points = (
-        nodes**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j, for_breakup) * size
-    )
+    follows_j = needs_more_x_nodes(hamiltonian, kinematics)
+    at_points = nodes**2 * angular_nodes(kinematics.q0, hamiltonian.sizes, two_j, follows_j) * size
     boxes, channels = _boxes_of_block(hamiltonian, e_lab, two_j, parity)
     in_boxes = (
         (steps + 1) * channels * sum(one.step_seconds(hamiltonian, boxes[one]) for one in boxes)
@@ -133,8 +131,8 @@ def memory_per_rank(hamiltonian: Hamiltonian, e_lab: float, team_size: int) -> f
     """The peak bytes that one energy adds to a rank which already holds the forces."""
     kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
     nodes = mesh.nodes.size
-    rows, for_breakup = ceil(nodes / team_size), needs_more_x_nodes(hamiltonian, kinematics)
-    x_nodes = angular_nodes(kinematics.q0, hamiltonian.sizes, 23, for_breakup)
+    rows, follows_j = ceil(nodes / team_size), needs_more_x_nodes(hamiltonian, kinematics)
+    x_nodes = angular_nodes(kinematics.q0, hamiltonian.sizes, 23, follows_j)
     state = 3 * unknowns(hamiltonian, e_lab, 5, 1) * (16 if kinematics.q_breakup else 8)
     is_single = hamiltonian.precision is np.float32 and not hamiltonian.box_sizes(e_lab)
     basis = _steps(hamiltonian, e_lab, 3) / (2 if is_single else 1)

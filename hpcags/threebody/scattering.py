@@ -47,12 +47,16 @@ def spectator_mesh(hamiltonian: Hamiltonian, e_lab: float) -> tuple[Kinematics, 
 
 
 def needs_more_x_nodes(hamiltonian: Hamiltonian, kinematics: Kinematics) -> bool:
-    """Whether there are breakup amplitudes whose high J apply the kernel; see `angular_nodes`."""
-    if hamiltonian.boxes.as_released or not (
-        kinematics.q_breakup and keeps_amplitudes(hamiltonian)
-    ):
+    """Whether the x rule must follow J; see `angular_nodes`.
+
+    That is for breakup amplitudes whose high J apply the kernel. In pd they all do, and there the
+    accuracy that the higher waves aim at needs it too.
+    """
+    if hamiltonian.boxes.as_released or not kinematics.q_breakup:
         return False
-    return hamiltonian.projectile.is_charged or kinematics.q0 > 0.8
+    if hamiltonian.projectile.is_charged:
+        return keeps_amplitudes(hamiltonian) or hamiltonian.first_order is not None
+    return kinematics.q0 > 0.8
 
 
 def energy_meshes(hamiltonian: Hamiltonian, e_lab: float) -> dict[str, Array]:
@@ -83,8 +87,8 @@ class ScatteringProblem:
         self.hamiltonian, self.team = hamiltonian, team
         self.kinematics, mesh = spectator_mesh(hamiltonian, e_lab)
         q0, precision = self.kinematics.q0, hamiltonian.precision
-        for_breakup = needs_more_x_nodes(hamiltonian, self.kinematics)
-        self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision, for_breakup)
+        follows_j = needs_more_x_nodes(hamiltonian, self.kinematics)
+        self.rows = SpectatorRows(mesh, team, self.kinematics.energy, q0, precision, follows_j)
         boxes = box_terms(TermContext(hamiltonian, q0, team, precision))
         self.terms = OperatorTerms(hamiltonian.pair, self.rows, boxes)
         self._breakup = BlockBreakup(hamiltonian, self.kinematics, self.rows) if breakup else None

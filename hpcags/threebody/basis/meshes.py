@@ -223,14 +223,14 @@ def scattering_mesh(
     return _below_breakup(kinematics.q0, sizes, p_max)
 
 
-def angular_nodes(q0: float, sizes: MeshSizes, two_j: int, for_breakup: bool = False) -> int:
+def angular_nodes(q0: float, sizes: MeshSizes, two_j: int, follows_j: bool = False) -> int:
     """The number of x nodes between the q nodes. It grows in steps, so that blocks share tables.
 
     A rule that cannot follow d^L(x) mixes high L into low ones. The elastic channel feels that in
     second order, but the breakup amplitudes in first.
     """
     by_energy = 2 * int(max(q0 - 0.95, 0) / 0.25) + 4 * (two_j // 32)
-    return sizes.x_nodes + max(by_energy, 4 * ((two_j + 3) // 12) if for_breakup else 0)
+    return sizes.x_nodes + max(by_energy, 4 * ((two_j + 3) // 12) if follows_j else 0)
 
 
 def impulse_mesh(q0: float, sizes: MeshSizes) -> PanelMesh:

@@ -19,7 +19,7 @@ class SpectatorRows:
     energy: float  # of the three nucleons, in fm⁻²; positive above breakup
     q0: float | None  # the momentum of the incoming nucleon; None for a bound state
     precision: type[np.floating]  # of the large matrix products
-    for_breakup: bool = False  # see `angular_nodes`
+    follows_j: bool = False  # see `angular_nodes`
 
     @cached_property
     def own(self) -> range:

@@ -47,7 +47,7 @@ class ExchangeTerm:
         rows, sizes = self.rows, self.pair.sizes
         x_nodes = sizes.x_nodes + 6
         if rows.q0 is not None:
-            x_nodes = angular_nodes(rows.q0, sizes, layout.two_j, rows.for_breakup)
+            x_nodes = angular_nodes(rows.q0, sizes, layout.two_j, rows.follows_j)
         if self._interior is None or self._interior.shape[2] != x_nodes:
             self._interior = None  # free the old tables first
             ratios = rows.measure / (rows.mesh.nodes * np.sqrt(rows.mesh.weights))
