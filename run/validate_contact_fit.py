@@ -11,24 +11,26 @@ import json
 from pathlib import Path
 
 import hpcags
+from hpcags.measurements.reader import gather_measurements
 from hpcags.parallel.launch import world_communicator
 from hpcags.results.table import aligned
+from hpcags.survey.comparison import compare_sets
 
 INPUT = Path(__file__).with_name("contact-fit.toml")
 ENERGIES = {"p": [7, 11.1, 28, 65], "n": [2, 5, 10, 14.1]}
 TOLERANCE = 0.2  # per cent of an energy, as in the fit
 
 
-def compared(projectile: str, e_lab: float, constants: dict[str, float], library: Path) -> list:
-    """The sets of the library at one energy."""
+def compared(projectile: str, e_lab: float, constants: dict[str, float], library: list) -> list:
+    """The elastic and integrated sets of the library at one energy."""
     path = Path(f"{projectile}d-{e_lab:g}MeV-{'after' if constants else 'before'}.h5")
     changes = [f"scattering.projectile={projectile}", f"scattering.energies={e_lab}"]
     changes += [f"three_nucleon.{name}={value!r}" for name, value in constants.items()]
     if not path.exists():
         hpcags.solve(INPUT, overrides=[*changes, "output.solution=false"], output=path)
-    near = e_lab * (1 - TOLERANCE / 100), e_lab * (1 + TOLERANCE / 100)
-    options = {"selection": "miscoded", "tolerance": TOLERANCE, "energies": near}
-    return hpcags.compare(path, library, exclude=["A1131", "A1283"], **options).sets
+    parts = (one.select(abs(one.e_lab / e_lab - 1) < 1.5 * TOLERANCE / 100) for one in library)
+    sets = [one for one in parts if one.value.size]
+    return compare_sets(sets, hpcags.load(path).energies, TOLERANCE)
 
 
 def main() -> None:
@@ -38,10 +40,12 @@ def main() -> None:
     parser.add_argument("library", type=Path)
     arguments = parser.parse_args()
     forces = {}, json.loads(arguments.fit.read_text())["parameters"]
+    sets = gather_measurements(arguments.library, exclude=["A1131", "A1283"], selection="miscoded")
+    library = [one for one in sets if one.e_lab is not None]
     rows = [["", "MeV", "points", "before", "after"]]
     for projectile, energies in ENERGIES.items():
         for e_lab in energies:
-            both = (compared(projectile, e_lab, one, arguments.library) for one in forces)
+            both = (compared(projectile, e_lab, one, library) for one in forces)
             pairs = [
                 pair
                 for pair in zip(*both, strict=True)

@@ -94,7 +94,7 @@ def _about_the_minimum(result: Calibration, fit: Fit) -> Iterator[str]:
 
 def _about_the_data(result: Calibration, objective: Objective) -> Iterator[str]:
     sets = [objective.sets[k] for k in objective.admitted]
-    yield from summarise(objective.served)
+    yield from (line.removeprefix("warning ") for line in summarise(objective.served))
     if unused := len(sets) - len(result.sets):
         left_out = counted(unused, "data set")
         yield f"{left_out} left out, with no point that has an error and a computed energy"
