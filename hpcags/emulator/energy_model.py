@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from hpcags.emulator.reduced_block import Amplitudes, BlockStack, ReducedBlock
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.observables.amplitude import MB_PER_FM2, SPIN_STATES, elastic_amplitude
 from hpcags.observables.elastic import ANALYSING_POWERS, distributions
 from hpcags.observables.totals import TOTALS, channel_cross_section, total_cross_sections
 from hpcags.threebody.basis.channels import WaveLimits
 from hpcags.threebody.matching import Matched, true_s_matrix
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 Observables = dict[str, RealArray]  # by name: [sample] for a total, else [sample, angle]
 

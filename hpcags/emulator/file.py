@@ -18,12 +18,13 @@ from hpcags.emulator.reduced_block import ReducedBlock
 from hpcags.errors import InputError
 from hpcags.input.settings import with_defaults
 from hpcags.interactions.three_nucleon.constants import BY_MODEL
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array
 from hpcags.results.checksums import ChecksumError, check_seal, checksum, write_seal
 from hpcags.results.file import open_file, read_contents, write_contents, writing
 from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody.basis.channels import OpenChannel, WaveLimits
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 from hpcags.version import __version__
 
 FORMAT = "hpcags emulator"

@@ -22,9 +22,9 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from hpcags.emulator.reduced_block import Amplitudes, BlockStack, ReducedBlock
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import RealArray
 from hpcags.threebody.matching import coulomb_scattering_length, true_reactance
-from hpcags.threebody.solution import Kinematics
 
 QUANTITIES = ("binding_energy", "doublet_scattering_length", "quartet_scattering_length")
 _NEWTON_STEPS = 8

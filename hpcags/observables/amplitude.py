@@ -12,11 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.angular import clebsch_gordan, polar_harmonics
 from hpcags.numerics.arrays import ComplexArray, RealArray
 from hpcags.observables.rutherford import coulomb_phases, rutherford_amplitude
 from hpcags.threebody.basis.channels import OpenChannel
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 MB_PER_FM2 = 10.0
 SPIN_STATES = tuple((two_md, two_mn) for two_md in (2, 0, -2) for two_mn in (1, -1))

@@ -15,6 +15,7 @@ from math import pi
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.amplitude import MB_PER_FM2
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
@@ -22,7 +23,7 @@ from hpcags.observables.elastic import ANALYSERS
 from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
 from hpcags.observables.s_curve import CurvePoints
 from hpcags.system import Projectile
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 _THIRD = {"n": {"nn": "p", "np": "n", "pn": "n"}, "p": {"pp": "n", "pn": "p", "np": "p"}}
 

@@ -6,10 +6,11 @@ from math import sqrt
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import ComplexArray, RealArray
 from hpcags.observables.amplitude import MB_PER_FM2, elastic_amplitude
 from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 ANALYSING_POWERS = ("ay", "it11", "t20", "t21", "t22")
 DISTRIBUTIONS = ("dsigma", *ANALYSING_POWERS)

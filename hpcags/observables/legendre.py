@@ -8,10 +8,11 @@ from math import sqrt
 import numpy as np
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.angular import clebsch_gordan, six_j
 from hpcags.numerics.arrays import RealArray
 from hpcags.observables.amplitude import MB_PER_FM2, partial_amplitudes
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 
 @cache

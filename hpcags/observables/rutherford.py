@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import ComplexArray, RealArray
 from hpcags.numerics.coulomb import coulomb_phases as coulomb_phases
 from hpcags.system import PROTON
-from hpcags.threebody.solution import Kinematics
 
 _FORWARD = 1e-60  # radians; closer to the beam than this, |f_C|² could overflow
 

@@ -15,11 +15,11 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcags.kinematics import recoil_angle, scattered_angle
+from hpcags.kinematics import Kinematics, recoil_angle, scattered_angle
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.observables.amplitude import elastic_amplitude, scattering_angles, with_forward_limit
 from hpcags.observables.operators import DEUTERON_SPIN, NUCLEON_SPIN, cartesian, mean_value
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 _SPINS = {"n": NUCLEON_SPIN, "d": DEUTERON_SPIN}
 # zz is left out: it is -(xx + yy).

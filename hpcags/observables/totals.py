@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.observables.amplitude import MB_PER_FM2
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 TOTALS = ("sigma_total", "sigma_elastic", "sigma_breakup", "sigma_breakup_direct")
 

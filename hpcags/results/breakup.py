@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hpcags.kinematics import DEUTERON_OVER_NUCLEON
+from hpcags.kinematics import DEUTERON_OVER_NUCLEON, Kinematics
 from hpcags.observables.breakup import check_breakup, final_nucleons
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
 from hpcags.observables.coincidences import Acceptance, Coincidences
@@ -19,7 +19,7 @@ from hpcags.observables.totals import total_cross_sections
 from hpcags.parallel.numerical_state import numerical_state
 from hpcags.results.errors import Numbers, whole_errors
 from hpcags.results.table import Table
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 _FLUX_TOLERANCE = 0.01
 

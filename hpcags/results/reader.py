@@ -9,6 +9,7 @@ from pathlib import Path
 import h5py
 
 from hpcags.input.settings import with_defaults
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array
 from hpcags.observables.totals import total_cross_sections
 from hpcags.results.channel_tables import channels_of
@@ -20,7 +21,7 @@ from hpcags.results.result import DISTRIBUTIONS, TOTALS, EnergyResult, Result, w
 from hpcags.results.solution_reader import SolutionFile
 from hpcags.system import PROJECTILES
 from hpcags.threebody.basis.channels import OpenChannel, WaveLimits
-from hpcags.threebody.solution import Block, BreakupAmplitude, Kinematics
+from hpcags.threebody.solution import Block, BreakupAmplitude
 
 
 def _columns(dataset: h5py.Dataset) -> dict[str, Array]:

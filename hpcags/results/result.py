@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray, own_copy
 from hpcags.observables.amplitude import elastic_amplitude
 from hpcags.observables.elastic import ANALYSING_POWERS, DISTRIBUTIONS, elastic_observables
@@ -25,7 +26,7 @@ from hpcags.results.solution_reader import SolutionFile, StoredSolution, read_so
 from hpcags.results.summary import describe_energy, summarise
 from hpcags.results.table import Table
 from hpcags.threebody.basis.channels import WaveLimits
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 __all__ = ["ANALYSING_POWERS", "DISTRIBUTIONS", "TOTALS", "EnergyResult", "Result"]
 

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import RealArray
 from hpcags.threebody.basis.meshes import amplitude_mesh
 from hpcags.threebody.basis.rows import SpectatorRows
@@ -16,7 +17,7 @@ from hpcags.threebody.breakup import BreakupShell
 from hpcags.threebody.coulomb_breakup import CoulombBreakup, coulomb_amplitude_mesh
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.matching import CoulombMatching
-from hpcags.threebody.solution import BreakupAmplitude, Kinematics
+from hpcags.threebody.solution import BreakupAmplitude
 from hpcags.threebody.terms.coulomb import CoulombTerm
 
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray, narrow, precision_of
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.threebody.basis.layout import shared_recoupling
@@ -22,7 +23,7 @@ from hpcags.threebody.block_solution import BlockSolution
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.kernel.permutation import Component, Recoupling, pair_geometry
 from hpcags.threebody.pair_waves import WaveMatrices
-from hpcags.threebody.solution import BreakupAmplitude, Kinematics
+from hpcags.threebody.solution import BreakupAmplitude
 
 _FURTHER_WAVES = 2  # so many I beyond the solved ones enter the amplitude, in first order
 

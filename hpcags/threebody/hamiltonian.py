@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hpcags.interactions.three_nucleon.base import ThreeNucleonForce
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.system import Projectile
 from hpcags.threebody.basis.channels import Channel, ModelSpace
@@ -13,7 +14,6 @@ from hpcags.threebody.box.sizes import BoxChoice, BoxSizes
 from hpcags.threebody.box.states import isospin_states
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.pair_waves import PairWaves
-from hpcags.threebody.solution import Kinematics
 from hpcags.threebody.terms import BOX_TERMS
 from hpcags.threebody.terms.base import BoxTerm
 

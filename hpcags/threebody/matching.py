@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.coulomb import coulomb_phases
 from hpcags.numerics.panels import PanelMesh
-from hpcags.threebody.solution import Kinematics
 from hpcags.twobody.screening import Connection, DeuteronDensity, FoldedProblem
 
 _BATCH = 16  # so many ℓ are solved together, when one of them is first needed

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from hpcags.errors import ConvergenceError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.parallel.team import Team
@@ -20,7 +21,7 @@ from hpcags.threebody.iteration import Iteration, iterate
 from hpcags.threebody.matching import CoulombMatching, coulomb_scattering_length
 from hpcags.threebody.noyes_kowalski import DeuteronPole, regularising_shift
 from hpcags.threebody.operator import FaddeevOperator, OperatorTerms
-from hpcags.threebody.solution import Block, Kinematics, SolutionRows
+from hpcags.threebody.solution import Block, SolutionRows
 from hpcags.threebody.stopwatch import Stopwatch
 from hpcags.threebody.terms import box_terms
 from hpcags.threebody.terms.base import TermContext

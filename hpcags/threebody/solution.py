@@ -5,7 +5,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from hpcags.kinematics import Kinematics as Kinematics
 from hpcags.numerics.arrays import Array, ComplexArray, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel, OpenChannel

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hpcags.input.settings import Settings
+from hpcags.kinematics import Kinematics
 from hpcags.parallel.world import World
 from hpcags.restart.checkpoint import BlockKey
 from hpcags.results.channel_tables import channel_table
@@ -14,7 +15,6 @@ from hpcags.results.identity import summarise_meshes
 from hpcags.threebody.basis.model_spaces import larger_space
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.scattering import energy_meshes
-from hpcags.threebody.solution import Kinematics
 from hpcags.workflow.hamiltonians import Forces, range_warnings, second_mesh
 from hpcags.workflow.jobs import MAIN, MESH, PAIR_WAVES, TOTAL_J, VARIANTS, Collision, Job
 from hpcags.workflow.partial_waves import blocks_up_to, first_two_j

@@ -7,13 +7,14 @@ from typing import NoReturn
 import numpy as np
 
 from hpcags.errors import StoppedEarly
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array
 from hpcags.parallel.environment import resident_memory
 from hpcags.parallel.stopping import Deadline
 from hpcags.parallel.world import World
 from hpcags.results.result import EnergyResult, with_shared_blocks
 from hpcags.threebody.scattering import energy_meshes
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 from hpcags.workflow.calculation import Calculation
 from hpcags.workflow.claims import open_board
 from hpcags.workflow.jobs import VARIANTS

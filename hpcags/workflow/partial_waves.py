@@ -12,9 +12,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from hpcags.input.keys import MAX_J
+from hpcags.kinematics import Kinematics
 from hpcags.observables.elastic import elastic_observables
 from hpcags.threebody.basis.channels import ModelSpace
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 TOLERANCE = 1e-4  # relative in dσ/dΩ, absolute in the analysing powers
 # In the higher waves, the magnetic moments of Argonne v18 add a tail that hardly falls with J. Its

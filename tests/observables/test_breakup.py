@@ -14,6 +14,7 @@ from scipy.stats import qmc
 
 from hpcags.errors import InputError
 from hpcags.interactions.models import built_in
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.observables.breakup import breakup_observables
 from hpcags.observables.breakup_amplitude import PlaneWaveBreakup
@@ -26,7 +27,6 @@ from hpcags.threebody.basis.meshes import PRESETS
 from hpcags.threebody.hamiltonian import Hamiltonian
 from hpcags.threebody.pair_forces import PairForces
 from hpcags.threebody.scattering import ScatteringProblem
-from hpcags.threebody.solution import Kinematics
 
 KINEMATICS = Kinematics(13.0, 41.47, 2.2246)
 

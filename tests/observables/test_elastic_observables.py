@@ -9,6 +9,7 @@ from scipy.linalg import expm
 from scipy.special import factorial, lpmv
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.angular import clebsch_gordan
 from hpcags.numerics.panels import gauss_legendre
 from hpcags.observables.amplitude import elastic_amplitude
@@ -20,7 +21,7 @@ from hpcags.observables.spin import spin_coefficients
 from hpcags.observables.totals import total_cross_sections
 from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody.basis.channels import ModelSpace, OpenChannel
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 KINEMATICS = Kinematics(10.0, 41.47, 2.2246)
 ANGLES = np.array([0.0, 17.0, 55.0, 90.0, 121.0, 164.0, 180.0])

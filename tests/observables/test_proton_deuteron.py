@@ -13,12 +13,13 @@ from scipy.linalg import expm
 from scipy.special import eval_legendre, gamma
 
 from hpcags.errors import InputError
+from hpcags.kinematics import Kinematics
 from hpcags.results.export import TABLES, as_json, write_csv
 from hpcags.results.result import EnergyResult, Result
 from hpcags.results.summary import describe_input, summarise
 from hpcags.system import NEUTRON, PROTON
 from hpcags.threebody.basis.channels import ModelSpace
-from hpcags.threebody.solution import Block, Kinematics
+from hpcags.threebody.solution import Block
 
 pytestmark = pytest.mark.filterwarnings("error")
 KINEMATICS = Kinematics(4.0, 41.47, 2.2246, PROTON)

@@ -12,10 +12,10 @@ from scipy.integrate import solve_ivp
 from scipy.interpolate import CubicSpline
 from scipy.special import digamma
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.coulomb import coulomb_functions
 from hpcags.system import PROTON, Projectile
 from hpcags.threebody.matching import CoulombMatching, coulomb_scattering_length
-from hpcags.threebody.solution import Kinematics
 from hpcags.twobody.grid import momentum_grid
 from hpcags.twobody.screening import DeuteronDensity, screening
 

@@ -5,10 +5,10 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import eval_legendre, xlogy
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.panels import Panel, PanelMesh, gauss_legendre
 from hpcags.threebody.basis.meshes import PRESETS, scattering_mesh
 from hpcags.threebody.kernel.propagator import legendre_q, product_integrals, propagator_weights
-from hpcags.threebody.solution import Kinematics
 
 
 @pytest.mark.parametrize("count", [4, 8, 30])

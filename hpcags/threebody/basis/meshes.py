@@ -11,9 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import RealArray
 from hpcags.numerics.panels import LINEAR, LOGARITHMIC, Mapping, Panel, PanelMesh, SplineMesh
-from hpcags.threebody.solution import Kinematics
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from hpcags.kinematics import Kinematics
 from hpcags.numerics.arrays import Array, RealArray
 from hpcags.numerics.panels import Panel, PanelMesh
 from hpcags.threebody.basis.channels import Channel
@@ -27,7 +28,6 @@ from hpcags.threebody.box.points import RadialTable, by_shape, project_on_orders
 from hpcags.threebody.box.sizes import BREAKUP_PHASE, BoxSizes, coulomb_radius, coulomb_sizes
 from hpcags.threebody.box.states import TriangleStates
 from hpcags.threebody.box.triangles import CYCLIC_ORDERS, hyperspherical_triangles
-from hpcags.threebody.solution import Kinematics
 from hpcags.threebody.state import BoxSource
 from hpcags.threebody.terms.base import BlockForce, BoxTerm, TermContext
 from hpcags.twobody.screening import screening
