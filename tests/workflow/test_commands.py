@@ -115,7 +115,7 @@ def test_json_has_the_fixed_keys(command, undisturbed):
     energy, loaded = shown["energies"][0], hpcags.load(undisturbed).energies[0]
     assert " ".join(energy) == (
         "e_lab sigma_total sigma_elastic sigma_breakup sigma_breakup_direct "
-        "theta_cm dsigma ay it11 t20 t21 t22 blocks"
+        "theta_cm dsigma ay it11 t20 t21 t22 blocks pair_waves"
     )
     assert energy["dsigma"] == list(loaded.dsigma)
     assert energy["blocks"][0] == {
