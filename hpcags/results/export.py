@@ -144,8 +144,9 @@ def _s_matrices(energy: EnergyResult) -> Iterator[Row]:
 
 def _totals(energy: EnergyResult) -> Iterator[Row]:
     """Scripts read this table as numbers. So "S+D" and "S" count as 1, no higher waves as 0."""
-    waves = energy.pair_waves or [math.nan] * 3
-    numbers = (1 if isinstance(limit, str) else limit or 0 for limit in waves)
+    numbers: list[int | None] = [None] * 3  # an emulator does not know them
+    if energy.pair_waves:
+        numbers = [1 if isinstance(limit, str) else limit or 0 for limit in energy.pair_waves]
     limits = zip(("i_max", "i_first_order", "i_born"), numbers, strict=True)
     totals = {name: getattr(energy, name) for name in TOTALS}
     yield Row({"j_max": energy.j_max}, totals, dict(limits))
