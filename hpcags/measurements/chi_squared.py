@@ -132,11 +132,6 @@ class ChiSquared:
         return np.asarray(1 + self._delta * self._of_sets(self._minimum(theory)[2]))
 
 
-def best_normalisation(data: DataSet, theory: RealArray) -> float:
-    """The best N of one set on its own; 1 if δ = 0."""
-    return float(ChiSquared([data]).normalisations(theory)[0])
-
-
 def residuals(data: DataSet, theory: RealArray) -> RealArray:
     """The residuals of one set on its own: one for each of `counted_points`, and x if δ > 0."""
     points, x = np.split(ChiSquared([data]).residuals(theory), [data.value.size])

@@ -245,10 +245,3 @@ def compare_sets(
 ) -> list[ComparedSet]:
     """Every set against solved energies, which serve as `Theory` says."""
     return compare_theories(sets, [Theory(energies, tolerance)])[0]
-
-
-def compare_set(
-    data: DataSet, energies: Sequence[EnergyResult], tolerance: float | None
-) -> ComparedSet:
-    """One set against solved energies."""
-    return compare_sets([data], energies, tolerance)[0]
